@@ -1,0 +1,60 @@
+"""Quaternion arithmetic and rotation curves in plain NumPy: `import quatinterp_core as qi`.
+
+Quaternions are arrays of shape `(..., 4)`, scalar first. Angles are radians. Time is on axis 0, and any axes between
+are independent tracks. Inputs are never modified, and bad input raises `ValueError`.
+
+The names in `__all__`, here and in `quatinterp_core.gltf`, are public. Every other module is internal.
+"""
+
+from .algebra.arithmetic import conjugate, inverse, multiply, norm, normalize
+from .algebra.conversions import from_matrix, from_rotvec, to_matrix, to_rotvec
+from .algebra.euler import from_euler, to_euler
+from .algebra.geometry import angle_between, exp, log, power, rotate, slerp
+from .algebra.means import mean, mean_matrix
+from .algebra.signs import fix_flips
+from .curves.aim import aim_curve
+from .curves.directions import DirectionCurve, interpolate_directions
+from .curves.many import resample_many
+from .curves.matrices import MatrixCurve, interpolate_matrices
+from .curves.newton import ConvergenceError
+from .curves.rotations import Curve, interpolate
+from .tracks.fit_keys import FittedKeys, FittedTracks, fit_keys
+from .tracks.repair import fix_euler
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceError",
+    "Curve",
+    "DirectionCurve",
+    "FittedKeys",
+    "FittedTracks",
+    "MatrixCurve",
+    "aim_curve",
+    "angle_between",
+    "conjugate",
+    "exp",
+    "fit_keys",
+    "fix_euler",
+    "fix_flips",
+    "from_euler",
+    "from_matrix",
+    "from_rotvec",
+    "interpolate",
+    "interpolate_directions",
+    "interpolate_matrices",
+    "inverse",
+    "log",
+    "mean",
+    "mean_matrix",
+    "multiply",
+    "norm",
+    "normalize",
+    "power",
+    "resample_many",
+    "rotate",
+    "slerp",
+    "to_euler",
+    "to_matrix",
+    "to_rotvec",
+]

@@ -1,0 +1,1 @@
+"""The interpolants, one module each, listed in `methods.METHODS`. Internal: see `quatinterp_core`."""

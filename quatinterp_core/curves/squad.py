@@ -1,0 +1,40 @@
+"""Squad (Eberly, sections 5 and 6), C¹ on any spacing.
+
+The paper's equation 22 is C¹ only on even keys. Here each key gets one velocity per unit of time, and equation 20 is
+solved for separate incoming and outgoing control points. On even keys the two coincide and equal the paper's.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..algebra.checks import Array
+from ..algebra.planar import length
+from . import sphere, velocities
+from .keys import Jet, Keys, gather
+
+
+class Squad:
+    def __init__(self, keys: Keys) -> None:
+        points, widths = keys.points, keys.widths[:, None]
+        self._widths = keys.widths
+        self._outer = sphere.arcs(points[:, :-1], points[:, 1:])
+        before, after = velocities.secants(keys, self._outer)
+        velocity = velocities.parabolic(keys, before, after, on_sphere=True)
+        if keys.clamp:
+            velocity = velocities.clamped(velocity, before, after)
+        # A fast short segment beside a long one would throw the long one's control point past the antipode,
+        # where equation 20 no longer holds and the velocity would jump.
+        longer = np.maximum(*velocities.at_keys(keys, widths[None], widths[None]))[0]
+        velocity /= np.maximum(length(velocity) * (longer / np.pi), 1)
+        outgoing = sphere.travel(points[:, :-1], (velocity[:, :-1] - after[:, :-1]) * (widths / 2))
+        incoming = sphere.travel(points[:, 1:], (before[:, 1:] - velocity[:, 1:]) * (widths / 2))
+        self._inner = sphere.arcs(outgoing, incoming)
+
+    def at(self, segment: Array, u: Array, derivatives: bool) -> Jet:
+        rate = 1 / self._widths[segment, None] if derivatives else None
+        weight = [2 * u * (1 - u)]
+        if rate is not None:
+            weight += [(2 - 4 * u) * rate, -4 * rate * rate]
+        outer, inner = (sphere.along(gather(table, segment), u, rate) for table in (self._outer, self._inner))
+        return sphere.blend(outer, inner, weight)
