@@ -1,0 +1,166 @@
+"""One keyed component, and what Blender plays for it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..algebra.checks import Array
+
+CONSTANT, LINEAR, BEZIER = 0, 1, 2  # Blender's codes; higher ones are its easings
+NEW = -1
+
+PER_KEY = (
+    "times",
+    "values",
+    "left_times",
+    "left_values",
+    "right_times",
+    "right_values",
+    "interpolation",
+    "origin",
+    "shaped",
+)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Keys with their handles, each field of shape `(keys,)`. The arrays are shared freely, so never written to."""
+
+    times: Array
+    values: Array
+    left_times: Array
+    left_values: Array
+    right_times: Array
+    right_values: Array
+    interpolation: Array  # of the segment that starts at each key
+    origin: Array  # the index that a key had in the file, or NEW; the file's other settings for it follow this
+    shaped: Array  # whether we chose the key's handles
+    extrapolates: bool = False  # carries on in a straight line beyond its ends
+    easings: Mapping[int, Array] = field(default_factory=dict)  # by origin: progress from 0 to 1, evenly sampled
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @classmethod
+    def through(cls, times: Array, values: Array, arriving: Array, leaving: Array, kind: int = BEZIER) -> Channel:
+        """New keys with the given slopes, and handles at a third of each interval."""
+        third = np.diff(times) / 3 if len(times) > 1 else np.ones(1)
+        back, forth = np.append(third[0], third)[: len(times)], np.append(third, third[-1])[: len(times)]
+        return cls(
+            times, values, times - back, values - arriving * back, times + forth, values + leaving * forth,
+            np.full(len(times), kind, np.uint8), np.full(len(times), NEW), np.ones(len(times), bool),
+        )  # fmt: skip
+
+    def take(self, index: Array) -> Channel:
+        """A copy that has the chosen keys, with arrays of its own."""
+        return replace(self, **{name: getattr(self, name)[index] for name in PER_KEY})
+
+    def mapped(self, scale: Array | float, offset: Array | float) -> Channel:
+        """Each key's value and handles, times `scale` plus `offset`."""
+        heights = ("values", "left_values", "right_values")
+        return replace(self, **{name: getattr(self, name) * scale + offset for name in heights})
+
+    def retimed(self, ratio: float, anchor: float) -> Channel:
+        """Stretched in time about `anchor`. Keys that land within rounding of a whole frame are put on it."""
+        times, left, right = (anchor + (t - anchor) * ratio for t in (self.times, self.left_times, self.right_times))
+        whole = np.round(times)
+        times = np.where(np.abs(times - whole) < 1e-4 + 1e-7 * np.abs(times), whole, times)
+        return replace(self, times=single(times), left_times=left, right_times=right)
+
+    def stored(self) -> Channel:
+        """As float32 will hold it. A handle keeps its slope when its time is rounded, which matters at high frames."""
+        changes: dict[str, Array] = {"values": single(self.values)}
+        for side in ("left", "right"):
+            times, values = getattr(self, f"{side}_times"), getattr(self, f"{side}_values")
+            rounded, reach = single(times), times - self.times
+            slope = np.divide(values - self.values, reach, out=np.zeros(len(reach)), where=reach != 0)
+            changes[f"{side}_times"], changes[f"{side}_values"] = rounded, single(values + slope * (rounded - times))
+        return replace(self, **changes)  # type: ignore[arg-type]
+
+    def slopes(self) -> tuple[Array, Array]:
+        """Of each key's left and right handle."""
+        back, forth = self.times - self.left_times, self.right_times - self.times
+        return (
+            np.divide(self.values - self.left_values, back, out=np.zeros(len(back)), where=back != 0),
+            np.divide(self.right_values - self.values, forth, out=np.zeros(len(back)), where=forth != 0),
+        )
+
+    def segments(self, t: Array) -> Array:
+        """The last key at or before each time; -1 before the first."""
+        return self.times.searchsorted(t, "right") - 1
+
+    def beziers(self) -> tuple[Array, Array]:
+        """Each segment's time and value, past its start, as `(3, segments)` coefficients of s, s² and s³."""
+        width, rise = np.diff(self.times), np.diff(self.values)
+        forth, back = self.right_times[:-1] - self.times[:-1], self.times[1:] - self.left_times[1:]
+        # Blender shortens a handle that reaches past the next key.
+        near, far = width / np.maximum(np.abs(forth), width), width / np.maximum(np.abs(back), width)
+
+        def powers(a: Array, b: Array, whole: Array) -> Array:
+            return np.array([3 * a, 3 * (whole - b - 2 * a), 3 * (a + b) - 2 * whole])
+
+        up, down = self.right_values[:-1] - self.values[:-1], self.values[1:] - self.left_values[1:]
+        return powers(forth * near, back * far, width), powers(up * near, down * far, rise)
+
+    def _end_slope(self, end: int) -> float:
+        if not self.extrapolates or self.interpolation[end] == CONSTANT:
+            return 0.0
+        if self.interpolation[end] != LINEAR:
+            return float(self.slopes()[-end][end])
+        if len(self) == 1:
+            return 0.0
+        pair = slice(-2, None) if end else slice(2)
+        return float(np.diff(self.values[pair])[0] / np.diff(self.times[pair])[0])
+
+    def __call__(self, t: Array) -> Array:
+        """The values that Blender plays at the frames `t`, before modifiers."""
+        key = np.maximum(self.segments(t), 0)
+        values, since = self.values[key], t - self.times[key]
+        if self.extrapolates:
+            values = values + np.minimum(since, 0) * self._end_slope(0)
+            values += np.maximum(t - self.times[-1], 0) * self._end_slope(-1)
+        between = (since > 0) & (key < len(self) - 1)
+        kinds = np.where(between, self.interpolation[key], CONSTANT)
+        curved, straight = np.flatnonzero(kinds == BEZIER), np.flatnonzero((kinds != BEZIER) & (kinds != CONSTANT))
+        if len(curved):
+            time, value = (table.take(key[curved], axis=1) for table in self.beziers())
+            values[curved] += cubic(value, parameter(time, since[curved]))
+        if len(straight):
+            start = key[straight]
+            progress = since[straight] / (self.times[start + 1] - self.times[start])
+            for eased in np.unique(start[kinds[straight] > BEZIER]):
+                shape, own = self.easings[int(self.origin[eased])], start == eased
+                progress[own] = np.interp(progress[own], np.linspace(0, 1, len(shape)), shape)
+            values[straight] += progress * (self.values[start + 1] - self.values[start])
+        return values
+
+
+def single(values: Array) -> Array:
+    """Rounded to float32, but still in float64."""
+    return values.astype(np.float32).astype(np.float64)
+
+
+def cubic(coefficients: Array, s: Array) -> Array:
+    return ((coefficients[2] * s + coefficients[1]) * s + coefficients[0]) * s
+
+
+def cubic_slope(coefficients: Array, s: Array) -> Array:
+    return (3 * coefficients[2] * s + 2 * coefficients[1]) * s + coefficients[0]
+
+
+def parameter(time: Array, since: Array) -> Array:
+    """The Bezier parameter at which `since` frames have passed: Newton's method, kept in a bracket."""
+    width = time.sum(axis=0)
+    s, low, high = since / width, np.zeros(len(since)), np.ones(len(since))
+    for _ in range(60):
+        miss = cubic(time, s) - since
+        unsettled = np.abs(miss) > 1e-10 * width
+        if not unsettled.any():
+            break
+        low, high = np.where(miss < 0, s, low), np.where(miss < 0, high, s)
+        newton = s - miss / np.maximum(cubic_slope(time, s), 1e-12 * width)
+        s = np.where(unsettled, np.where((newton > low) & (newton < high), newton, (low + high) / 2), s)
+    return s

@@ -1,0 +1,57 @@
+"""Finding a track's faults."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..algebra import planar
+from ..algebra.signs import HALF_TURN_TIE
+from . import modes, repair
+from .report import KINDS, Fault
+from .track import BAKED_WITHIN, FrameRange, Track
+
+# A jump is a step between baked keys that is at least this large, and this many times as fast as the steps around it.
+_JUMP_ANGLE = np.radians(30)
+_JUMP_RATIO = 5.0
+
+
+def _steps(track: Track) -> list[Fault]:
+    """Half turns and jumps."""
+    angles = planar.rotation_angle(track.quats[:, :-1], track.quats[:, 1:])
+    if not (angles > _JUMP_ANGLE).any():
+        return []
+    widths, moving = np.diff(track.times), ~track.cuts
+    ties = moving & (angles > np.pi - 2 * HALF_TURN_TIE) & (track.mode == modes.QUATERNION)
+    faults = [Fault.at(track.place, "half_turn", frame) for frame in track.times[1:][ties]]
+    speeds = angles / widths * moving
+    large = np.flatnonzero(moving & ~ties & (angles > _JUMP_ANGLE) & (widths <= BAKED_WITHIN))
+    if len(large) and len(speeds) > 1:
+        # The second fastest of the four steps around, so that the two sides of a spike do not hide each other.
+        padded = np.concatenate([[-1, -1], speeds, [-1, -1]])
+        around = np.sort(padded[large[:, None] + [0, 1, 3, 4]], axis=1)
+        usual = np.where(around[:, 2] < 0, around[:, 3], around[:, 2])
+        sudden = large[speeds[large] > _JUMP_RATIO * usual]
+        faults += [Fault.at(track.place, "jump", track.times[i + 1], angles[i]) for i in sudden]
+    return faults
+
+
+def _seam(track: Track) -> list[Fault]:
+    if len(track.times) > 1 and track.loop == "repeat" and not track.closed and not track.cuts[-1]:
+        return [Fault.at(track.place, "seam_pop", track.times[-1], planar.rotation_angle(*track.quats.T[[0, -1]]))]
+    return [Fault.at(track.place, "seam_pop", track.times[-1])] if repair.offset_cancels(track) else []
+
+
+def faults_in(track: Track, frame_range: FrameRange | None = None) -> list[Fault]:
+    """Everything wrong or doubtful in a track, in order of frame."""
+    invalid = track.invalid_keys()
+    if len(invalid):
+        # The steps between the valid keys can still be judged.
+        faults = [Fault.at(track.place, "invalid_key", frame) for frame in invalid]
+        valid = [c if c is None else c.take(~np.isin(c.times, invalid)) for c in track.channels]
+        if track.aligned and len(invalid) < len(track.times):
+            faults += repair.find(track.with_channels(valid), False, frame_range)[1]
+    else:
+        faults = repair.find(track, False, frame_range)[1] + repair.spins_in(track) + _steps(track) + _seam(track)
+    low, high = frame_range or (-np.inf, np.inf)
+    kept = [fault for fault in faults if low <= fault.frame <= high or KINDS[fault.kind].repairable]
+    return sorted(kept, key=lambda fault: fault.frame)

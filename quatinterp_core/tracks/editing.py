@@ -1,0 +1,117 @@
+"""Adding, replacing and moving a channel's keys without changing what the rest of it plays."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..algebra.checks import Array
+from .channel import BEZIER, CONSTANT, LINEAR, NEW, PER_KEY, Channel, cubic_slope, parameter
+
+
+def _has_key(channel: Channel, t: Array) -> Array:
+    return channel.times[np.maximum(channel.segments(t), 0)] == t
+
+
+def _frames_of_split_easings(channel: Channel, t: Array) -> Array:
+    """Part of an easing is no easing, so one that must be split is first keyed on every whole frame."""
+    keys = np.unique(channel.segments(t))
+    keys = keys[(keys >= 0) & (keys < len(channel) - 1)]
+    keys = keys[channel.interpolation[keys] > BEZIER]
+    return np.concatenate([t, *(np.arange(np.floor(channel.times[k]) + 1, channel.times[k + 1]) for k in keys)])
+
+
+def with_keys_at(channel: Channel, t: Array) -> Channel:
+    """The same curve, keyed at the frames `t` too."""
+    t = t[~_has_key(channel, t)]
+    if not len(t):
+        return channel
+    times = np.union1d(channel.times, _frames_of_split_easings(channel, t))
+    source, added = channel.segments(times), ~_has_key(channel, times)
+    result = replace(channel.take(np.maximum(source, 0)), times=times, values=channel(times))
+    flat = Channel.through(times, result.values, *np.zeros((2, len(times))))
+    for name in ("left_times", "left_values", "right_times", "right_values", "origin", "shaped"):
+        getattr(result, name)[added] = getattr(flat, name)[added]
+    parts = np.flatnonzero(added[:-1] | added[1:])
+    outside = (source[parts] < 0) | (source[parts] == len(channel) - 1)
+    kinds = result.interpolation
+    kinds[parts] = np.where((outside & (kinds[parts] != CONSTANT)) | (kinds[parts] > BEZIER), LINEAR, kinds[parts])
+    if added[-1]:
+        kinds[-1] = kinds[-2]
+    parts = parts[kinds[parts] == BEZIER]
+    if len(parts):
+        time, value = (table[:, source[parts]] for table in channel.beziers())
+        start, end = (parameter(time, times[parts + i] - channel.times[source[parts]]) for i in (0, 1))
+        third = (end - start) / 3
+        result.right_times[parts] = times[parts] + cubic_slope(time, start) * third
+        result.right_values[parts] = result.values[parts] + cubic_slope(value, start) * third
+        result.left_times[parts + 1] = times[parts + 1] - cubic_slope(time, end) * third
+        result.left_values[parts + 1] = result.values[parts + 1] - cubic_slope(value, end) * third
+    return result
+
+
+def _joined(channels: list[Channel]) -> Channel:
+    if len(channels) == 1:
+        return channels[0].take(np.arange(len(channels[0])))
+    return replace(channels[0], **{name: np.concatenate([getattr(c, name) for c in channels]) for name in PER_KEY})
+
+
+def spliced(channel: Channel, pieces: list[Channel]) -> Channel:
+    """`channel` with the stretch under each piece replaced by it. The pieces are in order and do not touch."""
+    firsts, lasts = np.array([p.times[0] for p in pieces]), np.array([p.times[-1] for p in pieces])
+    bounds = np.concatenate([firsts, lasts])
+    old = with_keys_at(channel, bounds[(bounds > channel.times[0]) & (bounds < channel.times[-1])])
+    new = replace(_joined(pieces), extrapolates=old.extrapolates, easings=old.easings)
+    match, same = old.segments(new.times), _has_key(old, new.times)
+    new.origin[same] = old.origin[match[same]]
+    # A piece's end keys also bound the stretches that stay, and keep their side of those.
+    before, after = (
+        new.times.searchsorted(firsts[firsts > old.times[0]]),
+        new.times.searchsorted(lasts[lasts < old.times[-1]]),
+    )
+    for keys, names in (
+        (before, ("left_times", "left_values")),
+        (after, ("right_times", "right_values", "interpolation")),
+    ):
+        keys = keys[same[keys]]
+        for name in names:
+            getattr(new, name)[keys] = getattr(old, name)[match[keys]]
+    if new.times[-1] >= old.times[-1] and old.interpolation[-1] == CONSTANT:
+        new.interpolation[-1] = CONSTANT
+    piece = firsts.searchsorted(old.times, "right") - 1
+    stays = (piece < 0) | (old.times > lasts[piece])
+    if not stays.any():
+        return new
+    both = _joined([old.take(stays), new])
+    return both.take(np.argsort(both.times))
+
+
+def on_whole_frames(channel: Channel, keep_ends: bool) -> Channel:
+    """A channel that plays the same on every whole frame, and has keys only there. A step stays a step."""
+    loose = channel.times != np.round(channel.times)
+    if keep_ends:
+        loose[[0, -1]] = False
+    if not loose.any():
+        return channel
+    if len(channel) == 1:
+        return channel.retimed(2.0, float(2 * channel.times[0] - np.round(channel.times[0])))
+    strays = channel.times[loose]
+    frames = np.concatenate([np.floor(strays), np.ceil(strays)])
+    full = with_keys_at(channel, np.clip(frames, channel.times[0], channel.times[-1]) if keep_ends else frames)
+    kept = np.flatnonzero(~np.isin(full.times, strays))
+    result, bridges = full.take(kept), np.flatnonzero(np.diff(kept) > 1)
+    steps = (full.interpolation[:-1] == CONSTANT) & (np.diff(full.values) != 0)
+    stepped = np.logical_or.reduceat(steps, kept[:-1]) | np.logical_and.reduceat(
+        full.interpolation[:-1] == CONSTANT, kept[:-1]
+    )
+    curved = np.logical_and.reduceat(full.interpolation[:-1] == BEZIER, kept[:-1])
+    result.interpolation[bridges] = np.select([stepped, curved], [CONSTANT, BEZIER], LINEAR)[bridges]
+    even = Channel.through(result.times, result.values, *result.slopes())
+    for keys, side in ((bridges, "right"), (bridges + 1, "left")):
+        for name in (f"{side}_times", f"{side}_values"):
+            getattr(result, name)[keys] = getattr(even, name)[keys]
+    # A key's type, such as breakdown, goes to the new key that takes its place.
+    heirs = result.times.searchsorted(np.round(strays)).clip(0, len(result) - 1)
+    result.origin[heirs] = np.where(result.origin[heirs] == NEW, channel.origin[loose], result.origin[heirs])
+    return result

@@ -1,0 +1,168 @@
+"""A rotation track: the channels of one rotation property, seen together."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..algebra import planar
+from ..algebra.checks import Array
+from ..algebra.geometry import slerp
+from . import modes
+from .channel import CONSTANT, LINEAR, Channel
+from .editing import spliced
+from .report import Place
+
+FrameRange = tuple[float, float]
+
+BAKED_WITHIN = 1.5  # frames between keys that count as baked, where a large step cannot be a deliberate spin
+SEAM_WITHIN = np.radians(0.1)  # a loop whose ends are further apart pops
+
+
+class UnsafeError(Exception):
+    """A job cannot be done to a track without harm. The message is the reason that it is skipped."""
+
+
+@dataclass(frozen=True)
+class Track:
+    place: Place
+    mode: str  # a name in `modes`, or an Euler order
+    channels: tuple[Channel | None, ...]
+    rest: tuple[float, ...]  # what each component is where it has no channel
+    loop: str = ""  # or "repeat", "offset", "mirror"
+    spherical: bool = False  # LINEAR segments play as slerp, as in glTF
+    bound_values: str = ""  # why the values may not be respelled, such as a modifier that limits them
+
+    @cached_property
+    def keyed(self) -> list[Channel]:
+        return [channel for channel in self.channels if channel is not None]
+
+    @property
+    def key_count(self) -> int:
+        return sum(map(len, self.keyed))
+
+    @cached_property
+    def aligned(self) -> bool:
+        """Whether all channels are keyed on the same frames."""
+        first = self.keyed[0].times
+        return all(c.times is first or np.array_equal(c.times, first) for c in self.keyed[1:])
+
+    @cached_property
+    def times(self) -> Array:
+        """Every frame on which any channel has a key."""
+        return self.keyed[0].times if self.aligned else np.unique(np.concatenate([c.times for c in self.keyed]))
+
+    @cached_property
+    def values(self) -> Array:
+        """What plays at `times`, shape `(components, keys)`."""
+        if not self.aligned:
+            return self.play(self.times)
+        return np.array([np.full(len(self.times), r) if c is None else c.values for c, r in self._components()])
+
+    @cached_property
+    def quats(self) -> Array:
+        return modes.to_quats(self.mode, self.values)
+
+    @cached_property
+    def cuts(self) -> Array:
+        """Which segments between `times` are stepped: in every channel, or in one that then jumps."""
+        every, jumps = np.ones(len(self.times) - 1, bool), np.zeros(len(self.times) - 1, bool)
+        for channel, values in zip(self.channels, self.values, strict=True):
+            if channel is not None:
+                kinds = channel.interpolation[:-1]
+                if not self.aligned:
+                    kinds = channel.interpolation[np.maximum(channel.segments(self.times[:-1]), 0)]
+                stepped = kinds == CONSTANT
+                every &= stepped
+                jumps |= stepped & (values[1:] != values[:-1])
+        return every | jumps
+
+    @cached_property
+    def closed(self) -> bool:
+        """Whether it ends in the pose that it starts in."""
+        return bool(modes.distance(self.mode, self.values[:, :1], self.values[:, -1:])[0] <= SEAM_WITHIN)
+
+    @property
+    def periodic(self) -> bool:
+        """Whether motion flows on from its last key into its first."""
+        return len(self.times) > 1 and (self.loop == "offset" or (self.loop == "repeat" and self.closed))
+
+    @property
+    def lap_sign(self) -> float:
+        """-1 for a repeating quaternion track that ends on the negative of its first key."""
+        repeats = self.mode == modes.QUATERNION and self.loop == "repeat"
+        return -1.0 if repeats and self.values[:, 0] @ self.values[:, -1] < 0 else 1.0
+
+    def _components(self) -> list[tuple[Channel | None, float]]:
+        return list(zip(self.channels, self.rest, strict=True))
+
+    def play(self, t: Array) -> Array:
+        """The components at the frames `t`, within one lap."""
+        values = np.array([np.full(len(t), r) if c is None else c(t) for c, r in self._components()])
+        if self.spherical and len(self.times) > 1:
+            key = np.clip(self.keyed[0].segments(t), 0, len(self.times) - 2)
+            arcs = self.keyed[0].interpolation[key] == LINEAR
+            u = np.clip((t - self.times[key]) / np.diff(self.times)[key], 0, 1)
+            values[:, arcs] = slerp(self.values.T[key[arcs]], self.values.T[key[arcs] + 1], u[arcs]).T
+        return values
+
+    def overlaps(self, frame_range: FrameRange | None) -> Array:
+        """Which segments between `times` lie at least partly in the range."""
+        low, high = frame_range or (-np.inf, np.inf)
+        return (self.times[1:] > low) & (self.times[:-1] < high)
+
+    def invalid_keys(self) -> Array:
+        """The frames of keys that are no rotation: not finite, a zero quaternion, or an angle about no axis."""
+        broken = [c.times[~np.isfinite(c.values)] for c in self.keyed if not np.isfinite(c.values).all()]
+        for c in () if broken else self.keyed:  # one bad value spoils the automatic handles around it too
+            if c.left_values is not c.values and not np.isfinite(c.left_values + c.right_values).all():
+                broken.append(c.times[~np.isfinite(c.left_values + c.right_values)])
+        if broken or not len(self.values[modes.direction_rows(self.mode)]):
+            return np.unique(np.concatenate([np.zeros(0), *broken]))
+        empty = ~(planar.length(self.values[modes.direction_rows(self.mode)]) >= 1e-12)
+        return self.times[empty & (self.values[0] != 0) if self.mode == modes.AXIS_ANGLE else empty]
+
+    def with_channels(self, channels: list[Channel | None]) -> Track:
+        return replace(self, channels=tuple(channels))
+
+    def channel_or_rest(self, index: int) -> Channel:
+        """A component's channel; for one that has none, a flat channel that is stepped wherever the track is."""
+        channel = self.channels[index]
+        if channel is not None:
+            return channel
+        flat = Channel.through(self.times, np.full(len(self.times), self.rest[index]), *np.zeros((2, len(self.times))))
+        flat.interpolation[:-1][self.cuts] = CONSTANT
+        return replace(flat, extrapolates=self.keyed[0].extrapolates)
+
+    def with_pieces(self, pieces: list[Piece], kind: int) -> Track:
+        """The track with the stretch under each piece replaced. A component gains a channel only if it has to move."""
+        channels: list[Channel | None] = []
+        for i, (channel, rest) in enumerate(self._components()):
+            if channel is None and not any(piece.moves(i, rest) for piece in pieces):
+                channels.append(None)
+                continue
+            parts = [Channel.through(p.times, p.values[i], p.arriving[i], p.leaving[i], kind) for p in pieces]
+            channels.append(spliced(self.channel_or_rest(i), parts).stored())
+        return self.with_channels(channels)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """New keys for a stretch of a track. All but `times` have shape `(components, keys)`."""
+
+    times: Array
+    values: Array
+    arriving: Array  # slopes
+    leaving: Array
+
+    def moves(self, index: int, rest: float) -> bool:
+        parts = (self.values[index] - rest, self.arriving[index], self.leaving[index])
+        return any(np.abs(part).max() > 1e-7 for part in parts)
+
+
+def runs(mask: Array) -> list[tuple[int, int]]:
+    """The first and last key of each stretch of true segments."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
