@@ -1,0 +1,206 @@
+"""A glTF file as JSON and buffers: the .glb container, data URIs and files beside it."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import json
+import re
+import struct
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import quote, unquote, unquote_to_bytes
+
+from ..files import write_whole
+from . import schema
+from .schema import Json
+
+_MAGIC, _JSON, _BIN = b"glTF", b"JSON", b"BIN\0"
+
+
+@dataclass
+class Document:
+    json: Json
+    buffers: list[bytes | None]  # None for one whose data an extension provides
+    folder: Path | None = None  # where its relative URIs start
+    other_chunks: list[tuple[bytes, bytes]] = field(default_factory=list)
+
+    def items(self, name: str) -> list[Json]:
+        return self.json.get(name, [])
+
+
+def _is_glb(path: Path) -> bool:
+    if path.suffix.lower() not in (".glb", ".gltf"):
+        raise ValueError(f"{path.name} must end in .glb or .gltf")
+    return path.suffix.lower() == ".glb"
+
+
+def _chunks(data: bytes) -> list[tuple[bytes, bytes]]:
+    if data[:4] != _MAGIC:
+        hint = "it looks like JSON: rename it to .gltf" if data.lstrip()[:1] == b"{" else "check its extension"
+        raise ValueError(f"not a .glb file, as it does not start with 'glTF': {hint}")
+    if len(data) < 20:
+        raise ValueError("the file is truncated within its header")
+    version, length = struct.unpack_from("<II", data, 4)
+    if version != 2:
+        raise ValueError(f"the container is version {version}: only glTF 2.0 is supported")
+    if length > len(data):
+        raise ValueError(f"the file is truncated: its header claims {length:,} bytes and it holds {len(data):,}")
+    chunks, at = [], 12
+    while at + 8 <= length:
+        size, kind = struct.unpack_from("<I4s", data, at)
+        if at + 8 + size > length:
+            raise ValueError(f"the file is truncated: a chunk claims {size:,} bytes and {length - at - 8:,} are left")
+        chunks.append((kind, data[at + 8 : at + 8 + size]))
+        at += 8 + size
+    if not chunks or chunks[0][0] != _JSON:
+        raise ValueError("the first chunk of a .glb must be JSON")
+    return chunks
+
+
+def _parse(text: bytes) -> Json:
+    if text[:4] == _MAGIC:
+        raise ValueError("this is a binary glTF: rename it to .glb")
+    try:
+        root = json.loads(text.rstrip(b"\0 ") if text[:1] == b"{" and text[1:2] != b"\0" else text)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"not glTF, or truncated: its JSON is not valid ({error})") from None
+    if not isinstance(root, dict):
+        raise ValueError("not glTF: its JSON is not an object")
+    version = schema.field(schema.field(root, "the file", "asset", dict), "asset", "version", str)
+    if not version.startswith("2."):
+        raise ValueError(f"the file is glTF {version}: only 2.0 is supported")
+    for name in ("accessors", "animations", "buffers", "bufferViews", "images", "meshes", "nodes", "skins"):
+        schema.objects(root, "the file", name)
+    return root
+
+
+def _beside(folder: Path, uri: str) -> Path | None:
+    """The file that a URI names, if it is within `folder`, after following links."""
+    if re.match(r"[A-Za-z][A-Za-z0-9+.-]*:|[/\\]", uri) or "\0" in unquote(uri):
+        return None
+    path = (folder / unquote(uri)).resolve()
+    return path if path.is_relative_to(folder.resolve()) else None
+
+
+def _buffer(buffer: Json, where: str, folder: Path, chunk: bytes | None) -> bytes | None:
+    length, uri = schema.field(buffer, where, "byteLength", int), schema.field(buffer, where, "uri", str, None)
+    if uri is None:
+        data = chunk
+    elif uri.startswith("data:"):
+        header, _, payload = uri.partition(",")
+        try:
+            data = base64.b64decode(payload, validate=True) if header.endswith(";base64") else unquote_to_bytes(payload)
+        except ValueError:
+            raise ValueError(f"{where} has a data URI that is not valid base64") from None
+    else:
+        path = _beside(folder, uri)
+        if path is None:
+            raise ValueError(
+                f"{where} is at {uri[:80]!r}, outside the file's folder or on a network: copy it beside the file"
+            )
+        if not path.is_file():
+            raise ValueError(f"{where} needs the file {uri[:80]!r}, which is missing")
+        data = path.read_bytes()
+    if data is not None and len(data) < length:
+        raise ValueError(f"{where} is truncated: it claims {length:,} bytes and holds {len(data):,}")
+    return data if data is None else data[:length]
+
+
+def read(path: Path) -> Document:
+    binary, data = _is_glb(path), path.read_bytes()
+    if not data:
+        raise ValueError("the file is empty")
+    chunks = _chunks(data) if binary else [(_JSON, data)]
+    root = _parse(chunks.pop(0)[1])
+    stored = chunks.pop(0)[1] if chunks and chunks[0][0] == _BIN else None
+    buffers = [
+        _buffer(b, f"buffer {i}", path.parent, None if i else stored) for i, b in enumerate(root.get("buffers", []))
+    ]
+    return Document(root, buffers, path.parent, chunks)
+
+
+def _sidecar(path: Path, number: int, data: bytes) -> Path:
+    """Write a buffer beside `path`. A file with other contents is never overwritten: something may still need it."""
+    stem = path.stem + (f"_{number}" if number else "")
+    sidecar = path.with_name(f"{stem}.bin")
+    if sidecar.exists() and sidecar.read_bytes() != data:
+        sidecar = path.with_name(f"{stem}.{hashlib.sha256(data).hexdigest()[:8]}.bin")
+    write_whole(sidecar, data)
+    return sidecar
+
+
+def _own_sidecars(path: Path) -> set[Path]:
+    """The buffer files that are named after the .gltf now at `path`, and that no other glTF beside it mentions."""
+    try:
+        uris = [unquote(buffer["uri"]) for buffer in _parse(path.read_bytes())["buffers"]]
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()
+    names = [uri for uri in uris if re.fullmatch(re.escape(path.stem) + r"(_\d+)?(\.[0-9a-f]{8})?\.bin", uri)]
+    for other in path.parent.iterdir() if names else ():
+        if other != path and other.suffix.lower() in (".gltf", ".glb") and other.is_file():
+            text = other.read_bytes()
+            spellings = {name: (name, quote(name), json.dumps(name)[1:-1]) for name in names}
+            names = [name for name in names if not any(spelling.encode() in text for spelling in spellings[name])]
+    return {path.with_name(name) for name in names}
+
+
+def _copy_images(document: Document, folder: Path) -> None:
+    for image in document.items("images") if document.folder else ():
+        uri = image.get("uri")
+        if isinstance(uri, str) and document.folder:
+            source, target = _beside(document.folder, uri), _beside(folder, uri)
+            if source and target and source.is_file() and not target.exists():
+                write_whole(target, source.read_bytes())
+
+
+def _chunk(kind: bytes, data: bytes) -> bytes:
+    data += (b" " if kind == _JSON else b"\0") * (-len(data) % 4)
+    return struct.pack("<I4s", len(data), kind) + data
+
+
+def _encoded(root: Json, compact: bool) -> bytes:
+    try:
+        text = json.dumps(
+            root,
+            ensure_ascii=False,
+            allow_nan=False,
+            separators=(",", ":") if compact else None,
+            indent=None if compact else 1,
+        )
+    except ValueError:
+        raise ValueError("the JSON holds a number that is not finite") from None
+    return text.encode("utf-8", "backslashreplace")
+
+
+def write(document: Document, path: Path) -> None:
+    """The file at `path` is replaced last, and in one step, so it is always whole and matches its buffers."""
+    binary, stale = _is_glb(path), _own_sidecars(path)
+    root, chunks = dict(document.json), []
+    if document.buffers:
+        root["buffers"] = [dict(buffer) for buffer in root["buffers"]]
+    _encoded(root, True)  # refuse before anything is written
+    for i, (buffer, data) in enumerate(zip(root.get("buffers", []), document.buffers, strict=True)):
+        if data is None:
+            continue
+        buffer["byteLength"] = len(data)
+        if binary and i == 0:
+            buffer.pop("uri", None)
+            chunks.append((_BIN, data))
+        elif buffer.get("uri", "").startswith("data:"):
+            media = "gltf-buffer" if "gltf-buffer" in buffer["uri"][:40] else "octet-stream"
+            buffer["uri"] = f"data:application/{media};base64,{base64.b64encode(data).decode()}"
+        else:
+            sidecar = _sidecar(path, i, data)
+            buffer["uri"] = quote(sidecar.name)
+            stale.discard(sidecar)
+    _copy_images(document, path.parent)
+    data = _encoded(root, binary)
+    if binary:
+        body = b"".join(_chunk(*chunk) for chunk in [(_JSON, data), *chunks, *document.other_chunks])
+        if len(body) + 12 >= 2**32:
+            raise ValueError("a .glb cannot hold 4 GB or more: write a .gltf")
+        data = struct.pack("<4sII", _MAGIC, 2, len(body) + 12) + body
+    write_whole(path, data)
+    for sidecar in stale:
+        sidecar.unlink(missing_ok=True)
