@@ -1,0 +1,131 @@
+"""Keying an object to look at targets in turn, with the least angular acceleration."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import quatinterp_core as qi
+from quatinterp_core.algebra.checks import Array, Like, choice, key_times
+from quatinterp_core.tracks import aim
+from quatinterp_core.tracks.report import Report
+
+from .fcurves import actions, binding, rig
+from .fcurves.edit import Edit
+
+AXES = ("X", "Y", "Z", "-X", "-Y", "-Z")
+
+
+def _frames(scene: Any, frames: Like, count: int) -> Array:
+    if frames is None:
+        even = np.linspace(scene.frame_start, scene.frame_end, count)
+        frames = np.round(even) if scene.frame_end - scene.frame_start >= count else even
+    elif isinstance(frames, str):
+        choice("frames", frames, ("markers",))
+        frames = sorted(marker.frame for marker in scene.timeline_markers)
+        if len(frames) != count:
+            raise ValueError(
+                f"the scene has {len(frames)} markers, and this needs {count}: one for each look at a target"
+            )
+    frames = key_times("frames", frames)
+    if len(frames) != count:
+        raise ValueError(f"frames has {len(frames)} entries, and this needs {count}: one for each look at a target")
+    return frames
+
+
+def _observe(scene: Any, obj: Any, targets: list[Any], frames: Array, samples: Array) -> tuple[Array, Array]:
+    """The world direction to each target at its frame, and the rotation of the object's own space at each sample."""
+    import bpy
+
+    now, layer = (scene.frame_current, scene.frame_subframe), bpy.context.view_layer
+
+    def evaluated(item: Any, frame: float) -> Any:
+        if (scene.frame_current, scene.frame_subframe) != divmod(frame, 1):
+            scene.frame_set(int(frame // 1), subframe=frame % 1)
+        return item.evaluated_get(layer.depsgraph) if layer and scene == bpy.context.scene else item
+
+    def space(frame: float) -> Any:
+        own = evaluated(obj, frame)
+        return (own.matrix_world @ own.matrix_basis.inverted_safe()).to_quaternion()
+
+    try:
+        scene.frame_set(now[0], subframe=now[1])
+        pairs = zip(targets, frames, strict=True)
+        directions = [
+            evaluated(t, f).matrix_world.translation - evaluated(obj, f).matrix_world.translation for t, f in pairs
+        ]
+        spaces = [space(frame) for frame in samples] if obj.parent else [(1.0, 0.0, 0.0, 0.0)]
+    finally:
+        scene.frame_set(now[0], subframe=now[1])
+    for target, direction in zip(targets, directions, strict=True):
+        if direction.length < 1e-6:
+            raise ValueError(f"{target.name} is in the same place as {obj.name}: move one of them")
+    return np.array(directions, float), np.array(spaces, float)
+
+
+def _without_delta(obj: Any, quats: Array) -> Array:
+    if obj.rotation_mode == "AXIS_ANGLE":
+        return quats
+    delta = obj.delta_rotation_quaternion
+    if obj.rotation_mode != "QUATERNION":
+        delta = qi.from_euler(tuple(obj.delta_rotation_euler), obj.rotation_mode)
+    return qi.multiply(qi.inverse(tuple(delta)), quats)
+
+
+def _keyed_track(edit: Edit, obj: Any, frame: float) -> binding.Binding:
+    """The object's rotation track in its active action, keyed first if there is none."""
+    import bpy
+
+    name = rig.rotation_property(obj)
+
+    def find() -> binding.Binding | None:
+        action, selection = obj.animation_data and obj.animation_data.action, binding.select(obj)
+        for skip in selection.skipped:
+            if action and (skip.action, skip.bone, skip.channel) == (action.name, "", name):
+                raise ValueError(f"the rotation of {obj.name} cannot be keyed: {skip.reason}")
+        return next((b for b in selection.bindings if b.path == name and b.action == action), None)
+
+    found = find()
+    if found is None:
+        data = obj.animation_data or obj.animation_data_create()
+        had_action = data.action is not None
+        if not obj.keyframe_insert(name, frame=frame):
+            raise ValueError(f"the rotation of {obj.name} cannot be keyed")
+        if had_action:
+            edit.on_failure(lambda: obj.keyframe_delete(name, frame=frame))
+        else:
+            edit.on_failure(bpy.data.actions.remove, data.action)
+        found = find()
+    assert found
+    return found
+
+
+def key_aim(
+    scene: Any, obj: Any, targets: list[Any], frames: Like, axis: str | None, cyclic: bool, tolerance: float
+) -> Report:
+    from mathutils import Vector
+
+    axis = axis or ("-Z" if obj.type in ("CAMERA", "LIGHT") else "Y")
+    choice("axis", axis, AXES)
+    if len(targets) < 2 or obj in targets:
+        raise ValueError(f"targets must be two or more objects other than {obj.name}")
+    targets = targets + targets[:1] * cyclic
+    frames = _frames(scene, frames, len(targets))
+    samples = aim.sample_frames(frames)
+    directions, spaces = _observe(scene, obj, targets, frames, samples)
+    if cyclic and not np.allclose(directions[0], directions[-1], atol=1e-5):
+        raise ValueError(f"for a loop, {obj.name} and {targets[0].name} must end where they start")
+    upright = Vector(directions[0]).to_track_quat(axis, "Y" if "Z" in axis else "Z")  # type: ignore[arg-type]
+    world = qi.multiply(qi.aim_curve(frames, directions, cyclic=cyclic)(samples), tuple(upright))
+    quats = _without_delta(obj, qi.multiply(qi.conjugate(spaces), world))
+    with Edit() as edit:
+        old = _keyed_track(edit, obj, frames[0])
+        track, report = aim.keyed(replace(old.track, loop="repeat" * cyclic), samples, quats, frames, tolerance)
+        edit.write_track(old, track)
+    if any(not constraint.mute for constraint in obj.constraints):
+        report.warnings.append(f"{obj.name} has constraints, which may turn it away from its keys")
+    if len(actions.strips_of(obj)):
+        report.warnings.append(f"{obj.name} has NLA strips, which may blend with the new keys")
+    return report

@@ -1,0 +1,111 @@
+"""Actions, slots and their users. Blender 4.2 has no slots, and 5 has no `action.fcurves`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bpy.types import Action, FCurve, PoseBone
+
+NO_SLOT = 0
+
+
+@dataclass(frozen=True)
+class Use:
+    """One place where an action animates something."""
+
+    owner: Any  # the object, or other data-block
+    holder: Any  # its animation data or one of its NLA strips: what has the `action` property
+    action: Action
+    slot: int
+
+    @property
+    def in_nla(self) -> bool:
+        """Whether it plays through the NLA, where a component that has no curve takes its default."""
+        data = self.owner.animation_data
+        return self.holder != data or (data.use_nla and any(t.strips and not t.mute for t in data.nla_tracks))
+
+
+def slot_of(holder: Any) -> int:
+    return getattr(holder, "action_slot_handle", NO_SLOT)
+
+
+def strips_in(strips: Iterable[Any]) -> Iterator[Any]:
+    """The strips, and those inside meta strips."""
+    for strip in strips:
+        yield strip
+        yield from strips_in(strip.strips)
+
+
+def strips_of(owner: Any) -> list[Any]:
+    data = getattr(owner, "animation_data", None)
+    return [strip for track in data.nla_tracks for strip in strips_in(track.strips)] if data else []
+
+
+def uses_by(owner: Any) -> list[Use]:
+    data = getattr(owner, "animation_data", None)
+    return [Use(owner, h, h.action, slot_of(h)) for h in [data, *strips_of(owner)] if h and h.action]
+
+
+def curves_by_slot(action: Any) -> dict[int, Any]:
+    """The F-curve collection of each slot."""
+    if not hasattr(action, "slots") or (not action.layers and getattr(action, "fcurves", None)):
+        return {NO_SLOT: action.fcurves}
+    return {
+        bag.slot_handle: bag.fcurves for layer in action.layers for strip in layer.strips for bag in strip.channelbags
+    }
+
+
+def curves_in(action: Action) -> list[FCurve]:
+    return [curve for curves in curves_by_slot(action).values() for curve in curves]
+
+
+def assign(holder: Any, action: Any, slot: int = NO_SLOT) -> None:
+    """Set an action and its slot; without `slot`, the first. Blender can leave the slot empty."""
+    holder.action = action
+    slots = list(getattr(action, "slots", ()))
+    if slots:
+        holder.action_slot = next((s for s in slots if s.handle == slot), slots[0])
+
+
+def new_curve(curves: Any, path: str, index: int, like: Any = None) -> FCurve:
+    """An empty curve that shares the group, the extrapolation and the cycles of `like`."""
+    curve = curves.new(path, index=index)
+    if like is not None:
+        if like.group:
+            curve.group = like.group
+        curve.extrapolation, curve.color_mode = like.extrapolation, like.color_mode
+        for old in like.modifiers:
+            if old.type == "CYCLES":
+                new = curve.modifiers.new("CYCLES")
+                for name in ("mode_before", "mode_after", "cycles_before", "cycles_after", "mute"):
+                    setattr(new, name, getattr(old, name))
+    return curve
+
+
+def why_read_only(action: Action, curves: Iterable[FCurve]) -> str:
+    """The reason to leave these curves alone, or an empty string."""
+    if action.library or action.override_library:
+        return "the action is linked from another file"
+    for curve in curves:
+        if curve.lock or (curve.group and curve.group.lock):
+            return "a curve is locked"
+        if curve.mute or (curve.group and curve.group.mute):
+            return "a curve is muted"
+        if len(curve.sampled_points):
+            return "a curve is baked to samples: use Samples to Keys first"
+    return ""
+
+
+def _selectable(bone: PoseBone) -> Any:
+    return bone if hasattr(bone, "select") else bone.bone
+
+
+def is_selected(bone: PoseBone) -> bool:
+    return _selectable(bone).select
+
+
+def set_selected(bone: PoseBone, selected: bool) -> None:
+    _selectable(bone).select = selected

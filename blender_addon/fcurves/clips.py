@@ -1,0 +1,150 @@
+"""Clips: named animations that may span several objects, as FBX takes and glTF animations do.
+
+In Blender a clip is a set of NLA tracks that share a name, as its glTF importer leaves them, or a single action.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from math import ceil, floor
+from typing import Any
+
+import numpy as np
+
+from quatinterp_core.algebra.checks import Array
+from quatinterp_core.tracks.channel import LINEAR, Channel
+
+from . import actions, keys
+from .edit import Edit
+
+_UNNAMED_TRACK = re.compile(r"(NlaTrack|\[Action Stash\])(\.\d+)?")
+
+
+@dataclass
+class Clip:
+    name: str
+    parts: dict[Any, tuple[Any, int]] = field(default_factory=dict)  # each owner's action and slot
+
+    def frames(self, owners: list[Any] | None = None) -> tuple[int, int]:
+        """The whole frames that cover it, or the part of it that animates `owners`."""
+        ranges = np.array(
+            [action.frame_range for owner, (action, _) in self.parts.items() if owners is None or owner in owners]
+        )
+        return floor(ranges.min() + 0.01), ceil(ranges.max() - 0.01)
+
+
+def owners_in(scene: Any) -> list[Any]:
+    """What the exporters can animate: objects and shape keys."""
+    shapes = (getattr(obj.data, "shape_keys", None) for obj in scene.objects)
+    return [*scene.objects, *dict.fromkeys(key for key in shapes if key)]
+
+
+def _fits(action: Any, obj: Any) -> bool:
+    names = {
+        curve.data_path.rpartition("]")[0] + "]"
+        for curve in actions.curves_in(action)
+        if curve.data_path.startswith("pose.")
+    }
+    return bool(obj.pose and names and 2 * len(names & {bone.path_from_id() for bone in obj.pose.bones}) > len(names))
+
+
+def find(scene: Any) -> tuple[list[Clip], list[str]]:
+    """The scene's clips, the active ones first; and warnings about what does not survive as a clip."""
+    import bpy
+
+    clips: dict[str, Clip] = {}
+    warnings, active, owners = [], set(), owners_in(scene)
+
+    def add(name: str, owner: Any, action: Any, slot: int) -> None:
+        if clips.setdefault(name, Clip(name)).parts.setdefault(owner, (action, slot)) != (action, slot):
+            add(f"{name}.{action.name}", owner, action, slot)
+
+    for owner in owners:
+        data = owner.animation_data
+        for track in data.nla_tracks if data else ():
+            strips = [strip for strip in actions.strips_in(track.strips) if strip.action]
+            named = len(strips) == 1 and not _UNNAMED_TRACK.fullmatch(track.name)
+            for strip in strips:
+                add(track.name if named else strip.action.name, owner, strip.action, actions.slot_of(strip))
+        if data and data.action:
+            part = (data.action, actions.slot_of(data))
+            name = next((clip.name for clip in clips.values() if clip.parts.get(owner) == part), data.action.name)
+            add(name, owner, *part)
+            active.add(name)
+        if data and sum(len(track.strips) for track in data.nla_tracks if not track.mute) + bool(data.action) > 1:
+            warnings.append(f"the NLA strips of {owner.name} are written as separate clips, not blended")
+    used = {action for clip in clips.values() for action, _ in clip.parts.values()}
+    for action in bpy.data.actions:
+        if action not in used and actions.curves_in(action):
+            rig = next((obj for obj in scene.objects if _fits(action, obj)), None)
+            if rig:
+                add(action.name, rig, action, actions.NO_SLOT)
+            else:
+                warnings.append(f"the action {action.name} animates no object, bone or shape key here, and is left out")
+    return sorted(clips.values(), key=lambda clip: clip.name not in active), warnings
+
+
+def add_track(
+    owner: Any, name: str, action: Any, slot: int = actions.NO_SLOT, frames: tuple[int, int] | None = None
+) -> Any:
+    """A new NLA track with one strip, both called `name`."""
+    track = (owner.animation_data or owner.animation_data_create()).nla_tracks.new()
+    first, last = frames or Clip(name, {owner: (action, slot)}).frames()
+    strip = track.strips.new(name, first, action)
+    actions.assign(strip, action, slot)
+    strip.action_frame_start, strip.action_frame_end = first, last
+    track.name = strip.name = name
+    return track
+
+
+def clear(scene: Any) -> None:
+    """Take every action and NLA track off the scene's owners. Drivers stay."""
+    for data in (owner.animation_data for owner in owners_in(scene) if owner.animation_data):
+        data.use_tweak_mode = False
+        data.action, data.use_nla, data.action_influence, data.action_blend_type = None, True, 1.0, "REPLACE"
+        for track in list(data.nla_tracks):
+            data.nla_tracks.remove(track)
+
+
+class Stage:
+    """Plays one clip at a time on a cleared scene. What a clip does not key goes back to how it was."""
+
+    def __init__(self, scene: Any) -> None:
+        self._owners = owners_in(scene)
+        posed = [part for obj in scene.objects for part in (obj, *(obj.pose.bones if obj.pose else ()))]
+        self._poses = [(part, part.matrix_basis.copy()) for part in posed]
+        self._clip: Clip | None = None
+        clear(scene)
+
+    def play(self, clip: Clip) -> None:
+        if clip is not self._clip:
+            self._clip = clip
+            for part, basis in self._poses:
+                part.matrix_basis = basis
+            for owner in self._owners:
+                if owner in clip.parts:
+                    actions.assign(owner.animation_data or owner.animation_data_create(), *clip.parts[owner])
+                elif owner.animation_data:
+                    owner.animation_data.action = None
+
+
+def key_baked(obj: Any, name: str, columns: dict[tuple[str, int], Array]) -> None:
+    """Give the object a new action with a linear key on each frame from 1, for each data path and index."""
+    obj.keyframe_insert("location", index=0)  # makes the action and its slot in any version
+    action = obj.animation_data.action
+    action.name = name
+    (curves,) = actions.curves_by_slot(action).values()
+    curves.remove(curves[0])
+    with Edit() as edit:
+        for (path, index), values in columns.items():
+            flat = np.zeros(len(values))
+            edit.write(
+                actions.new_curve(curves, path, index),
+                Channel.through(np.arange(1.0, len(values) + 1), values, flat, flat, LINEAR),
+            )
+
+
+def read_baked(action: Any, frames: Array) -> dict[tuple[str, int], Array]:
+    """What each curve plays at the frames."""
+    return {(curve.data_path, curve.array_index): keys.read(curve)(frames) for curve in actions.curves_in(action)}

@@ -1,0 +1,87 @@
+"""Changing Blender's data all together or not at all."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from quatinterp_core.tracks.channel import Channel
+from quatinterp_core.tracks.track import Track
+
+from . import actions, keys
+from .binding import Binding, Selection
+
+
+class Edit:
+    """A `with` block whose changes are all taken back if it does not finish."""
+
+    def __init__(self) -> None:
+        self._undo: list[Callable[[], object]] = []
+        self._touched: set[Any] = set()
+
+    def __enter__(self) -> Edit:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        for action in self._touched:
+            action.update_tag()
+        for undo in reversed(self._undo) if failure else ():
+            undo()
+
+    def on_failure(self, undo: Callable[..., object], *arguments: Any) -> None:
+        self._undo.append(partial(undo, *arguments))
+
+    def set(self, owner: Any, name: str, value: Any) -> None:
+        self.on_failure(setattr, owner, name, getattr(owner, name))
+        setattr(owner, name, value)
+
+    def write(self, curve: Any, channel: Channel, exact: bool = True) -> None:
+        old = keys.snapshot(curve)
+        self.on_failure(keys.put, curve, old)
+        self._touched.add(curve.id_data)
+        keys.write(curve, channel, old, exact)
+
+    def write_track(self, binding: Binding, track: Track, exact: bool = True, action: Any = None) -> None:
+        """Put `track` in the place of the binding's, in its own action or in a copy of that."""
+        curves = actions.curves_by_slot(action or binding.action)[binding.slot]
+        own = [curves.find(binding.path, index=i) for i in range(len(track.channels))]
+        for i, (curve, channel, old) in enumerate(zip(own, track.channels, binding.track.channels, strict=True)):
+            if channel is None or channel is old:
+                continue
+            if curve is None:
+                curve = actions.new_curve(curves, binding.path, i, next(c for c in own if c is not None))
+                self.on_failure(curves.remove, curve)
+            self.write(curve, channel, exact)
+
+    def _copy(self, action: Any, objects: list[Any]) -> Any:
+        """A copy that takes the action's place on the objects. The original is kept, with a fake user."""
+        import bpy
+
+        copy = action.copy()
+        self.on_failure(bpy.data.actions.remove, copy)
+        self.set(action, "use_fake_user", True)
+        uses = [use for obj in objects for use in actions.uses_by(obj) if use.action == action]
+        copy.use_fake_user = not uses
+        for use in uses:
+            if use.owner.animation_data.use_tweak_mode:
+                raise ValueError(
+                    f"{use.owner.name} is in NLA tweak mode, where its action cannot be swapped: leave it first"
+                )
+            self.on_failure(actions.assign, use.holder, action, use.slot)
+            actions.assign(use.holder, copy, use.slot)
+        return copy
+
+    def write_tracks(
+        self, selection: Selection, tracks: list[Track], *, respelled: bool = False, copy: bool = False
+    ) -> None:
+        """Write the tracks that changed.
+
+        Automatic handles of `respelled` tracks are worked out anew, since the fault had bent them, except where
+        that would move the pose at another component's key.
+        """
+        changed = [(b, track) for b, track in zip(selection.bindings, tracks, strict=True) if track is not b.track]
+        originals = dict.fromkeys(binding.action for binding, _ in changed) if copy else {}
+        copies = {action: self._copy(action, selection.objects) for action in originals}
+        for binding, track in changed:
+            self.write_track(binding, track, not (respelled and track.aligned), copies.get(binding.action))

@@ -1,0 +1,149 @@
+"""One F-curve's keys, read and written in bulk."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from quatinterp_core.algebra.checks import Array
+from quatinterp_core.tracks.channel import BEZIER, NEW, Channel
+
+Keys = dict[str, Array]
+"""A curve's keys by Blender's property names, in the types that `foreach_get` is fastest with."""
+
+_FREE, _ALIGNED = 0, 3
+_POINTS = ("co", "handle_left", "handle_right")
+_TYPES = ("handle_left_type", "handle_right_type")
+_SELECTION = ("select_control_point", "select_left_handle", "select_right_handle")
+_SHAPE = {**dict.fromkeys(_POINTS, np.float32), "interpolation": np.uint8}
+_SETTINGS = {**dict.fromkeys((*_TYPES, "type"), np.uint8), **dict.fromkeys(_SELECTION, np.bool_)}
+_EASING = {"easing": np.uint8, "back": np.float32, "amplitude": np.float32, "period": np.float32}
+
+
+def _get(curve: Any, names: dict[str, Any]) -> Keys:
+    points = curve.keyframe_points
+    keys = {name: np.empty((len(points), 2) if name in _POINTS else len(points), kind) for name, kind in names.items()}
+    for name, array in keys.items():
+        points.foreach_get(name, array.reshape(-1))
+    return keys
+
+
+def put(curve: Any, keys: Keys) -> None:
+    """Give the curve exactly these keys. Its modifiers, group and extrapolation are not touched."""
+    points, count = curve.keyframe_points, len(keys["co"])
+    if count < len(points):
+        points.clear()
+    points.add(count - len(points))
+    for name, array in keys.items():
+        points.foreach_set(name, array.reshape(-1))
+
+
+def snapshot(curve: Any) -> Keys:
+    """Everything about the keys that has an effect."""
+    keys = _get(curve, _SHAPE | _SETTINGS)
+    return keys | _get(curve, _EASING) if (keys["interpolation"] > BEZIER).any() else keys
+
+
+def _easings(curve: Any, times: Array, values: Array, kinds: Array) -> dict[int, Array]:
+    """The shape of each eased segment, sampled from Blender itself at eighth frames."""
+    eased = np.flatnonzero(kinds[:-1] > BEZIER).tolist()
+    active = [modifier for modifier in curve.modifiers if not modifier.mute] if eased else []
+    shapes = {}
+    try:
+        for modifier in active:
+            modifier.mute = True
+        for i in eased:
+            count = int(np.clip(np.round(8 * (times[i + 1] - times[i])), 8, 16384)) + 1
+            played = np.array([curve.evaluate(t) for t in np.linspace(times[i], times[i + 1], count)])
+            shapes[i] = (played - values[i]) / ((values[i + 1] - values[i]) or np.inf)
+    finally:
+        for modifier in active:
+            modifier.mute = False
+    return shapes
+
+
+def read(curve: Any) -> Channel:
+    keys = _get(curve, _SHAPE)
+    (times, values), left, right = (np.array(keys[name].T, np.float64, order="C") for name in _POINTS)
+    kinds, count = keys["interpolation"], len(times)
+    return Channel(
+        times, values, left[0], left[1], right[0], right[1], kinds, np.arange(count), np.zeros(count, bool),
+        curve.extrapolation == "LINEAR", _easings(curve, times, values, kinds) if np.isfinite(times).all() else {},
+    )  # fmt: skip
+
+
+def selected_frames(curve: Any) -> Array:
+    keys = _get(curve, {"co": np.float32, "select_control_point": np.bool_})
+    return keys["co"][keys["select_control_point"], 0]
+
+
+def _smooth(channel: Channel) -> Array:
+    """Whether each key's two handles lie in one line, to float32 rounding."""
+    arriving, leaving = channel.slopes()
+    reach = np.minimum(channel.times - channel.left_times, channel.right_times - channel.times)
+    return np.abs(arriving - leaving) * reach <= 3e-7 * (1 + np.abs(channel.values))
+
+
+def _composed(channel: Channel, old: Keys) -> Keys:
+    """The channel as keys, each with the settings of the old key that it stands for or follows."""
+    pairs = (
+        (channel.times, channel.values),
+        (channel.left_times, channel.left_values),
+        (channel.right_times, channel.right_values),
+    )
+    keys = {name: np.empty((len(channel), 2), np.float32) for name in _POINTS}
+    for name, (times, values) in zip(_POINTS, pairs, strict=True):
+        keys[name][:, 0], keys[name][:, 1] = times, values
+    keys["interpolation"] = np.ascontiguousarray(channel.interpolation, np.uint8)
+    source = np.maximum(np.maximum.accumulate(channel.origin), 0)
+    for name, array in old.items():
+        if name not in keys:
+            keys[name] = array[source] if len(array) else np.zeros(len(channel), array.dtype)
+    keys["type"][channel.origin == NEW] = 0
+    if channel.shaped.any():
+        for name in _TYPES:
+            np.copyto(keys[name], _smooth(channel) * np.uint8(_ALIGNED), where=channel.shaped)
+    return keys
+
+
+def _automatic(keys: Keys) -> Array:
+    return np.any([(keys[name] != _FREE) & (keys[name] != _ALIGNED) for name in _TYPES], axis=0)
+
+
+def _would_move(curve: Any, keys: Keys) -> Array:
+    """Which keys have a handle that shapes a segment, and that Blender has just put somewhere else."""
+    now, curved = _get(curve, dict.fromkeys(_POINTS[1:], np.float32)), keys["interpolation"][:-1] == BEZIER
+    left, right = (~np.isclose(now[name], keys[name], rtol=1e-6, atol=1e-6).all(axis=1) for name in _POINTS[1:])
+    ends = curve.extrapolation == "LINEAR"
+    return (left & np.append(ends, curved)) | (right & np.append(curved, ends))
+
+
+def write(curve: Any, channel: Channel, old: Keys, exact: bool) -> None:
+    """Replace the curve's keys, which were `old`.
+
+    Automatic handles are worked out anew. With `exact`, those that this would move become fixed ones where the
+    channel has them. `FCurve.update` is avoided: it merges keys that are close together.
+    """
+    keys = _composed(channel, old)
+    put(curve, keys)
+    for attempt in range(4 if _automatic(keys).any() else 0):
+        curve.keyframe_points.handles_recalc()
+        if not exact:
+            return
+        moved = _would_move(curve, keys) & _automatic(keys)
+        for name in _TYPES:  # fixing one handle can move its neighbours, so the last attempt fixes all
+            np.copyto(
+                keys[name],
+                _smooth(channel) * np.uint8(_ALIGNED),
+                where=_automatic(keys) if attempt == 3 and moved.any() else moved,
+            )
+        put(curve, keys)
+        if not moved.any():
+            return
+
+
+def stretch_easings(curve: Any, ratio: float) -> None:
+    """An elastic easing's period is in frames."""
+    if (_get(curve, {"interpolation": np.uint8})["interpolation"] > BEZIER).any():
+        curve.keyframe_points.foreach_set("period", _get(curve, {"period": np.float32})["period"] * np.float32(ratio))

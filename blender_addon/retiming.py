@@ -1,0 +1,56 @@
+"""Changing a scene's frame rate."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from quatinterp_core.tracks import jobs
+from quatinterp_core.tracks.rates import exact_rate
+from quatinterp_core.tracks.report import Report
+from quatinterp_core.tracks.resample import Resampling
+from quatinterp_core.tracks.selection import Names
+
+from .fcurves import binding, timing
+from .fcurves.edit import Edit
+
+
+def retime(
+    scene: Any,
+    fps: float,
+    options: Resampling,
+    *,
+    keep_shape: bool,
+    target: Any = None,
+    bones: Names = None,
+    progress: jobs.Progress | None = None,
+) -> Report:
+    """Stretch everything to the new rate, and key the rotations of `target` (by default all) on its frames."""
+    import bpy
+
+    if not isinstance(scene, bpy.types.Scene):
+        raise ValueError(f"scene is {scene!r}: give a scene, such as bpy.context.scene")
+    fps = exact_rate(fps)
+    timing.rate_fields(fps)
+    # fps_base is a float32, so 1.001 has to be recognised. Any other rate, however odd, is what the scene plays at.
+    old = timing.rate_of(scene)
+    old = exact_rate(old) if abs(exact_rate(old) - old) < 2e-5 * old else old
+    stretch = timing.Stretch(fps / old, scene.frame_start)
+    blocks, warnings = timing.timed_by(scene)
+    own_actions = [block for block in blocks if isinstance(block, bpy.types.Action)]
+    selection = binding.select(own_actions if target is None else [a for a in target if a in own_actions], bones)
+    if stretch.ratio == 1 and keep_shape:
+        keys = sum(track.key_count for track in selection.tracks)
+        return Report(len(selection.tracks), 0, keys, keys, warnings=[f"the scene is already at {fps:g} fps"])
+    outcome = jobs.retimed(selection.tracks, stretch.ratio, stretch.anchor, options, keep_shape, progress)
+    report, written = outcome.report, {(b.action, b.slot, b.path) for b in selection.bindings}
+    with Edit() as edit:
+        report.warnings += warnings + timing.stretch_scene(edit, scene, stretch, fps)
+        for block in blocks:
+            if not block.library:
+                timing.stretch_strips(edit, block, stretch)
+        edit.write_tracks(selection, outcome.tracks)
+        for action in own_actions:
+            skipped, warnings = timing.stretch_action(edit, action, stretch, written)
+            report.skipped += skipped
+            report.warnings += warnings
+    return report
