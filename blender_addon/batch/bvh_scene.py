@@ -1,0 +1,123 @@
+"""BVH to and from a Blender scene."""
+
+from __future__ import annotations
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+
+import quatinterp_core as qi
+from quatinterp_core.algebra.checks import Array
+
+from ..fcurves import clips
+from . import bvh
+from .bvh import Bvh, Joint
+
+_Y_UP = np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
+_POSITION, _ROTATION = ["Xposition", "Yposition", "Zposition"], ["Zrotation", "Yrotation", "Xrotation"]
+
+
+class LiteralRig:
+    """An armature whose curves are the file's own channels, so that its faults show and it can be written back as it was.
+
+    Blender's importer turns the angles into each bone's frame, which hides their wraps.
+    """
+
+    def __init__(self, scene: Any, source: Bvh, name: str) -> None:
+        self._source = source
+        self._object: Any = bpy.data.objects.new(name, bpy.data.armatures.new(name))
+        scene.collection.objects.link(self._object)
+        scene.view_layers[0].objects.active = self._object
+        joints = [joint for joint in source.joints if joint.name]
+        bpy.ops.object.mode_set(mode="EDIT")
+        bones = [self._object.data.edit_bones.new(joint.name) for joint in joints]
+        for bone in bones:
+            bone.tail = (0, 1, 0)
+        names = [bone.name for bone in bones]
+        bpy.ops.object.mode_set(mode="OBJECT")
+        self._curves, units = [], []
+        for joint, bone in zip(joints, (self._object.pose.bones[n] for n in names), strict=True):
+            bone.rotation_mode = joint.euler_order
+            for channel in joint.channels:
+                turns = channel.endswith("rotation")
+                self._curves.append(
+                    (bone.path_from_id("rotation_euler" if turns else "location"), "XYZ".index(channel[0]))
+                )
+                units.append(np.pi / 180 if turns else 1.0)
+        self._units = np.array(units)
+        clips.key_baked(self._object, name, dict(zip(self._curves, (source.motion * self._units).T, strict=True)))
+
+    def read_back(self, scene: Any, fps: float) -> Bvh:
+        played = clips.read_baked(
+            self._object.animation_data.action, np.arange(scene.frame_start, scene.frame_end + 1.0)
+        )
+        motion, source = np.array([played[curve] for curve in self._curves]).T, self._source.motion
+        # An untouched value keeps its digits, of which float32 holds only seven.
+        same = motion == (source * self._units).astype(np.float32) if motion.shape == source.shape else None
+        motion = motion / self._units
+        return replace(self._source, fps=fps, motion=motion if same is None else np.where(same, source, motion))
+
+
+def import_bvh(source: Bvh, name: str) -> None:
+    """With Blender's importer, from a clean copy, for an armature whose bones point at their children."""
+    joints, taken = [], set()
+    for joint in source.joints:  # the importer reads one word for a name, and loses a joint whose name comes twice
+        label = "_".join(joint.name.split())
+        label = f"{label}_{len(joints)}" if label and label in taken else label
+        taken.add(label)
+        joints.append(replace(joint, name=label))
+    with tempfile.TemporaryDirectory() as folder:
+        clean = Path(folder, f"{name}.bvh")
+        clean.write_text(bvh.text(replace(source, joints=joints)), "utf-8")
+        bpy.ops.import_anim.bvh(filepath=str(clean))  # type: ignore[attr-defined]
+
+
+def _sampled(scene: Any, rig: Any, first: int, last: int) -> tuple[Array, Array]:
+    """The armature's world matrices `(frames, 4, 4)` and its bones' `(frames, bones, 4, 4)`."""
+    world, poses = [], np.empty((last - first + 1, len(rig.pose.bones) * 16), np.float32)
+    for row, frame in zip(poses, range(first, last + 1), strict=True):
+        scene.frame_set(frame)
+        world.append(np.array(rig.matrix_world))
+        rig.pose.bones.foreach_get("matrix", row)
+    return np.array(world), np.array(world)[:, None] @ poses.reshape(len(poses), -1, 4, 4).swapaxes(2, 3)
+
+
+def _turn(matrices: Array) -> Array:
+    """The rotation of 4 by 4 matrices, with Y up and without their scale."""
+    left, _, right = np.linalg.svd(_Y_UP @ matrices[..., :3, :3])
+    return left @ right * np.sign(np.linalg.det(left @ right))[..., None, None]
+
+
+def export_bvh(scene: Any, rig: Any, first: int, last: int, fps: float) -> Bvh:
+    """The armature's motion in world space, Y up. A joint has position channels only if it leaves its offset."""
+    world, poses = _sampled(scene, rig, first, last)
+    index = {bone.name: i for i, bone in enumerate(rig.pose.bones)}
+    rests = world[0] @ np.array([bone.bone.matrix_local for bone in rig.pose.bones])
+    places, rest_places = poses[..., :3, 3] @ _Y_UP.T, rests[:, :3, 3] @ _Y_UP.T
+    turns = _turn(poses) @ _turn(rests).swapaxes(1, 2)
+    still = 1e-5 * max(float(np.ptp(rest_places, axis=0).max()), 1e-3)
+    joints, columns = list[Joint](), []
+    pending = [(bone, -1) for bone in reversed(rig.pose.bones) if not bone.parent]
+    if len(pending) > 1:  # a BVH has one root
+        joints.append(Joint("_".join(rig.name.split()) + "_root", -1, [0.0] * 3, _POSITION + _ROTATION))
+        columns.append(np.zeros((len(poses), 6)))
+        pending = [(bone, 0) for bone, _ in pending]
+    while pending:
+        bone, parent = pending.pop()
+        i, offset = index[bone.name], np.zeros(3)
+        turn, place = turns[:, i], places[:, i]
+        if bone.parent:
+            above = index[bone.parent.name]
+            back, offset = turns[:, above].swapaxes(1, 2), rest_places[i] - rest_places[above]
+            turn, place = back @ turn, (back @ (place - places[:, above])[..., None])[..., 0]
+        moves = not bone.parent or np.abs(place - offset).max() > still
+        joints.append(Joint("_".join(bone.name.split()), parent, offset.tolist(), _POSITION * int(moves) + _ROTATION))
+        columns += [place] * int(moves) + [np.degrees(qi.fix_euler(qi.to_euler(qi.from_matrix(turn))))[:, ::-1]]
+        pending += [(child, len(joints) - 1) for child in reversed(bone.children)]
+        if not bone.children:
+            joints.append(Joint("", len(joints) - 1, (_Y_UP @ rests[i, :3, 1] * bone.bone.length).tolist()))
+    return Bvh(joints, fps, np.hstack(columns))

@@ -1,0 +1,82 @@
+"""What the command line prints."""
+
+from __future__ import annotations
+
+import json
+import sys
+
+from quatinterp_core.tracks.report import counted
+
+from .task import Result
+
+_MOST_LISTED = 8  # of each sort, unless the list is the point of the command
+_BAR = 24
+
+
+def _lines(result: Result, everything: bool) -> list[str]:
+    task, report = result.task, result.report
+    if report is None:
+        return [f"{task.source}: skipped, since {task.target} exists"]
+    arrow = "" if task.target is None else f" -> {task.target}" + (" (not written)" if task.options.dry_run else "")
+    lines = [f"{task.source}{arrow}: {report}"]
+    doubts = [fault for fault in report.faults if fault.severity == "warning"]
+    groups = {
+        "fixed": report.fixed,
+        "error": report.errors,
+        "warning": [*report.warnings, *doubts],
+        "skipped": report.skipped,
+    }
+    for label, items in groups.items():
+        assert isinstance(items, list)
+        shown = items if everything else items[:_MOST_LISTED]
+        lines += [f"  {label}: {item}" for item in shown]
+        if len(shown) < len(items):
+            lines.append(f"  {label}: {len(items) - len(shown):,} more, which --verbose lists")
+    return lines
+
+
+class Console:
+    """Results go to standard output; failures and the progress bar go to standard error."""
+
+    def __init__(self, total: int, as_json: bool, everything: bool) -> None:
+        self._total, self._done, self._json, self._everything = total, 0, as_json, everything
+        self._bar = sys.stderr.isatty()
+        for stream in (sys.stdout, sys.stderr):  # a name must not fail on a console that cannot show it
+            if hasattr(stream, "reconfigure"):
+                stream.reconfigure(errors="backslashreplace")
+        self._draw_bar()
+
+    def _draw_bar(self) -> None:
+        if self._bar and self._done < self._total:
+            filled = _BAR * self._done // self._total
+            print(f"[{'#' * filled:<{_BAR}}] {self._done}/{self._total} files", end="", file=sys.stderr, flush=True)
+
+    def show(self, result: Result) -> None:
+        if self._bar:
+            print("\r\033[K", end="", file=sys.stderr, flush=True)
+        if result.error:
+            print(f"{result.task.source}: failed: {result.error}", file=sys.stderr, flush=True)
+        elif not self._json:
+            print("\n".join(_lines(result, self._everything)), flush=True)
+        self._done += 1
+        self._draw_bar()
+
+    def finish(self, command: str, results: list[Result], status: int) -> None:
+        if self._json:
+            files = [
+                {
+                    "input": str(result.task.source),
+                    "output": result.task.target and str(result.task.target),
+                    "status": result.status,
+                    "error": result.error or None,
+                    "report": result.report and result.report.to_dict(),
+                }
+                for result in results
+            ]
+            print(json.dumps({"command": command, "exit_status": status, "files": files}, indent=1), flush=True)
+        elif len(results) > 1:
+            states = [result.status for result in results]
+            tally = ", ".join(
+                f"{states.count(state)} {state}" for state in ("done", "skipped", "failed") if state in states
+            )
+            print(f"{counted(len(results), 'file')}: {tally}", flush=True)

@@ -1,0 +1,110 @@
+"""Angular speed before and after, for the worst tracks."""
+
+from __future__ import annotations
+
+import importlib.util
+import io
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from quatinterp_core.algebra.checks import Array
+from quatinterp_core.files import write_whole
+from quatinterp_core.tracks import modes
+from quatinterp_core.tracks.report import KINDS, Fault, Place, Report
+from quatinterp_core.tracks.track import Track
+
+from .task import Trace
+
+_MOST_TRACKS = 4
+_MOST_SAMPLES = 20_000
+_MOST_LABELS = 6
+_FORMATS = (".png", ".svg", ".pdf")
+_BEFORE, _AFTER = "#d1603d", "#1f6fb2"
+
+
+def _speed(track: Track) -> tuple[Array, Array]:
+    first, last = track.times[0], track.times[-1]
+    t = np.linspace(first, last, int(np.clip(8 * (last - first), 2, _MOST_SAMPLES)) + 1)
+    with np.errstate(all="ignore"):
+        values = track.play(t)
+        speed = np.degrees(modes.distance(track.mode, values[:, :-1], values[:, 1:])) / np.diff(t)
+    return (t[:-1] + t[1:]) / 2, np.nan_to_num(speed)
+
+
+def traces(
+    source: Path,
+    before: list[Track],
+    after: list[Track] | None,
+    report: Report,
+    to_source: Callable[[Array], Array] = np.asarray,
+) -> list[Trace]:
+    """For the tracks with the most errors, and then the highest speed. `to_source` turns new frames into old ones."""
+    faults: dict[Place, list[Fault]] = {}
+    for fault in report.fixed + report.faults:
+        faults.setdefault(Place(fault.action, fault.bone, fault.channel, fault.object), []).append(fault)
+    usable = [track for track in before if len(track.times) > 1 and not len(track.invalid_keys())]
+    badness = [(sum(f.severity == "error" for f in faults.get(t.place, ())), float(_speed(t)[1].max())) for t in usable]
+    newer, found = {track.place: track for track in after or ()}, []
+    for worst, track in sorted(zip(badness, usable, strict=True), key=lambda pair: pair[0], reverse=True)[
+        :_MOST_TRACKS
+    ]:
+        new = None
+        if track.place in newer:
+            frames, speed = _speed(newer[track.place])
+            new = to_source(frames), speed / np.diff(to_source(np.arange(2.0)))
+        found.append(Trace(f"{source.name}: {track.place}", _speed(track), new, faults.get(track.place, []), worst))
+    return found
+
+
+def check_ready(path: Path) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise ValueError(f"--plot {path} must end in {', '.join(_FORMATS)}")
+    if not importlib.util.find_spec("matplotlib"):
+        raise ValueError(
+            '--plot needs matplotlib: run pip install ".[plot]" in the quatinterp folder, or pip install matplotlib'
+        )
+
+
+def _draw_trace(axes: Any, trace: Trace) -> None:
+    axes.plot(
+        *trace.before, color=_BEFORE, linewidth=2.2 if trace.after else 1.4, label="before" if trace.after else "speed"
+    )
+    if trace.after:
+        axes.plot(*trace.after, color=_AFTER, linewidth=1.4, label="after")
+    # A flip can be a hundred times as fast as the motion around it, which must stay readable.
+    usual, peak = max(float(np.percentile(trace.before[1], 75)), 0.1), trace.before[1].max()
+    if peak > 12 * usual:
+        axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(usual)), linscale=1.5)
+        axes.yaxis.set_major_formatter("{x:g}")
+    axes.set_ylim(0, None)
+    for n, fault in enumerate(trace.faults):
+        axes.axvline(
+            fault.frame, color="0.35", linewidth=0.8, linestyle="--" if fault.severity == "error" else ":", zorder=0
+        )
+        if n < _MOST_LABELS:
+            label = f" {KINDS[fault.kind].label}, frame {round(fault.frame, 2):g}"
+            axes.text(fault.frame, 0.96 - 0.11 * n, label, transform=axes.get_xaxis_transform(), va="top", fontsize=8)
+    axes.set_title(trace.title.replace("$", r"\$"), loc="left", fontsize=10)
+    axes.set_ylabel("degrees a frame")
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def draw(path: Path, found: list[Trace]) -> None:
+    from matplotlib.figure import Figure
+
+    found = sorted(found, key=lambda trace: trace.badness, reverse=True)[:_MOST_TRACKS]
+    figure = Figure(figsize=(8, 0.7 + 2.0 * max(len(found), 1)), layout="constrained")
+    if found:
+        rows = figure.subplots(len(found), squeeze=False)[:, 0]
+        for axes, trace in zip(rows, found, strict=True):
+            _draw_trace(axes, trace)
+        rows[-1].set_xlabel("frame")
+        figure.legend(*rows[0].get_legend_handles_labels(), loc="outside upper right", ncols=2, frameon=False)
+    else:
+        figure.text(0.5, 0.5, "No rotation track with more than one key", ha="center")
+    image = io.BytesIO()
+    figure.savefig(image, format=path.suffix[1:].lower(), dpi=110)
+    write_whole(path, image.getvalue())

@@ -1,0 +1,122 @@
+"""Writing a Blender scene in any format, whole or not at all. Exporting takes the scene's animation apart."""
+
+from __future__ import annotations
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+from quatinterp_core import gltf
+from quatinterp_core.files import replacing, write_whole
+from quatinterp_core.gltf import container, rewrite
+from quatinterp_core.tracks.rates import exact_rate
+from quatinterp_core.tracks.selection import matches
+
+from ..fcurves import clips, timing
+from . import bvh, bvh_scene
+from .loading import Loaded
+from .task import Task, suffix
+
+
+def chosen(clip: clips.Clip, wanted: tuple[str, ...] | None) -> bool:
+    return any(matches(name, wanted) for name in (clip.name, *(action.name for action, _ in clip.parts.values())))
+
+
+def _leave_edit_mode() -> None:
+    if bpy.context.object and bpy.context.object.mode != "OBJECT":
+        bpy.ops.object.mode_set(mode="OBJECT")
+
+
+def save_blend(task: Task, target: Path) -> None:
+    with task.source.open("rb") as source:
+        compress = suffix(task.source) == ".blend" and source.read(7) != b"BLENDER"
+    with replacing(target) as staged:
+        bpy.ops.wm.save_as_mainfile(filepath=str(staged), copy=True, compress=compress, relative_remap=True)
+
+
+def _as_bvh(task: Task, scene: Any) -> tuple[Any, int, int]:
+    """Leave the scene playing the one clip that a BVH can hold. Returns its armature and frames."""
+    rigs = [obj for obj in scene.objects if obj.pose and obj.pose.bones]
+    found = [
+        clip for clip in clips.find(scene)[0] if chosen(clip, task.options.actions) and set(clip.parts) & set(rigs)
+    ]
+    animated = list(dict.fromkeys(owner for clip in found for owner in clip.parts if owner in rigs))
+    if len(found) > 1 or len(animated) > 1:
+        names = ", ".join(clip.name for clip in found[:5]) + (", ..." if len(found) > 5 else "")
+        raise ValueError(
+            f"a BVH holds one clip of one armature, and there are {len(found)} of {len(animated)} ({names}): choose with --action"
+        )
+    if not found:
+        raise ValueError(
+            "a BVH needs an animated armature, and there is none"
+            + (" that matches --action" if task.options.actions else "")
+        )
+    clips.Stage(scene).play(found[0])
+    return animated[0], *found[0].frames(animated)
+
+
+def save_bvh(task: Task, loaded: Loaded, target: Path) -> None:
+    scene, fps = loaded.scene, exact_rate(timing.rate_of(loaded.scene))
+    _leave_edit_mode()
+    result = (
+        loaded.literal.read_back(scene, fps)
+        if loaded.literal
+        else bvh_scene.export_bvh(scene, *_as_bvh(task, scene), fps)
+    )
+    write_whole(target, bvh.text(result).encode(task.options.encoding or "utf-8"))
+
+
+def save_fbx(scene: Any, target: Path) -> list[str]:
+    """One take for each clip. Returns warnings.
+
+    The exporter makes a take of each NLA strip, playing it alone, but a clip may span many objects. So each clip gets
+    an empty strip, and the clip's actions are assigned whenever the exporter plays that strip.
+    """
+    _leave_edit_mode()
+    (found, warnings), stage = clips.find(scene), clips.Stage(scene)
+    host, empty = (
+        next((obj for obj in scene.objects if obj.type != "MESH"), None) or next(iter(scene.objects), None),
+        bpy.data.actions.new(""),
+    )
+    markers = [(clips.add_track(host, clip.name, empty, frames=clip.frames()).strips[0], clip) for clip in found]
+
+    def cue(*_: Any) -> None:
+        playing = [clip for strip, clip in markers if not strip.mute]
+        if len(playing) == 1:
+            stage.play(playing[0])
+
+    bpy.app.handlers.frame_change_pre.append(cue)
+    with tempfile.TemporaryDirectory() as folder:
+        bpy.ops.export_scene.fbx(
+            filepath=str(Path(folder, target.name)), add_leaf_bones=False, path_mode="COPY", embed_textures=True,
+            use_custom_props=True, bake_anim=bool(found), bake_anim_use_all_actions=False, bake_anim_simplify_factor=0,
+        )  # fmt: skip
+        write_whole(target, Path(folder, target.name).read_bytes())
+    return warnings
+
+
+def as_gltf(scene: Any) -> tuple[gltf.Asset, list[str]]:
+    """The scene with an animation for each clip, sampled on every frame; and warnings."""
+    _leave_edit_mode()
+    found, warnings = clips.find(scene)
+    clips.clear(scene)
+    for clip in found:
+        for owner, part in clip.parts.items():
+            clips.add_track(owner, clip.name, *part)
+    # The exporter multiplies by fps_base where it should divide, so leave that out and scale the times afterwards.
+    fps, scene.render.fps_base = exact_rate(timing.rate_of(scene)), 1.0
+    with tempfile.TemporaryDirectory() as folder:
+        bpy.ops.export_scene.gltf(
+            filepath=str(Path(folder, "scene.glb")), export_format="GLB", use_active_scene=True, export_cameras=True,
+            export_lights=True, export_extras=True, export_animation_mode="NLA_TRACKS", export_force_sampling=True,
+            export_anim_slide_to_zero=True, export_optimize_animation_size=False,
+        )  # fmt: skip
+        document = container.read(Path(folder, "scene.glb"))
+    if fps != scene.render.fps:
+        rewrite.scale_times(document, scene.render.fps / fps)
+    asset = gltf.Asset(document)
+    asset.fps = fps
+    asset.fix_flips()  # the exporter takes its signs from matrices
+    return asset, warnings

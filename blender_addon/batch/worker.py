@@ -1,0 +1,67 @@
+"""Doing one task, and turning any failure into a one-line cause."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import sys
+import traceback
+from pathlib import Path
+
+from quatinterp_core.files import write_whole
+
+from . import direct, sniff
+from .task import Options, Result, Task
+
+_NO_BPY = (
+    'this file needs Blender\'s Python module: run pip install ".[blender]" in the quatinterp folder (or pip install bpy) '
+    "on Python 3.11 or 3.13, or use an installed Blender: blender -b -P scripts/batch.py -- ..."
+)
+
+
+def _require_bpy() -> None:
+    try:
+        import bpy  # noqa: F401
+    except ModuleNotFoundError:
+        raise ValueError(_NO_BPY) from None
+    except ImportError as error:
+        raise ValueError(
+            f"bpy is installed but does not load ({error}): the README lists the system libraries it needs"
+        ) from None
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
+    # Blender's operators put a whole traceback into their message, with the cause on its last line.
+    lines = [line.strip() for line in str(error).splitlines() if line.strip() and not line.startswith("Location:")]
+    cause = lines[-1].removeprefix("Error: ") if lines else ""
+    return cause if cause and isinstance(error, ValueError | RuntimeError) else f"{type(error).__name__}: {cause}"
+
+
+def attempt(task: Task, verbose: bool) -> Result:
+    try:
+        if not task.needs_blender:
+            return direct.run(task)
+        sniff.check_header(task.source)
+        _require_bpy()
+        from . import through_blender
+
+        return through_blender.run(task)
+    except Exception as error:
+        if verbose:
+            traceback.print_exc()
+        return Result(task, error=_cause(error))
+
+
+def serve(folder: Path) -> None:
+    """Do the task in `folder`, leave the result there and exit. Only the core's classes and plain data cross over,
+    since this package may have another name in the parent process.
+    """
+    fields = pickle.loads((folder / "task").read_bytes())
+    result = attempt(Task(fields["source"], fields["target"], Options(**fields["options"])), verbose=True)
+    write_whole(
+        folder / "result", pickle.dumps((result.report, result.error, [vars(trace) for trace in result.traces]))
+    )
+    sys.stdout.flush()
+    os._exit(0)  # Blender can crash or hang on its way out

@@ -1,0 +1,46 @@
+"""Operators, menus and the sidebar panel."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import bpy
+
+from . import faults, operators, panels, scene_operators, state
+
+_CLASSES = (*state.CLASSES, *faults.CLASSES, *operators.CLASSES, *scene_operators.CLASSES, *panels.CLASSES)
+_MENUS = ("GRAPH_MT_key", "DOPESHEET_MT_key", "VIEW3D_MT_object_animation")
+_FORGET_AFTER = ("load_post", "undo_post", "redo_post")
+
+_commands: list[Any] = []
+
+
+def _command_line(argv: list[str]) -> int:
+    from ..batch.cli import main
+
+    return main(argv)
+
+
+def register() -> None:
+    for cls in _CLASSES:
+        bpy.utils.register_class(cls)
+    bpy.types.WindowManager.quatinterp = bpy.props.PointerProperty(type=state.QUATINTERP_PG_state)  # type: ignore[attr-defined]
+    for menu in _MENUS:
+        getattr(bpy.types, menu).append(panels.draw_menu_entry)
+    for event in _FORGET_AFTER:
+        getattr(bpy.app.handlers, event).append(state.forget)
+    _commands.append(bpy.utils.register_cli_command("quatinterp", _command_line))
+
+
+def unregister() -> None:
+    while _commands:
+        bpy.utils.unregister_cli_command(_commands.pop())
+    for event in _FORGET_AFTER:
+        getattr(bpy.app.handlers, event).remove(state.forget)
+    for menu in _MENUS:
+        getattr(bpy.types, menu).remove(panels.draw_menu_entry)
+    for manager in bpy.data.window_managers:
+        manager.property_unset("quatinterp")
+    del bpy.types.WindowManager.quatinterp  # type: ignore[attr-defined]
+    for cls in reversed(_CLASSES):
+        bpy.utils.unregister_class(cls)

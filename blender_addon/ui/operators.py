@@ -1,0 +1,166 @@
+"""The operators that change rotation curves within a scope."""
+
+from collections.abc import Callable
+from math import radians
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
+
+from quatinterp_core.curves.methods import DEFAULT_ORDER, METHODS
+
+from .. import api
+from . import scope
+
+
+def tolerance_property(degrees: float, description: str) -> Any:
+    return FloatProperty(
+        name="Tolerance", description=description, subtype="ANGLE", default=radians(degrees), min=radians(0.001),
+        soft_max=radians(10), max=radians(90), precision=3, step=10,
+    )  # fmt: skip
+
+
+class Asks:
+    """For work that can take a while: show the options first."""
+
+    def invoke(self, context: Any, event: Any) -> set[Any]:
+        return context.window_manager.invoke_props_dialog(self, width=340)
+
+
+class MethodSettings:
+    method: EnumProperty(  # type: ignore[valid-type]
+        name="Method",
+        description="How the rotation moves between keys",
+        items=[(name, row.label, row.advice) for name, row in METHODS.items()],
+        default="squad",
+    )
+    order: IntProperty(  # type: ignore[valid-type]
+        name="Order",
+        description="How many keys around each gap shape it. Higher follows clean motion more closely, but wobbles on noisy keys",
+        default=DEFAULT_ORDER, min=2, max=8,
+    )  # fmt: skip
+    clamp: BoolProperty(  # type: ignore[valid-type]
+        name="Clamp",
+        description="Keep holds still. With Squad and Hermite, never overshoot a pose either, as with Auto Clamped handles",
+        default=True,
+    )
+
+    def method_options(self) -> dict[str, Any]:
+        return {
+            "method": self.method,
+            "order": self.order if METHODS[self.method].orders else None,
+            "clamp": self.clamp,
+        }
+
+    def draw_method(self, layout: Any) -> None:
+        layout.prop(self, "method")
+        if METHODS[self.method].orders:
+            layout.prop(self, "order")
+        if self.method != "slerp":
+            layout.prop(self, "clamp")
+
+
+class QUATINTERP_OT_fix_flips(scope.ScopeSettings, scope.Job, bpy.types.Operator):
+    """Stop rotations from whipping round the long way between keys. No keyed pose changes"""
+
+    bl_idname = "quatinterp.fix_flips"
+    bl_label = "Fix Flips"
+
+    spins: BoolProperty(  # type: ignore[valid-type]
+        name="Shorten Spins Too",
+        description="Also take the short way between Euler keys that are frames apart. This removes deliberate spins",
+    )
+
+    def draw(self, context: Any) -> None:
+        scope.draw_scope(scope.form(self.layout), self, ("scope", "selected_range", "copy", "spins"))
+
+    def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:
+        target = scope.targets(context, self.scope)
+        return api.fix_flips(target, spins=self.spins, frame_range=scope.frame_range(self, target), copy=self.copy)
+
+
+class QUATINTERP_OT_resample(Asks, MethodSettings, scope.ScopeSettings, scope.Job, bpy.types.Operator):
+    """Make rotations turn evenly and smoothly through their keyed poses, as ordinary Bezier keys"""
+
+    bl_idname = "quatinterp.resample"
+    bl_label = "Resample Rotations"
+
+    spacing: EnumProperty(  # type: ignore[valid-type]
+        name="Keys",
+        description="Where the new keys go",
+        items=[
+            ("STEP", "Every Step", "A key at regular steps, as in baking"),
+            ("FEWEST", "Fewest", "Keep your keyed frames, and add only what the curve needs. It stays easy to edit"),
+        ],
+    )
+    step: FloatProperty(  # type: ignore[valid-type]
+        name="Step", description="Frames between keys", default=1.0, min=0.02, soft_min=0.25, soft_max=10, step=100
+    )
+    tolerance: tolerance_property(0.1, "How far the keys may play from the ideal curve")  # type: ignore[valid-type]
+
+    def draw(self, context: Any) -> None:
+        layout = scope.form(self.layout)
+        self.draw_method(layout)
+        layout.row().prop(self, "spacing", expand=True)
+        layout.prop(self, "step" if self.spacing == "STEP" else "tolerance")
+        layout.separator()
+        scope.draw_scope(layout, self)
+
+    def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:
+        given = self.properties.is_property_set
+        if given("tolerance") and not given("spacing"):  # a script that passes a tolerance means it, as in `api`
+            self.spacing = "FEWEST"
+        self.spacing = self.spacing  # from here on it counts as set, for the redo panel and the next use
+        target = scope.targets(context, self.scope)
+        return api.resample(
+            target, **self.method_options(), step=self.step, tolerance=self.tolerance if self.spacing == "FEWEST" else None,
+            frame_range=scope.frame_range(self, target), copy=self.copy, progress=progress,
+        )  # fmt: skip
+
+
+class QUATINTERP_OT_reduce(Asks, scope.ScopeSettings, scope.Job, bpy.types.Operator):
+    """Thin out baked or captured rotation keys, so that no bone is ever further off than an angle you choose"""
+
+    bl_idname = "quatinterp.reduce"
+    bl_label = "Reduce Rotation Keys"
+
+    tolerance: tolerance_property(0.5, "How far each bone may turn from where it was, on any frame")  # type: ignore[valid-type]
+
+    def draw(self, context: Any) -> None:
+        layout = scope.form(self.layout)
+        layout.prop(self, "tolerance")
+        layout.separator()
+        scope.draw_scope(layout, self)
+
+    def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:
+        target = scope.targets(context, self.scope)
+        return api.reduce(
+            target, self.tolerance, frame_range=scope.frame_range(self, target), copy=self.copy, progress=progress
+        )
+
+
+class QUATINTERP_OT_align_actions(scope.ScopeSettings, scope.Job, bpy.types.Operator):
+    """Stop NLA strips from swinging the long way round while they cross-fade. No pose changes"""
+
+    bl_idname = "quatinterp.align_actions"
+    bl_label = "Align Actions"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        has_strips = any(obj.animation_data and obj.animation_data.nla_tracks for obj in context.scene.objects)
+        return scope.available(
+            cls, scope.why_not_now(context) or ("" if has_strips else "No object has NLA strips to align")
+        )
+
+    def draw(self, context: Any) -> None:
+        scope.draw_scope(scope.form(self.layout), self, ("scope", "copy"))
+
+    def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:
+        active = context.view_layer.objects.active
+        # One action alone has nothing to agree with, so that scope means the active object's strips.
+        return api.align_actions(
+            [active] if self.scope == "ACTION" and active else scope.targets(context, self.scope), copy=self.copy
+        )
+
+
+CLASSES = (QUATINTERP_OT_fix_flips, QUATINTERP_OT_resample, QUATINTERP_OT_reduce, QUATINTERP_OT_align_actions)

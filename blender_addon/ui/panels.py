@@ -1,0 +1,111 @@
+"""The sidebar panel, its list of faults, and the menu."""
+
+from typing import Any
+
+import bpy
+
+from quatinterp_core.tracks.report import KINDS, counted
+
+from . import scope
+
+# Operator, label, icon, and whether it takes the panel's scope.
+_TOOLS = (
+    ("quatinterp.resample", "Resample...", "IPO_BEZIER", True),
+    ("quatinterp.reduce", "Reduce Keys...", "DECORATE_KEYFRAME", True),
+    ("quatinterp.change_fps", "Change Frame Rate...", "TIME", False),
+    ("quatinterp.align_actions", "Align Actions", "NLA", True),
+    ("quatinterp.aim", "Aim at Selected", "CON_TRACKTO", False),
+)
+_CHECK = ("quatinterp.check", "Check", "VIEWZOOM", True)
+_FIX = ("quatinterp.fix_flips", "Fix Flips", "CHECKMARK", True)
+
+
+def _button(layout: Any, state: Any, operator: str, text: str, icon: str, scoped: bool) -> None:
+    properties = layout.operator(operator, text=text, icon=icon)
+    for name in ("scope", "selected_range", "copy") if scoped else ():
+        setattr(properties, name, getattr(state, name))
+
+
+class QUATINTERP_UL_faults(bpy.types.UIList):
+    def draw_item(
+        self, context: Any, layout: Any, data: Any, item: Any, icon: Any, active_data: Any, active_property: Any,
+        index: Any = 0, flt_flag: Any = 0,
+    ) -> None:  # fmt: skip
+        kind = KINDS[item.kind]
+        row = layout.row()
+        row.alignment = "LEFT"
+        text = f"{item.name}, frame {round(item.frame, 2):g}: {kind.label}"
+        row.operator(
+            "quatinterp.show_fault", text=text, icon="ERROR" if kind.severity == "error" else "INFO", emboss=False
+        ).index = index
+
+
+def _draw_findings(layout: Any, state: Any) -> None:
+    errors = sum(KINDS[fault.kind].severity == "error" for fault in state.faults)
+    found = [
+        counted(count, noun) for count, noun in ((errors, "fault"), (len(state.faults) - errors, "warning")) if count
+    ]
+    layout.label(
+        text=f"{', '.join(found) or 'No faults'} in {counted(state.tracks, 'track')}",
+        icon="NONE" if found else "CHECKMARK",
+    )
+    if state.skipped:
+        layout.label(text=f"{state.skipped} skipped: see the Info editor", icon="LOCKED")
+    if not state.faults:
+        return
+    layout.template_list("QUATINTERP_UL_faults", "", state, "faults", state, "active", rows=3, maxrows=8)
+    chosen = 0 <= state.active < len(state.faults)
+    layout.label(text=KINDS[state.faults[state.active].kind].effect if chosen else "Click one to go there")
+    if any(KINDS[fault.kind].repairable for fault in state.faults):
+        row = layout.row()
+        row.scale_y = 1.3
+        row.operator("quatinterp.fix_listed", icon="CHECKMARK").copy = state.copy
+
+
+class _Panel:
+    bl_label = "Rotation Curves"
+    bl_region_type = "UI"
+    bl_category = "Rotation"
+    layout: Any
+
+    def draw(self, context: Any) -> None:
+        layout, state = self.layout, context.window_manager.quatinterp
+        scope.draw_scope(layout, state)
+        row = layout.row()
+        row.scale_y = 1.3
+        _button(row, state, *_CHECK)
+        if state.is_current:
+            _draw_findings(layout, state)
+        layout.separator()
+        column = layout.column(align=True)
+        for tool in _TOOLS:
+            _button(column, state, *tool)
+
+
+class QUATINTERP_PT_graph(_Panel, bpy.types.Panel):
+    bl_space_type = "GRAPH_EDITOR"
+
+
+class QUATINTERP_PT_dopesheet(_Panel, bpy.types.Panel):
+    bl_space_type = "DOPESHEET_EDITOR"
+
+
+class QUATINTERP_MT_tools(bpy.types.Menu):
+    bl_label = "Rotation Curves"
+
+    def draw(self, context: Any) -> None:
+        layout: Any = self.layout
+        layout.operator_context = "INVOKE_DEFAULT"
+        for group in ((_CHECK, _FIX), _TOOLS):
+            for tool in group:
+                _button(layout, context.window_manager.quatinterp, *tool)
+            if group is not _TOOLS:
+                layout.separator()
+
+
+def draw_menu_entry(self: Any, context: Any) -> None:
+    self.layout.separator()
+    self.layout.menu("QUATINTERP_MT_tools")
+
+
+CLASSES = (QUATINTERP_UL_faults, QUATINTERP_PT_graph, QUATINTERP_PT_dopesheet, QUATINTERP_MT_tools)

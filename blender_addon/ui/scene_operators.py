@@ -1,0 +1,91 @@
+"""The operators that have a scope of their own: the whole scene, and the active object."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, EnumProperty, FloatProperty
+
+from .. import aiming, api
+from ..fcurves import timing
+from . import scope
+from .operators import Asks, MethodSettings
+
+
+class QUATINTERP_OT_change_fps(Asks, MethodSettings, scope.Job, bpy.types.Operator):
+    """Move the whole scene to another frame rate. Everything keeps its timing in seconds"""
+
+    bl_idname = "quatinterp.change_fps"
+    bl_label = "Change Frame Rate"
+
+    fps: FloatProperty(  # type: ignore[valid-type]
+        name="New Rate", description="Frames a second. 23.976, 29.97 and 59.94 are understood", default=30, min=1, soft_max=240,
+        precision=3, step=100,
+    )  # fmt: skip
+
+    def draw(self, context: Any) -> None:
+        layout = scope.form(self.layout)
+        layout.label(text=f"The whole scene, now at {round(timing.rate_of(context.scene), 3):g} fps", icon="SCENE_DATA")
+        layout.prop(self, "fps")
+        self.draw_method(layout)
+
+    def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:
+        return api.change_fps(context.scene, self.fps, **self.method_options(), progress=progress)
+
+
+def _aim_targets(context: Any) -> list[Any]:
+    """In order of name, with "Target 2" before "Target 10". Blender does not keep the order of selection."""
+    objects = context.view_layer.objects
+
+    def key(obj: Any) -> list[Any]:
+        return [int(part) if n % 2 else part.lower() for n, part in enumerate(re.split(r"(\d+)", obj.name))]
+
+    return sorted((obj for obj in objects.selected if obj != objects.active), key=key)
+
+
+class QUATINTERP_OT_aim(scope.Job, bpy.types.Operator):
+    """Key the active camera or object to look at the other selected objects in turn, as gently as possible"""
+
+    bl_idname = "quatinterp.aim"
+    bl_label = "Aim at Selected"
+
+    timing: EnumProperty(  # type: ignore[valid-type]
+        name="Timing",
+        description="When it looks at each target. Targets are visited in order of name",
+        items=[
+            ("EVEN", "Evenly Spread", "From the scene's first frame to its last"),
+            ("MARKERS", "At Markers", "At the timeline markers: one for each target, and one more for a loop"),
+        ],
+    )
+    axis: EnumProperty(  # type: ignore[valid-type]
+        name="Looks Along",
+        description="The object's own axis that points at the targets",
+        items=[
+            ("AUTO", "Automatic", "-Z for a camera or light, and Y for anything else"),
+            *((a, a, "") for a in aiming.AXES),
+        ],
+    )
+    cyclic: BoolProperty(name="Loop", description="End on the first target again, at the speed it started with")  # type: ignore[valid-type]
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        if context.mode != "OBJECT":
+            return scope.available(cls, "Switch to Object Mode first")
+        objects = context.view_layer.objects
+        ready = objects.active and sum(obj != objects.active for obj in objects.selected) > 1
+        return scope.available(cls, "" if ready else "Select two or more targets, and last the camera or object to aim")
+
+    def draw(self, context: Any) -> None:
+        layout = scope.form(self.layout)
+        layout.label(text="In turn: " + ", ".join(obj.name for obj in _aim_targets(context)))
+        scope.draw_scope(layout, self, ("timing", "axis", "cyclic"))
+
+    def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:
+        return api.aim(
+            context.view_layer.objects.active, _aim_targets(context), "markers" if self.timing == "MARKERS" else None,
+            axis=None if self.axis == "AUTO" else self.axis, cyclic=self.cyclic, scene=context.scene,
+        )  # fmt: skip
+
+
+CLASSES = (QUATINTERP_OT_change_fps, QUATINTERP_OT_aim)

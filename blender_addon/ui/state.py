@@ -1,0 +1,72 @@
+"""What the panel remembers. It lives on the window manager, so it is never saved into the user's scene."""
+
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, CollectionProperty, FloatProperty, FloatVectorProperty, IntProperty, StringProperty
+
+from .. import api
+from .scope import ScopeSettings
+
+
+class QUATINTERP_PG_entry(bpy.types.PropertyGroup):
+    """A fault, or something that was checked. By name, since undo replaces the data itself."""
+
+    object: StringProperty()  # type: ignore[valid-type]
+    bone: StringProperty()  # type: ignore[valid-type]
+    action: StringProperty()  # type: ignore[valid-type]
+    kind: StringProperty()  # type: ignore[valid-type]
+    frame: FloatProperty()  # type: ignore[valid-type]
+
+
+class QUATINTERP_PG_state(ScopeSettings, bpy.types.PropertyGroup):
+    faults: CollectionProperty(type=QUATINTERP_PG_entry)  # type: ignore[valid-type]
+    active: IntProperty(name="Fault", default=-1)  # type: ignore[valid-type]
+    checked: CollectionProperty(type=QUATINTERP_PG_entry)  # type: ignore[valid-type]
+    checked_range: FloatVectorProperty(size=2)  # type: ignore[valid-type]
+    is_current: BoolProperty()  # type: ignore[valid-type]
+    tracks: IntProperty()  # type: ignore[valid-type]
+    skipped: IntProperty()  # type: ignore[valid-type]
+
+    def remember(self, target: list[Any], frame_range: tuple[float, float] | None) -> None:
+        """Keep what was checked: clicking a fault changes the selection, and Fix All must not follow that."""
+        self.checked.clear()
+        self.checked_range = frame_range or (0, 0)
+        for item in target:
+            entry = self.checked.add()
+            if isinstance(item, bpy.types.Action):
+                entry.action = item.name
+            else:
+                entry.object, entry.bone = item.id_data.name, item.name if item != item.id_data else ""
+
+    def recall(self) -> tuple[list[Any], tuple[float, float] | None]:
+        """What was checked and still exists, and over which frames."""
+        found = []
+        for entry in self.checked:
+            item: Any = bpy.data.actions.get(entry.action) if entry.action else bpy.data.objects.get(entry.object)
+            found.append(item.pose.bones.get(entry.bone) if item and entry.bone and item.pose else item)
+        first, last = self.checked_range
+        return [item for item in found if item], (first, last) if first < last else None
+
+    def show(self, report: api.Report) -> None:
+        self.faults.clear()
+        for fault in sorted(report.faults, key=lambda fault: fault.severity != "error"):
+            entry = self.faults.add()
+            entry.name = fault.bone or fault.object or fault.action  # what the list's search box matches
+            for name in ("object", "bone", "action", "kind", "frame"):
+                setattr(entry, name, getattr(fault, name))
+        self.active, self.is_current, self.tracks, self.skipped = -1, True, report.tracks, len(report.skipped)
+
+    def outdate(self) -> None:
+        self.faults.clear()
+        self.is_current = False
+
+
+@bpy.app.handlers.persistent
+def forget(*_: Any) -> None:
+    """After undo or loading, the list no longer describes the file."""
+    manager: Any = bpy.context.window_manager
+    manager.quatinterp.outdate()
+
+
+CLASSES = (QUATINTERP_PG_entry, QUATINTERP_PG_state)
