@@ -117,7 +117,7 @@ def key_aim(
     directions, spaces = _observe(scene, obj, targets, frames, samples)
     if cyclic and not np.allclose(directions[0], directions[-1], atol=1e-5):
         raise ValueError(f"for a loop, {obj.name} and {targets[0].name} must end where they start")
-    upright = Vector(directions[0]).to_track_quat(axis, "Y" if "Z" in axis else "Z")  # type: ignore[arg-type]
+    upright: Any = Vector(directions[0]).to_track_quat(axis, "Y" if "Z" in axis else "Z")  # type: ignore[arg-type]
     world = qi.multiply(qi.aim_curve(frames, directions, cyclic=cyclic)(samples), tuple(upright))
     quats = _without_delta(obj, qi.multiply(qi.conjugate(spaces), world))
     with Edit() as edit:

@@ -50,7 +50,7 @@ def _decoded(data: bytes, encoding: str | None) -> str:
         if not data.lstrip().upper().startswith(b"HIERARCHY") and encoding == "utf-8":
             raise ValueError("it is not a BVH file: it does not start with HIERARCHY") from None
         raise ValueError(
-            f"line {line} is not {encoding} text: name the file's code page, as in --encoding cp1252 or --encoding shift_jis"
+            f"line {line} is not {encoding} text: name its code page, as in --encoding cp1252 or --encoding shift_jis"
         ) from None
 
 
@@ -104,7 +104,7 @@ def _hierarchy(lines: Iterator[Line]) -> list[Joint]:
             return joints
         elif words != ["{"]:
             raise ValueError(
-                f"line {line[0]} has {' '.join(words)[:40]!r}, which does not belong there: check the braces and offsets"
+                f"line {line[0]} has {' '.join(words)[:40]!r}, which is out of place: check the braces and offsets"
             )
     raise ValueError("the file is truncated: it ends before MOTION")
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import tempfile
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import bpy
 import numpy as np
@@ -22,14 +22,14 @@ _POSITION, _ROTATION = ["Xposition", "Yposition", "Zposition"], ["Zrotation", "Y
 
 
 class LiteralRig:
-    """An armature whose curves are the file's own channels, so that its faults show and it can be written back as it was.
+    """An armature whose curves are the file's own channels, so that its faults show and it is written back as it was.
 
     Blender's importer turns the angles into each bone's frame, which hides their wraps.
     """
 
     def __init__(self, scene: Any, source: Bvh, name: str) -> None:
         self._source = source
-        self._object: Any = bpy.data.objects.new(name, bpy.data.armatures.new(name))
+        self._object = cast(Any, bpy.data.objects.new(name, bpy.data.armatures.new(name)))
         scene.collection.objects.link(self._object)
         scene.view_layers[0].objects.active = self._object
         joints = [joint for joint in source.joints if joint.name]
@@ -64,7 +64,7 @@ class LiteralRig:
 
 def import_bvh(source: Bvh, name: str) -> None:
     """With Blender's importer, from a clean copy, for an armature whose bones point at their children."""
-    joints, taken = [], set()
+    joints, taken = list[Joint](), set()
     for joint in source.joints:  # the importer reads one word for a name, and loses a joint whose name comes twice
         label = "_".join(joint.name.split())
         label = f"{label}_{len(joints)}" if label and label in taken else label
@@ -73,7 +73,7 @@ def import_bvh(source: Bvh, name: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         clean = Path(folder, f"{name}.bvh")
         clean.write_text(bvh.text(replace(source, joints=joints)), "utf-8")
-        bpy.ops.import_anim.bvh(filepath=str(clean))  # type: ignore[attr-defined]
+        bpy.ops.import_anim.bvh(filepath=str(clean))
 
 
 def _sampled(scene: Any, rig: Any, first: int, last: int) -> tuple[Array, Array]:

@@ -25,7 +25,8 @@ def _options(given: Namespace) -> Options:
     values |= {name: tuple(values[name]) for name in ("actions", "bones") if name in values}
     if "tolerance" in values:
         values["tolerance"] = radians(values["tolerance"])
-    options = Options(**values | {"plot": bool(given.plot)})
+    values["plot"] = bool(given.plot)
+    options = Options(**values)
     Resampling(options.method, options.order)
     return options
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import bpy
 
@@ -40,8 +40,9 @@ def _set_rate(scene: Any, fps: float, imported_at: float | None = None, anchor: 
 
 def _blend(task: Task) -> Loaded:
     bpy.ops.wm.open_mainfile(filepath=str(task.source.resolve()), use_scripts=False)
-    if task.target and suffix(task.target) == ".blend" and tuple(bpy.data.version)[:2] > bpy.app.version[:2]:
-        saved_by = ".".join(map(str, tuple(bpy.data.version)[:2]))
+    version = tuple(cast(Any, bpy.data.version))[:2]
+    if task.target and suffix(task.target) == ".blend" and version > bpy.app.version[:2]:
+        saved_by = ".".join(map(str, version))
         raise ValueError(
             f"it was saved by Blender {saved_by}, and {bpy.app.version_string} could lose part of it: use a newer bpy"
         )

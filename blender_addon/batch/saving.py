@@ -12,6 +12,7 @@ from quatinterp_core import gltf
 from quatinterp_core.files import replacing, write_whole
 from quatinterp_core.gltf import container, rewrite
 from quatinterp_core.tracks.rates import exact_rate
+from quatinterp_core.tracks.report import counted
 from quatinterp_core.tracks.selection import matches
 
 from ..fcurves import clips, timing
@@ -46,7 +47,8 @@ def _as_bvh(task: Task, scene: Any) -> tuple[Any, int, int]:
     if len(found) > 1 or len(animated) > 1:
         names = ", ".join(clip.name for clip in found[:5]) + (", ..." if len(found) > 5 else "")
         raise ValueError(
-            f"a BVH holds one clip of one armature, and there are {len(found)} of {len(animated)} ({names}): choose with --action"
+            f"a BVH holds one clip of one armature, and this has {counted(len(found), 'clip')} ({names}) "
+            f"of {counted(len(animated), 'armature')}: choose with --action"
         )
     if not found:
         raise ValueError(

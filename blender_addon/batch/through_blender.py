@@ -43,7 +43,7 @@ def _apply(scene: Any, target: list[Any], o: Options) -> Report:
 
 
 def _in_blender(task: Task) -> Options:
-    """What to do in Blender. Its exporters sample every frame, so thinning keys there would lose accuracy for nothing."""
+    """What to do in Blender. Its exporters sample every frame, so thinning keys there would only lose accuracy."""
     options = task.options
     if task.target is None or suffix(task.target) == ".blend":
         return options
@@ -80,7 +80,7 @@ def _save(task: Task, loaded: loading.Loaded, report: Report, target: Path) -> N
         return
     if suffix(target) != ".blend" and (task.options.tolerance or task.options.step != 1):
         report.warnings.append(
-            f"a {suffix(target)} gets a key on every frame whatever the tolerance or step: for fewer, write .blend or glTF"
+            f"a {suffix(target)} always gets a key on every frame: for fewer keys, write .blend or glTF"
         )
     if task.options.dry_run:
         return

@@ -14,8 +14,9 @@ from . import direct, sniff
 from .task import Options, Result, Task
 
 _NO_BPY = (
-    'this file needs Blender\'s Python module: run pip install ".[blender]" in the quatinterp folder (or pip install bpy) '
-    "on Python 3.11 or 3.13, or use an installed Blender: blender -b -P scripts/batch.py -- ..."
+    'this file needs Blender\'s Python module: run pip install ".[blender]" in the quatinterp folder '
+    "(or pip install bpy) on Python 3.11 or 3.13, "
+    "or use an installed Blender: blender -b -P scripts/batch.py -- ..."
 )
 
 

@@ -60,7 +60,7 @@ def _fades(strip: Any) -> list[Array]:
 
 def _layers(obj: Any, selection: Selection) -> tuple[list[_Layer], list[tuple[_Layer, _Layer, float]]]:
     """The object's layers from the bottom up, and the pairs that a transition strip joins, with its middle frame."""
-    data, layers, transitions = obj.animation_data, [], []
+    data, layers, transitions = obj.animation_data, list[_Layer](), []
 
     def tracks(holder: Any) -> dict[str, int]:
         key = (holder.action, actions.slot_of(holder))

@@ -62,7 +62,7 @@ def timed_by(scene: Any) -> tuple[list[Any], list[str]]:
         "simulations": scene.rigidbody_world or any(obj.particle_systems for obj in scene.objects),
     }
     warnings += [f"{what} keep their old frames" for what, present in unreached.items() if present]
-    blocks = [block for block in users if block in ours or block not in theirs]
+    blocks: list[Any] = [block for block in users if block in ours or block not in theirs]
     return blocks + [block.node_tree for block in blocks if getattr(block, "node_tree", None)], warnings
 
 
@@ -114,7 +114,7 @@ def stretch_action(
         # A property's components stay together: stretching only some of a quaternion's would tear it apart.
         reasons = {curve.data_path: reason for curve in curves if (reason := actions.why_read_only(action, [curve]))}
         for curve in curves:
-            place, reason = Place(action.name, "", curve.data_path), reasons.get(curve.data_path)
+            place, reason = Place(action.name, "", curve.data_path), reasons.get(curve.data_path, "")
             if reason:
                 skipped.append(Skipped.at(place, f"{reason}, so it keeps its old frames"))
                 continue
@@ -189,6 +189,5 @@ def stretch_scene(edit: Edit, scene: Any, stretch: Stretch, fps: float) -> list[
         edit.set(marker, "frame", round(stretch(marker.frame)))
     if last - exact < 1e-3:
         return []
-    return [
-        f"the end falls on frame {exact:.2f}, so the last pose is on frame {last}: {(last - exact) / fps * 1000:.1f} ms later"
-    ]
+    late = (last - exact) / fps * 1000
+    return [f"the end falls on frame {exact:.2f}, so the last pose is on frame {last}: {late:.1f} ms later"]

@@ -18,7 +18,7 @@ class QUATINTERP_OT_check(scope.ScopeSettings, scope.Job, bpy.types.Operator):
 
     bl_idname = "quatinterp.check"
     bl_label = "Check Rotations"
-    bl_options = set()
+    bl_options: Any = set()
 
     def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:
         target, state = scope.targets(context, self.scope), context.window_manager.quatinterp

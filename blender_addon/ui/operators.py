@@ -36,12 +36,12 @@ class MethodSettings:
     )
     order: IntProperty(  # type: ignore[valid-type]
         name="Order",
-        description="How many keys around each gap shape it. Higher follows clean motion more closely, but wobbles on noisy keys",
+        description="How many keys shape each gap. Higher follows clean motion closely, but wobbles on noisy keys",
         default=DEFAULT_ORDER, min=2, max=8,
     )  # fmt: skip
     clamp: BoolProperty(  # type: ignore[valid-type]
         name="Clamp",
-        description="Keep holds still. With Squad and Hermite, never overshoot a pose either, as with Auto Clamped handles",
+        description="Keep holds still. Squad and Hermite also never overshoot a pose, as with Auto Clamped handles",
         default=True,
     )
 
@@ -112,8 +112,9 @@ class QUATINTERP_OT_resample(Asks, MethodSettings, scope.ScopeSettings, scope.Jo
             self.spacing = "FEWEST"
         self.spacing = self.spacing  # from here on it counts as set, for the redo panel and the next use
         target = scope.targets(context, self.scope)
+        tolerance = self.tolerance if self.spacing == "FEWEST" else None
         return api.resample(
-            target, **self.method_options(), step=self.step, tolerance=self.tolerance if self.spacing == "FEWEST" else None,
+            target, **self.method_options(), step=self.step, tolerance=tolerance,
             frame_range=scope.frame_range(self, target), copy=self.copy, progress=progress,
         )  # fmt: skip
 

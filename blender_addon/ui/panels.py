@@ -64,7 +64,7 @@ def _draw_findings(layout: Any, state: Any) -> None:
 
 class _Panel:
     bl_label = "Rotation Curves"
-    bl_region_type = "UI"
+    bl_region_type: Any = "UI"
     bl_category = "Rotation"
     layout: Any
 

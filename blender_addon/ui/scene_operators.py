@@ -20,8 +20,8 @@ class QUATINTERP_OT_change_fps(Asks, MethodSettings, scope.Job, bpy.types.Operat
     bl_label = "Change Frame Rate"
 
     fps: FloatProperty(  # type: ignore[valid-type]
-        name="New Rate", description="Frames a second. 23.976, 29.97 and 59.94 are understood", default=30, min=1, soft_max=240,
-        precision=3, step=100,
+        name="New Rate", description="Frames a second. 23.976, 29.97 and 59.94 are understood", default=30,
+        min=1, soft_max=240, precision=3, step=100,
     )  # fmt: skip
 
     def draw(self, context: Any) -> None:

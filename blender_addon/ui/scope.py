@@ -94,7 +94,7 @@ def _progress(context: Any) -> Iterator[Callable[[float], None]]:
 class Job:
     """An operator that calls `api`, is one undo step, and puts the report in the status line."""
 
-    bl_options = {"REGISTER", "UNDO"}
+    bl_options: Any = {"REGISTER", "UNDO"}
     report: Any
 
     @classmethod

@@ -52,7 +52,7 @@ def _positive(blocks: Array) -> Array:
 
 
 def solve_blocks(diagonal: Array, upper: Array, rhs: Array) -> Array:
-    """Solve a symmetric block tridiagonal system; `upper[i]` couples unknown `i` to the next, and the last to the first.
+    """Solve a symmetric block tridiagonal system. `upper` couples each unknown to the next, or the last to the first.
 
     Shapes are `(n, m, m)` and `(n, m, 1)`. Pivots that are not positive definite are made so, which keeps a Newton step
     pointing downhill.

@@ -70,9 +70,10 @@ class BaseCurve(ABC):
             self._lap_sign = np.where(planar.dot(points[:, 0], points[:, -1]) < 0, -1.0, 1.0)
         apart = planar.length(points[:, -1] - points[:, 0] * self._lap_sign) > _CLOSED_WITHIN
         if apart.any():
+            where = f"in {locate('track', apart.reshape(self._tracks))} " if self._tracks else ""
             raise ValueError(
-                f"cyclic=True needs the last key to repeat the first, and in {locate('track', apart.reshape(self._tracks or (1,)))} "
-                "it does not: append a copy of the first key at the time when the loop closes"
+                f"cyclic=True needs the last key to repeat the first, and {where}it does not: "
+                "append a copy of the first key at the time when the loop closes"
             )
         points[:, -1] = points[:, 0] * self._lap_sign
         return replace(keys, points=points)

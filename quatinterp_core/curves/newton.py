@@ -67,7 +67,7 @@ def _assemble(mesh: Mesh, gradient: Array, hessian: Array) -> tuple[Array, Array
 def _moved(mesh: Mesh, turn: Array, change: Array) -> tuple[Array, Array]:
     """The poses and rates of the curve q(t) exp(turn(t)), whose rates differ by `change` to first order.
 
-    Just adding `change` would leave rates and poses at odds, which a fine mesh punishes so hard that only tiny steps pass.
+    Just adding `change` would leave rates and poses at odds, and on a fine mesh only tiny steps would then pass.
     """
     rotation = planar.from_rotvec(turn)
     carried = planar.product(planar.product(planar.conjugate(rotation), planar.pure(mesh.rates)), rotation)[1:]

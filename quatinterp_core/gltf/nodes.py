@@ -13,11 +13,11 @@ from . import schema
 from .container import Document
 from .samplers import Link, Reader
 
-_DEFAULTS = {
+_DEFAULTS: dict[str, list[float]] = {
     "translation": [0.0] * 3,
     "scale": [1.0] * 3,
     "rotation": [0.0, 0.0, 0.0, 1.0],
-    "matrix": np.eye(4).ravel(),
+    "matrix": np.eye(4).ravel().tolist(),
 }
 
 

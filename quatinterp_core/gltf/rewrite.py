@@ -156,7 +156,7 @@ def replace(document: Document, slots: list[Slot]) -> None:
             raise ValueError("the file has no buffer to hold animation data")
         views.append({"buffer": next(i for i, data in enumerate(document.buffers) if data is not None)})
         empty = [len(views) - 1]
-    # One array to each emptied view, and the rest to the last. A view may not be empty, so one left over gets four zeros.
+    # One array to each emptied view, and the rest to the last. A view may not be empty: a spare one gets four zeros.
     for n, index in enumerate(empty):
         view = views[index]
         buffer = schema.field(view, f"bufferView {index}", "buffer", int)
@@ -175,7 +175,7 @@ def replace(document: Document, slots: list[Slot]) -> None:
 
 
 def scale_times(document: Document, factor: float) -> None:
-    """Multiply every sampler's key times. Only for a file without CUBICSPLINE tangents, which would need scaling too."""
+    """Multiply every sampler's key times. Not for CUBICSPLINE, whose tangents would need scaling too."""
     samplers = [sampler for animation in document.items("animations") for sampler in animation["samplers"]]
     times = {i: (accessors.read(document, i, "SCALAR") * factor).astype("<f4") for i in {s["input"] for s in samplers}}
     if samplers:

@@ -39,7 +39,7 @@ def _spelled(mode: str, quats: Array, near: Array) -> Array:
 
 
 def keyed(track: Track, times: Array, quats: Array, forced: Array, tolerance: float) -> tuple[Track, Report]:
-    """`track`, following the rotations within `tolerance` from the first of `times` to the last, and keyed at `forced`."""
+    """`track`, following the rotations within `tolerance` over the span of `times`, and keyed at `forced`."""
     if track.mode == modes.ANY_EULER or len(track.invalid_keys()):
         raise ValueError(
             f"{track.place} has invalid keys, or users with different Euler orders: clear or unlink it first"

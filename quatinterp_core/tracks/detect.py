@@ -28,7 +28,7 @@ def _steps(track: Track) -> list[Fault]:
     if len(large) and len(speeds) > 1:
         # The second fastest of the four steps around, so that the two sides of a spike do not hide each other.
         padded = np.concatenate([[-1, -1], speeds, [-1, -1]])
-        around = np.sort(padded[large[:, None] + [0, 1, 3, 4]], axis=1)
+        around = np.sort(padded[large[:, None] + np.array([0, 1, 3, 4])], axis=1)
         usual = np.where(around[:, 2] < 0, around[:, 3], around[:, 2])
         sudden = large[speeds[large] > _JUMP_RATIO * usual]
         faults += [Fault.at(track.place, "jump", track.times[i + 1], angles[i]) for i in sudden]
@@ -37,7 +37,8 @@ def _steps(track: Track) -> list[Fault]:
 
 def _seam(track: Track) -> list[Fault]:
     if len(track.times) > 1 and track.loop == "repeat" and not track.closed and not track.cuts[-1]:
-        return [Fault.at(track.place, "seam_pop", track.times[-1], planar.rotation_angle(*track.quats.T[[0, -1]]))]
+        gap = float(planar.rotation_angle(track.quats[:, 0], track.quats[:, -1]))
+        return [Fault.at(track.place, "seam_pop", track.times[-1], gap)]
     return [Fault.at(track.place, "seam_pop", track.times[-1])] if repair.offset_cancels(track) else []
 
 

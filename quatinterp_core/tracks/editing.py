@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,8 @@ def with_keys_at(channel: Channel, t: Array) -> Channel:
 def _joined(channels: list[Channel]) -> Channel:
     if len(channels) == 1:
         return channels[0].take(np.arange(len(channels[0])))
-    return replace(channels[0], **{name: np.concatenate([getattr(c, name) for c in channels]) for name in PER_KEY})
+    arrays: dict[str, Any] = {name: np.concatenate([getattr(c, name) for c in channels]) for name in PER_KEY}
+    return replace(channels[0], **arrays)
 
 
 def spliced(channel: Channel, pieces: list[Channel]) -> Channel:

@@ -70,7 +70,7 @@ def spell(mode: str, q: Array, near: Array) -> Array:
 
 
 def rates(mode: str, values: Array, velocity: Array, near: Array) -> Array:
-    """How Euler or axis-angle values change at a body angular velocity. `near` settles what a singularity leaves open."""
+    """How Euler or axis-angle values change at a body angular velocity. At a singularity, `near` decides."""
     free = room(mode, values) > 10 * _LOCKED
     if mode == AXIS_ANGLE:
         axis = values[1:]

@@ -42,7 +42,7 @@ def _unwinding(turns: Array) -> Array:
 def fix_euler(angles: Like, order: str = "XYZ") -> Array:
     """Euler angles `(keys, ..., 3)` for the same poses, each key spelled as near as it can be to the one before.
 
-    This removes wraps and gimbal jumps, and also any deliberate turn of over 180° between two keys: it is for baked data.
+    It is for baked data: with wraps and gimbal jumps, it removes any deliberate turn of over 180° between two keys.
     """
     angles = real_array("angles", angles, (3,))
     if angles.ndim < 2:
@@ -106,7 +106,9 @@ def find(
 
 def offset_cancels(track: Track) -> bool:
     """Whether a quaternion loop offsets each lap by a last key that points away from the first."""
-    return track.mode == modes.QUATERNION and track.loop == "offset" and track.quats[:, 0] @ track.quats[:, -1] < 0
+    return (
+        track.mode == modes.QUATERNION and track.loop == "offset" and bool(track.quats[:, 0] @ track.quats[:, -1] < 0)
+    )
 
 
 def repaired(track: Track, spins: bool = False, frame_range: FrameRange | None = None) -> tuple[Track, list[Fault]]:

@@ -131,7 +131,9 @@ class Report:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, with the angles in degrees and named so."""
-        data = dict(vars(self), skipped=[asdict(skip) for skip in self.skipped], warnings=list(self.warnings))
+        data: dict[str, Any] = dict(
+            vars(self), skipped=[asdict(skip) for skip in self.skipped], warnings=list(self.warnings)
+        )
         error = data.pop("max_error")
         for name in ("faults", "fixed"):
             data[name] = [dict(vars(fault), severity=fault.severity) for fault in data[name]]

@@ -80,8 +80,8 @@ def _swing_warning(mode: str, path: Path, times: Array, values: Array, method: s
     if outside[i] < max(_FAR_OUTSIDE, step[i] / 2):
         return []
     return [
-        f"{method} swings {degrees(outside[i]):.0f}° outside the uneven keys at frames {times[i]:g} and {times[i + 1]:g}: "
-        "use squad with clamp"
+        f"{method} swings {degrees(outside[i]):.0f}° outside the uneven keys at frames {times[i]:g} and "
+        f"{times[i + 1]:g}: use squad with clamp"
     ]
 
 
