@@ -21,6 +21,11 @@ class Style:
     linear: bool = False  # by slerp, and not as Bezier curves
     any_time: bool = False  # at arbitrary times, as in a game, and not mostly on frames
 
+    @property
+    def share(self) -> float:
+        """Of the tolerance, what the samples may use. The rest is room for what happens between eighth frames."""
+        return 0.97 if self.any_time else 1.0
+
 
 @dataclass
 class Plan:

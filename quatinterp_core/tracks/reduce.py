@@ -13,7 +13,6 @@ from .spans import Timeline, grid, hold_ends
 from .track import BAKED_WITHIN, FrameRange, Track, runs
 
 _SHORTEST_HOLD = 2.0  # frames; capture data repeats single frames by accident
-_UNSEEN = 0.97  # of the tolerance, at eighth frames, leaves room for what happens between them
 
 
 def _without_repeated_steps(track: Track, frame_range: FrameRange | None) -> Track:
@@ -42,7 +41,7 @@ def plan(track: Track, tolerance: float, frame_range: FrameRange | None, style: 
         values, keyable = track.play(times), np.arange(len(times)) % parts == 0
         if track.spherical:  # glTF's keys must be of unit length
             values = modes.to_quats(track.mode, values)
-        allowed = tolerance * (np.full(len(times), _UNSEEN) if style.any_time else np.where(keyable, 1.0, 2.0))
+        allowed = tolerance * style.share * np.where(keyable | style.any_time, 1.0, 2.0)
         forced = np.zeros(len(times), bool)
         forced[parts * hold_ends(track.mode, frames, values[:, keyable], _SHORTEST_HOLD)] = True
         result.stretches.append(

@@ -151,7 +151,7 @@ def _add_span(
     t = grid(times[0], times[-1], 0.125 if style.any_time else 0.25, 0.0, times)
     points = path(t) * _lengths(track.mode, t, ends, end_values)[0]
     points[:, [0, -1]] = end_values
-    allowed = stored_tolerance(track.mode, t, points, np.full(len(t), options.tolerance))
+    allowed = stored_tolerance(track.mode, t, points, np.full(len(t), options.tolerance * style.share))
     result.stretches.append(Samples(t, points, allowed, t == np.round(t), np.isin(t, times)))
     result.probes.append((t, points))
 

@@ -81,6 +81,8 @@ class Segments:
         ends = [modes.to_quats(self._mode, self._values[:, i]) for i in (start, end)]
         played = sphere.along(sphere.arcs(*ends).repeat(counts, axis=1), u, None)[0]
         excess = np.maximum.reduceat(self._excess(played - self._values.take(index, axis=1), index), offsets)
+        # The error peaks about the middle, which an odd number of steps has no sample on.
+        excess /= (1 - counts % 2 / np.maximum(counts, 3) ** 2) ** 2
         # A player takes the short way, so an arc stays clear of half a turn.
         return Fit(np.where(planar.dot(*ends) > 0.01, excess, np.inf), *np.zeros((2, 4, len(start))))
 
