@@ -1,0 +1,9 @@
+import pytest
+
+
+@pytest.fixture
+def scene():
+    """An empty Blender file."""
+    bpy = pytest.importorskip("bpy")
+    bpy.ops.wm.read_factory_settings(use_empty=True)
+    return bpy.context.scene

@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+from quatinterp_blender import api
+
+from tests.addon.scenes import bpy, curves, cycle, empty, everything, frames_of, key, keyed, play, push_down, watch
+from tests.motion import Z, degrees_apart, wander
+
+RATES = {23.976: 24 / 1.001, 29.97: 30 / 1.001, 59.94: 60 / 1.001, 48: 48, 12: 12}
+
+
+def old_frames(scene, fps, old=24):
+    """Each frame of the retimed scene, as the frame that it was."""
+    return 1 + np.arange(int((scene.frame_end - 1) * RATES[fps] / old) + 1) * old / RATES[fps]
+
+
+@pytest.mark.parametrize("fps", RATES)
+@pytest.mark.parametrize("mode", ["QUATERNION", "XYZ"])
+def test_every_channel_plays_at_the_same_seconds(scene, rng, fps, mode):
+    scene.frame_end = 49
+    values = wander(rng, 4, 0.3) if mode == "QUATERNION" else [(0, 0, 0), (20, 30, 300), (0, -20, 700), (0, 0, 720)]
+    obj = keyed([1, 14, 30, 49], values, "BEZIER", mode)
+    key(obj, [1, 20, 49], np.eye(3), ["ELASTIC", "BEZIER", "BEZIER"], name="location")
+    light, material = empty("XYZ", "Lamp", bpy.data.lights.new("Lamp", "POINT")).data, bpy.data.materials.new("Paint")
+    empty("XYZ", "Mesh", bpy.data.meshes.new("Mesh")).data.materials.append(material)
+    if not material.node_tree:
+        material.use_nodes = True
+    socket = material.node_tree.nodes["Principled BSDF"].inputs["Roughness"]
+    for frame, value in ((1, 0.0), (37, 1.0)):
+        light.energy = socket.default_value = value
+        light.keyframe_insert("energy", frame=frame)
+        socket.keyframe_insert("default_value", frame=frame)
+    scene.timeline_markers.new("Hit", frame=25)
+
+    def look():
+        return [*obj.location, light.energy, socket.default_value]
+
+    frames = old_frames(scene, fps)
+    poses, others = play(obj, frames), watch(frames, look)
+    api.change_fps(scene, fps)
+    new = np.arange(1, len(frames) + 1)
+    assert scene.render.fps / scene.render.fps_base == pytest.approx(RATES[fps], rel=1e-7)
+    assert (scene.frame_start, scene.frame_end) == (1, 1 + np.ceil(2 * RATES[fps]))
+    assert scene.timeline_markers["Hit"].frame == 1 + round(RATES[fps])
+    assert degrees_apart(play(obj, new), poses).max() < 0.01
+    np.testing.assert_allclose(watch(new, look), others, atol=1e-4)
+    assert all(frame % 1 == 0 for frame in frames_of(obj))
+    assert len(frames_of(obj)) <= 7
+
+
+@pytest.mark.parametrize("fps", [48, 29.97, 12])
+def test_nla_strips_keep_their_timing(scene, fps):
+    scene.frame_end, obj = 97, empty("XYZ")
+
+    def strip(angle, start, track=None):
+        key(obj, [1, 13], [(0, 0, 0), (0, 0, angle)])
+        return push_down(key(obj, [1, 13], [(0, 0, 0), (angle, 0, 0)], name="location"), start, track)
+
+    strip(1, 5).repeat = 2
+    strip(-1, 29, obj.animation_data.nla_tracks[0]).scale = 1.5
+    strip(0.5, 49, obj.animation_data.nla_tracks[0]).use_reverse = True
+    upper = strip(2, 55)
+    upper.scale, upper.extrapolation = 2, "NOTHING"
+    upper.blend_in, upper.blend_out = 6, 4
+    frames = old_frames(scene, fps)
+    # Not on a strip's edge, where rounding decides which side plays.
+    clear = ~np.isin(frames, [5, 17, 29, 47, 49, 55, 61, 79])
+    before = watch(frames[clear], lambda: obj.location)
+    api.change_fps(scene, fps)
+    np.testing.assert_allclose(watch(np.flatnonzero(clear) + 1, lambda: obj.location), before, atol=1e-4)
+
+
+def test_modifiers_keep_their_timing(scene):
+    scene.frame_end = 49
+    obj = key(empty(), [1, 49], [(0, 0, 0), (1, 1, 1)], name="location")
+    noise, stepped, wave = (
+        c.modifiers.new(kind) for c, kind in zip(curves(obj), ("NOISE", "STEPPED", "FNGENERATOR"), strict=True)
+    )
+    noise.scale, noise.use_restricted_range, noise.frame_end, noise.frame_start, noise.blend_in = 5, True, 40, 10, 4
+    stepped.frame_step, stepped.frame_offset, wave.use_additive = 4, 0.25, True
+    before = watch(old_frames(scene, 48), lambda: obj.location)
+    api.change_fps(scene, 48)
+    np.testing.assert_allclose(watch(range(1, 98), lambda: obj.location), before, atol=1e-4)
+
+
+def test_a_loop_keeps_its_period_even_between_frames(scene):
+    scene.frame_end, obj = 200, cycle(keyed([1, 6, 11], Z([0, 40, 0]), "BEZIER"))
+    before = play(obj, old_frames(scene, 29.97))
+    assert any("loop no longer ends on a whole frame" in warning for warning in api.change_fps(scene, 29.97).warnings)
+    assert degrees_apart(play(obj, np.arange(len(before)) + 1), before).max() < 0.2
+
+
+def test_another_scenes_animation_is_left_alone(scene):
+    obj, other = keyed([1, 9], Z([0, 40])), bpy.data.scenes.new("Other")
+    other.collection.objects.link(obj)
+    scene.collection.objects.unlink(obj)
+    before = everything()
+    api.change_fps(scene, 60)
+    assert everything() == before
+
+
+def test_locked_curves_are_named(scene):
+    curves(keyed([1, 9], Z([0, 40])))[0].lock = True
+    before = everything()
+    assert "locked, so it keeps its old frames" in api.change_fps(scene, 60).skipped[0].reason
+    assert everything() == before

@@ -1,0 +1,46 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests import node
+
+settings.register_profile(
+    "quick", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+pytest.register_assert_rewrite("tests.addon.scenes", "tests.core.gltf.files", "tests.motion")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(7)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real animation files, which are other people's and so not part of the project."""
+    folder = os.environ.get("QUATINTERP_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("QUATINTERP_TEST_DATA does not name the folder of real animation files")
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def known_errors():
+    """The validator's codes for what was already wrong with a test's input. A test may add to it."""
+    return set()
+
+
+@pytest.fixture
+def out(tmp_path, known_errors):
+    """A folder for outputs. Every glTF left in it goes through Khronos's validator, where that is installed."""
+    folder = tmp_path / "out"
+    folder.mkdir()
+    yield folder
+    written = [path for path in folder.rglob("*") if path.suffix.lower() in (".glb", ".gltf")]
+    if written and node.INSTALLED:
+        assert [error for error in node.validation_errors(*written) if error["code"] not in known_errors] == []

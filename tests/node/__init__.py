@@ -1,0 +1,34 @@
+"""Khronos's validator and three.js. Install them with `npm install --prefix tests/node`."""
+
+import json
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+FOLDER = Path(__file__).parent
+INSTALLED = bool(shutil.which("node")) and (FOLDER / "node_modules").is_dir()
+
+
+def _run(script, *arguments):
+    if not INSTALLED:
+        pytest.skip("needs Node.js, and npm install --prefix tests/node")
+    done = subprocess.run(["node", FOLDER / script, *map(str, arguments)], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def validation_errors(*paths):
+    return [error for errors in _run("validate.js", *paths) for error in errors]
+
+
+def play(path, rate):
+    """Each (clip, node)'s quaternions as three.js plays them, `rate` times a second from zero."""
+    with tempfile.TemporaryDirectory() as folder:
+        tracks = _run("play.js", path, rate, Path(folder, "samples"))
+        samples = np.fromfile(Path(folder, "samples")).reshape(-1, 4)
+    parts = np.split(samples, np.cumsum([count for *_, count in tracks])[:-1])
+    return {(clip, node): part for (clip, node, _), part in zip(tracks, parts, strict=True)}
