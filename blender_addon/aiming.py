@@ -124,6 +124,7 @@ def key_aim(
         old = _keyed_track(edit, obj, frames[0])
         track, report = aim.keyed(replace(old.track, loop="repeat" * cyclic), samples, quats, frames, tolerance)
         edit.write_track(old, track)
+    obj.update_tag()  # or an action that is new beside NLA strips does not play
     if any(not constraint.mute for constraint in obj.constraints):
         report.warnings.append(f"{obj.name} has constraints, which may turn it away from its keys")
     if len(actions.strips_of(obj)):

@@ -106,7 +106,7 @@ def _hierarchy(lines: Iterator[Line]) -> list[Joint]:
             raise ValueError(
                 f"line {line[0]} has {' '.join(words)[:40]!r}, which is out of place: check the braces and offsets"
             )
-    raise ValueError("the file is truncated: it ends before MOTION")
+    raise ValueError("the line 'MOTION' is missing after the joints")
 
 
 def _setting(lines: Iterator[Line], name: str) -> float:
@@ -125,6 +125,8 @@ def parse(data: bytes, encoding: str | None = None) -> Bvh:
     lines = ((number, words) for number, line in enumerate(text.split("\n"), 1) if (words := line.split()))
     if [word.upper() for word in next(lines, (0, []))[1]] != ["HIERARCHY"]:
         raise ValueError("it is not a BVH file: it does not start with HIERARCHY")
+    if "MOTION" not in text.upper():
+        raise ValueError("the file is truncated: it ends before MOTION")
     joints = _hierarchy(lines)
     frames, seconds, rows = _setting(lines, "Frames"), _setting(lines, "Frame Time"), list(lines)
     if frames != len(rows):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, cast
 
 import bpy
@@ -12,9 +11,9 @@ from quatinterp_core import gltf
 from quatinterp_core.tracks.rates import exact_rate
 from quatinterp_core.tracks.report import Fault
 
-from ..fcurves import actions, clips, timing
+from ..fcurves import clips, timing
 from ..fcurves.edit import Edit
-from . import bvh, bvh_scene
+from . import bvh, bvh_scene, takes
 from .task import Task, suffix
 
 
@@ -39,7 +38,11 @@ def _set_rate(scene: Any, fps: float, imported_at: float | None = None, anchor: 
 
 
 def _blend(task: Task) -> Loaded:
-    bpy.ops.wm.open_mainfile(filepath=str(task.source.resolve()), use_scripts=False)
+    try:
+        bpy.ops.wm.open_mainfile(filepath=str(task.source.resolve()), use_scripts=False)
+    except RuntimeError as error:
+        cause = str(error).strip().rpartition(": ")[2]
+        raise ValueError(f"it is truncated, damaged or from a newer Blender than this one ({cause})") from None
     version = tuple(cast(Any, bpy.data.version))[:2]
     if task.target and suffix(task.target) == ".blend" and version > bpy.app.version[:2]:
         saved_by = ".".join(map(str, version))
@@ -59,35 +62,12 @@ def _bvh(task: Task, scene: Any) -> Loaded:
     return loaded
 
 
-def _takes(path: Path) -> list[str]:
-    from io_scene_fbx import parse_fbx
-
-    root, _ = parse_fbx.parse(str(path))
-    stacks = (
-        item for part in root.elems if part.id == b"Objects" for item in part.elems if item.id == b"AnimationStack"
-    )
-    return [stack.props[1].split(b"\0\1")[0].decode("utf-8", "replace") for stack in stacks]
-
-
 def _fbx(task: Task, scene: Any) -> Loaded:
     if "FINISHED" not in bpy.ops.import_scene.fbx(filepath=str(task.source.resolve())):
         raise ValueError("Blender's FBX importer could not read it")
-    _set_rate(scene, exact_rate(timing.rate_of(scene)), scene.render.fps, anchor=1)
-    # The importer makes an action "owner|take|layer" for each owner and take, and cuts long names short.
-    takes, parts = sorted(_takes(task.source), key=len, reverse=True), dict[str, list[tuple[Any, Any]]]()
-    owners = sorted(clips.owners_in(scene), key=lambda owner: len(owner.name), reverse=True)
-    for action in bpy.data.actions:
-        owner = next((o for o in owners if action.name.startswith(f"{o.name}|")), None)
-        if owner and actions.curves_in(action):
-            rest = action.name[len(owner.name) + 1 :]
-            take = next((t for t in takes if f"{rest}|".startswith(f"{t}|")), rest)
-            parts.setdefault(take, []).append((owner, action))
-    for take, own in parts.items():
-        for owner, action in own:
-            clips.add_track(owner, take, action).mute = True
-        if len(own) == 1:
-            own[0][1].name = take
-    return Loaded(scene)
+    fps = exact_rate(timing.rate_of(scene))
+    _set_rate(scene, fps, scene.render.fps, anchor=1)
+    return Loaded(scene, warnings=takes.as_clips(task.source, scene, fps))
 
 
 def _gltf(task: Task, scene: Any) -> Loaded:

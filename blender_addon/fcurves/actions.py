@@ -62,6 +62,14 @@ def curves_in(action: Action) -> list[FCurve]:
     return [curve for curves in curves_by_slot(action).values() for curve in curves]
 
 
+def suits(action: Any, owner: Any) -> bool:
+    """Whether the action has curves, and the owner has the property of the first."""
+    try:
+        return owner.path_resolve(curves_in(action)[0].data_path, False) is not None
+    except (IndexError, ValueError):
+        return False
+
+
 def assign(holder: Any, action: Any, slot: int = NO_SLOT) -> None:
     """Set an action and its slot; without `slot`, the first. Blender can leave the slot empty."""
     holder.action = action

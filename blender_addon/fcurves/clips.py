@@ -35,9 +35,9 @@ class Clip:
 
 
 def owners_in(scene: Any) -> list[Any]:
-    """What the exporters can animate: objects and shape keys."""
-    shapes = (getattr(obj.data, "shape_keys", None) for obj in scene.objects)
-    return [*scene.objects, *dict.fromkeys(key for key in shapes if key)]
+    """What the exporters can animate: objects, shape keys and cameras' lenses."""
+    data = (obj.data if obj.type == "CAMERA" else getattr(obj.data, "shape_keys", None) for obj in scene.objects)
+    return [*scene.objects, *dict.fromkeys(block for block in data if block)]
 
 
 def _fits(action: Any, obj: Any) -> bool:
@@ -81,7 +81,7 @@ def find(scene: Any) -> tuple[list[Clip], list[str]]:
             if rig:
                 add(action.name, rig, action, actions.NO_SLOT)
             else:
-                warnings.append(f"the action {action.name} animates no object, bone or shape key here, and is left out")
+                warnings.append(f"the action {action.name} animates no object, shape key or lens here, and is left out")
     return sorted(clips.values(), key=lambda clip: clip.name not in active), warnings
 
 

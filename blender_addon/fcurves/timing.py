@@ -81,7 +81,7 @@ def _stretch_modifiers(edit: Edit, modifiers: Any, stretch: Stretch) -> list[str
             _set_range(edit, m, ("frame_start", "frame_end"), stretch(m.frame_start), stretch(m.frame_end))
             edit.set(m, "blend_in", fades[0])
             edit.set(m, "blend_out", fades[1])
-        if m.type == "NOISE":
+        if m.type == "NOISE":  # legacy noise, the only kind in 4.2, keeps its speed but not its pattern
             edit.set(m, "scale", m.scale * ratio)
             edit.set(m, "offset", stretch(m.offset))
         elif m.type == "STEPPED":
