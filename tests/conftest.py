@@ -12,7 +12,13 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
-pytest.register_assert_rewrite("tests.addon.scenes", "tests.core.gltf.files", "tests.motion")
+pytest.register_assert_rewrite(
+    "tests.addon.batch.command",
+    "tests.addon.batch.joints",
+    "tests.addon.scenes",
+    "tests.core.gltf.files",
+    "tests.motion",
+)
 
 
 @pytest.fixture

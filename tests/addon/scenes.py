@@ -49,7 +49,7 @@ def key(owner, frames, values, interpolation="LINEAR", name=None, indices=(-1,))
     for frame, value in zip(frames, values, strict=True):
         setattr(owner, name, value)
         for index in indices:
-            owner.keyframe_insert(name, index=index, frame=float(frame))
+            owner.keyframe_insert(name, index=index, frame=float(frame), group=name)
     kinds = [interpolation] * len(frames) if isinstance(interpolation, str) else interpolation
     for curve in curves(owner):
         if curve.data_path == owner.path_from_id(name) and (-1 in indices or curve.array_index in indices):

@@ -56,9 +56,9 @@ def test_the_cyclic_hermite_spline_is_scipys_periodic_one(rng):
 def test_an_undefined_projection_is_refused():
     # The cubic's bulge cancels its chord's middle, so it passes through zero.
     curve = qi.interpolate([0, 1], [[1, 0, 0, 0], [0, 0, 0, 1]], "hermite", angular_velocities=[[0, 0, -8]] * 2)
-    with pytest.raises(ValueError, match="undefined at t = 0.5"):
+    with pytest.raises(ValueError, match=r"undefined at t = 0\.5"):
         curve([0.2, 0.5])
-    with pytest.raises(ValueError, match="undefined at t = 0.5"):
+    with pytest.raises(ValueError, match=r"undefined at t = 0\.5"):
         qi.interpolate_matrices([0, 1], qi.to_matrix(Z([0, 180])), "lagrange")(0.5)
 
 

@@ -1,0 +1,116 @@
+"""The bpy module opens no window, so each `draw` is given a layout that checks its calls against Blender's own RNA."""
+
+from types import SimpleNamespace
+
+import pytest
+from quatinterp_blender import ui
+
+from tests.addon.scenes import bpy
+from tests.addon.ui.test_operators import busy_scene, ops
+from tests.motion import METHODS
+
+
+class Layout:
+    def __init__(self, drawn):
+        vars(self)["drawn"] = drawn
+
+    def __setattr__(self, name, value):
+        assert not bpy.types.UILayout.bl_rna.properties[name].is_readonly
+
+    def __getattr__(self, name):
+        function = bpy.types.UILayout.bl_rna.functions[name]
+
+        def call(*arguments, **options):
+            for option, value in options.items():
+                parameter = function.parameters[option]
+                assert parameter.type != "ENUM" or value in parameter.enum_items.keys()  # noqa: SIM118
+            if name == "prop":
+                self.drawn.append(arguments[0].bl_rna.properties[arguments[1]].identifier)
+            elif name == "template_list":
+                assert hasattr(bpy.types, arguments[0])
+                for index, item in enumerate(getattr(*arguments[2:4])):
+                    cls = getattr(bpy.types, arguments[0])
+                    cls.draw_item(None, bpy.context, self, arguments[2], item, 0, *arguments[4:6], index)
+            elif name == "menu":
+                getattr(bpy.types, arguments[0]).draw(SimpleNamespace(layout=self), bpy.context)
+            elif name == "operator":
+                self.drawn.append(options.get("text", arguments[0]))
+                return bpy.context.window_manager.operator_properties_last(arguments[0])
+            elif name == "label":
+                self.drawn.append(options["text"])
+            return self
+
+        return call
+
+
+def drawn_by(draw):
+    drawn = []
+    draw(SimpleNamespace(layout=Layout(drawn)), bpy.context)
+    return drawn
+
+
+def options_of(name, **values):
+    """What an operator's dialog and redo panel show."""
+    cls, drawn = getattr(bpy.types, f"QUATINTERP_OT_{name}"), []
+    properties = bpy.context.window_manager.operator_properties_last(f"quatinterp.{name}")
+    for key, value in values.items():
+        setattr(properties, key, value)
+
+    class Operator:
+        layout = Layout(drawn)
+
+        def __getattr__(self, attribute):
+            return (
+                getattr(properties, attribute)
+                if hasattr(properties, attribute)
+                else getattr(cls, attribute).__get__(self)
+            )
+
+    cls.draw(Operator(), bpy.context)
+    return drawn
+
+
+@pytest.mark.parametrize("panel", ["QUATINTERP_PT_graph", "QUATINTERP_PT_dopesheet"])
+def test_the_panel_before_and_after_each_step(panel):
+    draw = getattr(bpy.types, panel).draw
+    tools = ["Resample...", "Reduce Keys...", "Change Frame Rate...", "Align Actions", "Aim at Selected"]
+    assert drawn_by(draw) == ["scope", "selected_range", "copy", "Check", *tools]
+    busy_scene()
+    assert drawn_by(draw)[4:-5] == [
+        "2 faults in 2 tracks",
+        "Thing, frame 18: sign flip",
+        "Thing, frame 4: strip clash",
+        "Click one to go there",
+        "quatinterp.fix_listed",
+    ]
+    ops.show_fault(index=0)
+    assert "It whips round the long way" in drawn_by(draw)
+    ops.fix_listed()
+    assert drawn_by(draw)[4:-5] == ["No faults in 2 tracks"]
+
+
+@pytest.mark.parametrize("menu", ["GRAPH_MT_key", "DOPESHEET_MT_key", "VIEW3D_MT_object_animation"])
+def test_the_menus(menu):
+    (entry,) = (f for f in getattr(bpy.types, menu)._dyn_ui_initialize() if "quatinterp" in f.__module__)
+    assert drawn_by(entry)[:3] == ["Check", "Fix Flips", "Resample..."]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_only_the_options_that_apply_show(method):
+    shown = options_of("resample", method=method, spacing="STEP")
+    assert ("order" in shown, "clamp" in shown) == (method in ("sider", "seno", "lagrange"), method != "slerp")
+    assert ("step" in shown, "tolerance" in shown) == (True, False)
+    assert {"step", "tolerance"} & set(options_of("resample", spacing="FEWEST")) == {"tolerance"}
+
+
+def test_every_operator_draws_and_explains_its_options():
+    busy_scene()
+    drawing = [cls for cls in ui._CLASSES if issubclass(cls, bpy.types.Operator) and hasattr(cls, "draw")]
+    assert len(drawing) == 7
+    for cls in drawing:
+        name = cls.bl_idname.partition(".")[2]
+        properties = getattr(ops, name).get_rna_type().properties
+        shown = [properties[option] for option in options_of(name) if option in properties]
+        assert shown
+        assert all(option.description for option in shown)
+        assert "tolerance" not in properties or properties["tolerance"].subtype == "ANGLE"
