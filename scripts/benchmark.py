@@ -1,0 +1,185 @@
+"""Speed and memory beside SciPy, numpy-quaternion and Blender, in one process. Construction is included.
+
+    python scripts/benchmark.py [PART ...] [--data FOLDER]
+
+The parts are peers, scaling, solver, start and blender; all of them by default.
+"""
+
+import argparse
+import subprocess
+import sys
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import quaternion
+from measuring import CLIPS, best_times, blender, data_folder, heading, load_clip, object_with_keys, played
+from measuring import print_machine, quiet, rotation_curves, row
+from scipy.spatial.transform import Rotation, RotationSpline, Slerp
+
+import quatinterp_core as qi
+
+Array = np.ndarray
+OURS = ("slerp", "squad", "sider", "hermite")
+
+
+def motion(keys: int, tracks: int, seed: int = 0) -> Array:
+    """Tracks that turn a few degrees from key to key, about wandering axes."""
+    rng = np.random.default_rng(seed)
+    phase = np.arange(keys)[:, None, None] * rng.uniform(0.02, 0.15, (tracks, 3)) + rng.uniform(0, 7, (tracks, 3))
+    return qi.fix_flips(qi.from_rotvec(np.sin(phase) + rng.normal(0, 0.005, phase.shape)))
+
+
+def ours(method: str, times: Array, quats: Array, t: Array) -> Array:
+    return qi.interpolate(times, quats, method)(t)
+
+
+def their_slerp(times: Array, quats: Array, t: Array) -> Array:
+    keys, key = quaternion.as_quat_array(quats), times[1:-1].searchsorted(t, "right")
+    u = ((t - times[key]) / (times[key + 1] - times[key])).reshape(-1, *[1] * (keys.ndim - 1))
+    return quaternion.as_float_array(np.slerp_vectorized(keys[key], keys[key + 1], u))  # type: ignore[attr-defined]
+
+
+def their_squad(times: Array, quats: Array, t: Array) -> Array:
+    return quaternion.as_float_array(quaternion.squad(quaternion.as_quat_array(quats), times, t))
+
+
+def scipys(kind: Any, times: Array, quats: Array, t: Array) -> Array:
+    """SciPy takes one track at a time. The result is scalar last, which is not charged to it."""
+    tracks = quats.reshape(len(times), -1, 4).swapaxes(0, 1)
+    return np.stack([kind(times, Rotation.from_quat(q[:, [1, 2, 3, 0]]))(t).as_quat() for q in tracks], axis=1)
+
+
+PEERS: dict[str, tuple[str, Callable[..., Array]]] = {
+    "slerp": ("numpy-quaternion `slerp_vectorized`", their_slerp),
+    "squad": ("numpy-quaternion `squad`", their_squad),
+    "sider": ("numpy-quaternion `squad`", their_squad),
+    "hermite": ("SciPy `RotationSpline`", partial(scipys, RotationSpline)),
+}
+
+
+def compare(case: str, method: str, peer: str, mine: Callable[[], object], theirs: Callable[[], object], rounds: int) -> None:
+    a, b = best_times(mine, theirs, rounds=rounds)
+    row(case, method, peer, f"{a * 1e3:.3g}", f"{b * 1e3:.4g}", f"{b / a:.1f}×")
+
+
+def peers() -> None:
+    heading("case", "ours", "peer", "ours, ms", "peer, ms", "ratio")
+    for case, keys, tracks, samples in (("100 × 700 keys", 700, 100, 10_000), ("1 × 100,000 keys", 100_000, 1, 1_000_000)):
+        times, quats, t = np.arange(float(keys)), motion(keys, tracks), np.linspace(0, keys - 1, samples)
+        quats = quats if tracks > 1 else quats[:, 0].copy()
+        inner = (t >= 1) & (t <= keys - 2)  # squad's end conditions differ
+        for method in OURS:
+            mine, theirs = partial(ours, method, times, quats, t), partial(PEERS[method][1], times, quats, t)
+            if method in ("slerp", "squad"):
+                assert np.degrees(qi.angle_between(mine()[inner], theirs()[inner])).max() < 1e-9, method
+            compare(case, method, PEERS[method][0], mine, theirs, 3 if method == "hermite" else 7)
+
+    rng = np.random.default_rng(1)
+    own_times = [np.cumsum(rng.integers(1, 4, n)) / 30 for n in rng.integers(15, 26, 3000)]
+    own_quats = [motion(len(own), 1, seed)[:, 0] for seed, own in enumerate(own_times)]
+    own_samples = [np.linspace(own[0], own[-1], 60) for own in own_times]
+    for method in OURS:
+        name, peer = PEERS[method]
+        mine = partial(qi.resample_many, own_times, own_quats, own_samples, method)
+        compare("3,000 × 20 keys", method, name, mine, lambda p=peer: list(map(p, own_times, own_quats, own_samples)), 3)  # type: ignore[misc]
+
+    small = np.arange(10.0), motion(10, 1)[:, 0], np.linspace(0, 9, 100)
+    for method in OURS:
+        kind = Slerp if method == "slerp" else RotationSpline
+        mine, theirs = partial(ours, method, *small), partial(scipys, kind, *small)
+        a, b = best_times(*(lambda call=call: [call() for _ in range(100)] for call in (mine, theirs)))  # type: ignore[misc]
+        row("1 × 10 keys", method, f"SciPy `{kind.__name__}`", f"{a * 10:.3g}", f"{b * 10:.3g}", f"{b / a:.1f}×")
+
+
+def scaling() -> None:
+    heading("10 million rotations", "ours", "time, over a tenth's", "peak, MB", "allowed, MB")
+    for case, sizes in (
+        ("100 × 7,000 keys", [(700, 100, 10_000), (7000, 100, 100_000)]),
+        ("1 × 1,000,000 keys", [(100_000, 1, 1_000_000), (1_000_000, 1, 10_000_000)]),
+    ):
+        inputs = [(np.arange(float(k)), motion(k, n), np.linspace(0, k - 1, s)) for k, n, s in sizes]
+        for method in OURS:
+            small, large = best_times(*(partial(ours, method, *given) for given in inputs), rounds=5)
+            tracemalloc.start()
+            size = ours(method, *inputs[1]).nbytes + (given_size := sum(array.nbytes for array in inputs[1]))
+            peak = tracemalloc.get_traced_memory()[1] + given_size
+            tracemalloc.stop()
+            row(case, method, f"{large / small:.1f}×", f"{peak / 1e6:.0f}", f"{1.5 * size / 1e6 + 50:.0f}")
+
+
+def solver() -> None:
+    heading("least acceleration", "1,000 keys, s", "time, over 100 keys'")
+    quats = motion(10_000, 1)[::10, 0]
+    for name, solve, given in (
+        ("`min_acceleration`", partial(qi.interpolate, method="min_acceleration"), quats),
+        ("`aim_curve`", qi.aim_curve, qi.rotate(quats, [1, 0, 0])),
+    ):
+        small, large = best_times(*(partial(solve, np.arange(n), given[:n]) for n in (100, 1000)), rounds=2)
+        row(name, f"{large:.2f}", f"{large / small:.1f}×")
+
+
+def start() -> None:
+    code = "import time, numpy; t = time.perf_counter(); import quatinterp_core; print(time.perf_counter() - t)"
+    added = min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(7))
+    print(f"\n`import quatinterp_core` adds {added * 1e3:.0f} ms to NumPy's import.")
+
+
+def bare_calls(curves: list[Any]) -> None:
+    """The least that any resampler must do: read the keys, and write them back with their handles."""
+    for curve in curves:
+        points = curve.keyframe_points
+        place, kinds = np.empty(2 * len(points), np.float32), np.full(len(points), 2, np.uint8)
+        points.foreach_get("co", place)
+        for name in ("co", "handle_left", "handle_right"):
+            points.foreach_set(name, place)
+        for name in ("interpolation", "handle_left_type", "handle_right_type"):
+            points.foreach_set(name, kinds)
+
+
+def in_blender(data: Path) -> None:
+    from quatinterp_blender import api
+
+    bpy = blender()
+
+    def resample() -> None:
+        api.resample(bpy.context.object)
+
+    def bake() -> None:
+        first, last = map(int, bpy.context.object.animation_data.action.frame_range)
+        with quiet():
+            bpy.ops.nla.bake(
+                frame_start=first, frame_end=last, only_selected=False, use_current_action=True, bake_types={"POSE"},
+                channel_types={"ROTATION"},
+            )  # fmt: skip
+
+    heading("clip", "`api.resample`, ms", "Bake Action, ms", "ratio", "ours, over the bare bulk calls")
+    for name in CLIPS:
+        before = played(load_clip(data / name), range(1, 500))
+        resample()
+        assert np.degrees(qi.angle_between(played(bpy.context.object, range(1, 500)), before)).max() < 0.01
+        mine, theirs, bare = best_times(
+            resample, bake, lambda: bare_calls(rotation_curves(bpy.context.object)), before=partial(load_clip, data / name), rounds=3
+        )
+        row(name, f"{mine * 1e3:.0f}", f"{theirs * 1e3:.0f}", f"{theirs / mine:.1f}×", f"{mine / bare:.1f}×")
+    small, large = (
+        best_times(resample, before=partial(object_with_keys, np.arange(n), motion(n, 100)), rounds=2)[0] for n in (3000, 30_000)
+    )
+    print(f"\n100 bones × 30,000 frames take {large:.1f} s: {large / small:.1f} times as long as 3,000 frames.")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", default=["peers", "scaling", "solver", "start", "blender"])
+    parser.add_argument("--data", help="the folder with the CMU clips, for the blender part")
+    arguments = parser.parse_args()
+    parts = {"peers": peers, "scaling": scaling, "solver": solver, "start": start}
+    parts["blender"] = lambda: in_blender(data_folder(arguments.data))
+    if not set(arguments.parts) <= set(parts):
+        parser.error(f"the parts are {', '.join(parts)}")
+    print_machine("numpy", "scipy", "numpy-quaternion", *["bpy"] * ("blender" in arguments.parts))
+    for part in arguments.parts:
+        parts[part]()
