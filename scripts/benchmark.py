@@ -16,8 +16,20 @@ from typing import Any
 
 import numpy as np
 import quaternion
-from measuring import CLIPS, best_times, blender, data_folder, heading, load_clip, object_with_keys, played
-from measuring import print_machine, quiet, rotation_curves, row
+from measuring import (
+    CLIPS,
+    best_times,
+    blender,
+    data_folder,
+    heading,
+    load_clip,
+    object_with_keys,
+    played,
+    print_machine,
+    quiet,
+    rotation_curves,
+    row,
+)
 from scipy.spatial.transform import Rotation, RotationSpline, Slerp
 
 import quatinterp_core as qi
@@ -61,14 +73,19 @@ PEERS: dict[str, tuple[str, Callable[..., Array]]] = {
 }
 
 
-def compare(case: str, method: str, peer: str, mine: Callable[[], object], theirs: Callable[[], object], rounds: int) -> None:
+def compare(
+    case: str, method: str, peer: str, mine: Callable[[], object], theirs: Callable[[], object], rounds: int
+) -> None:
     a, b = best_times(mine, theirs, rounds=rounds)
     row(case, method, peer, f"{a * 1e3:.3g}", f"{b * 1e3:.4g}", f"{b / a:.1f}×")
 
 
 def peers() -> None:
     heading("case", "ours", "peer", "ours, ms", "peer, ms", "ratio")
-    for case, keys, tracks, samples in (("100 × 700 keys", 700, 100, 10_000), ("1 × 100,000 keys", 100_000, 1, 1_000_000)):
+    for case, keys, tracks, samples in (
+        ("100 × 700 keys", 700, 100, 10_000),
+        ("1 × 100,000 keys", 100_000, 1, 1_000_000),
+    ):
         times, quats, t = np.arange(float(keys)), motion(keys, tracks), np.linspace(0, keys - 1, samples)
         quats = quats if tracks > 1 else quats[:, 0].copy()
         inner = (t >= 1) & (t <= keys - 2)  # squad's end conditions differ
@@ -85,7 +102,9 @@ def peers() -> None:
     for method in OURS:
         name, peer = PEERS[method]
         mine = partial(qi.resample_many, own_times, own_quats, own_samples, method)
-        compare("3,000 × 20 keys", method, name, mine, lambda p=peer: list(map(p, own_times, own_quats, own_samples)), 3)  # type: ignore[misc]
+        compare(
+            "3,000 × 20 keys", method, name, mine, lambda p=peer: list(map(p, own_times, own_quats, own_samples)), 3
+        )  # type: ignore[misc]
 
     small = np.arange(10.0), motion(10, 1)[:, 0], np.linspace(0, 9, 100)
     for method in OURS:
@@ -162,11 +181,16 @@ def in_blender(data: Path) -> None:
         resample()
         assert np.degrees(qi.angle_between(played(bpy.context.object, range(1, 500)), before)).max() < 0.01
         mine, theirs, bare = best_times(
-            resample, bake, lambda: bare_calls(rotation_curves(bpy.context.object)), before=partial(load_clip, data / name), rounds=3
+            resample,
+            bake,
+            lambda: bare_calls(rotation_curves(bpy.context.object)),
+            before=partial(load_clip, data / name),
+            rounds=3,
         )
         row(name, f"{mine * 1e3:.0f}", f"{theirs * 1e3:.0f}", f"{theirs / mine:.1f}×", f"{mine / bare:.1f}×")
     small, large = (
-        best_times(resample, before=partial(object_with_keys, np.arange(n), motion(n, 100)), rounds=2)[0] for n in (3000, 30_000)
+        best_times(resample, before=partial(object_with_keys, np.arange(n), motion(n, 100)), rounds=2)[0]
+        for n in (3000, 30_000)
     )
     print(f"\n100 bones × 30,000 frames take {large:.1f} s: {large / small:.1f} times as long as 3,000 frames.")
 

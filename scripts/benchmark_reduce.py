@@ -10,8 +10,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measuring import CLIPS, best_times, blender, data_folder, heading, load_clip, object_with_keys, played
-from measuring import print_machine, quiet, rotation_curves, row
+from measuring import (
+    CLIPS,
+    best_times,
+    blender,
+    data_folder,
+    heading,
+    load_clip,
+    object_with_keys,
+    played,
+    print_machine,
+    quiet,
+    rotation_curves,
+    row,
+)
 from quatinterp_blender import api
 from quatinterp_blender.fcurves.actions import curves_in
 
@@ -52,7 +64,9 @@ def side_by_side(path: Path, wanted: float) -> None:
         margin *= wanted / error
     _, seconds, keys, error, between = min(tries)
     context = blender().context
-    (mine,) = best_times(lambda: api.reduce(context.object, np.radians(error)), before=partial(load_clip, path), rounds=3)
+    (mine,) = best_times(
+        lambda: api.reduce(context.object, np.radians(error)), before=partial(load_clip, path), rounds=3
+    )
     my_keys, my_error, my_between = outcome(context.object, halves, original)
     assert my_error <= error
     row(
@@ -67,7 +81,10 @@ def scaling(path: Path) -> None:
     t = np.linspace(0, 1, 50_000)[:, None, None]
     slow = qi.from_rotvec(np.sin(t * [2, 3, 4]) / 2)
     heading("motion", "frames", "seconds", "time, over a tenth's")
-    for name, short, long in (("capture, 31 bones", capture, there_and_back), ("very slow and smooth, 1 bone", slow[::10], slow)):
+    for name, short, long in (
+        ("capture, 31 bones", capture, there_and_back),
+        ("very slow and smooth, 1 bone", slow[::10], slow),
+    ):
         small, large = (
             best_times(
                 lambda: api.reduce(blender().context.object, np.radians(0.4)),

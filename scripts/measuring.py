@@ -17,7 +17,9 @@ import numpy as np
 CLIPS = ("cmu_12_01.bvh", "cmu_05_20.bvh")
 
 
-def best_times(*calls: Callable[[], object], rounds: int = 5, before: Callable[[], object] | None = None) -> list[float]:
+def best_times(
+    *calls: Callable[[], object], rounds: int = 5, before: Callable[[], object] | None = None
+) -> list[float]:
     """The shortest time of each call, in seconds. They take turns, so that a busy moment does not favour one."""
     times = [np.inf] * len(calls)
     for _ in range(rounds):

@@ -36,8 +36,9 @@ class Edit:
         self.on_failure(setattr, owner, name, getattr(owner, name))
         setattr(owner, name, value)
 
-    def write(self, curve: Any, channel: Channel, exact: bool = True) -> None:
-        old = keys.snapshot(curve)
+    def write(self, curve: Any, channel: Channel, exact: bool = True, was: Channel | None = None) -> None:
+        """`was` is what the curve holds now, if that has been read already."""
+        old = keys.snapshot(curve, keys.read(curve) if was is None else was, channel)
         self.on_failure(keys.put, curve, old)
         self._touched.add(curve.id_data)
         keys.write(curve, channel, old, exact)
@@ -52,7 +53,7 @@ class Edit:
             if curve is None:
                 curve = actions.new_curve(curves, binding.path, i, next(c for c in own if c is not None))
                 self.on_failure(curves.remove, curve)
-            self.write(curve, channel, exact)
+            self.write(curve, channel, exact, old)
 
     def _copy(self, action: Any, objects: list[Any]) -> Any:
         """A copy that takes the action's place on the objects. The original is kept, with a fake user."""

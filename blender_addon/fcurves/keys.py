@@ -15,9 +15,9 @@ Keys = dict[str, Array]
 _FREE, _ALIGNED = 0, 3
 _POINTS = ("co", "handle_left", "handle_right")
 _TYPES = ("handle_left_type", "handle_right_type")
-_SELECTION = ("select_control_point", "select_left_handle", "select_right_handle")
+_SELECTION = dict.fromkeys(("select_control_point", "select_left_handle", "select_right_handle"), np.bool_)
 _SHAPE = {**dict.fromkeys(_POINTS, np.float32), "interpolation": np.uint8}
-_SETTINGS = {**dict.fromkeys((*_TYPES, "type"), np.uint8), **dict.fromkeys(_SELECTION, np.bool_)}
+_SETTINGS = dict.fromkeys((*_TYPES, "type"), np.uint8)
 _EASING = {"easing": np.uint8, "back": np.float32, "amplitude": np.float32, "period": np.float32}
 
 
@@ -29,20 +29,37 @@ def _get(curve: Any, names: dict[str, Any]) -> Keys:
     return keys
 
 
-def put(curve: Any, keys: Keys) -> None:
-    """Give the curve exactly these keys. Its modifiers, group and extrapolation are not touched."""
+def put(curve: Any, keys: Keys, present: Keys | None = None) -> None:
+    """Give the curve exactly these keys. Its modifiers, group and extrapolation are not touched.
+
+    `present` is what the curve is known to hold now, which then need not be set again.
+    """
     points, count = curve.keyframe_points, len(keys["co"])
+    present = present if present and count == len(points) else {}
     if count < len(points):
         points.clear()
     points.add(count - len(points))
     for name, array in keys.items():
-        points.foreach_set(name, array.reshape(-1))
+        if name not in present or array.tobytes() != present[name].tobytes():
+            points.foreach_set(name, array.reshape(-1))
 
 
-def snapshot(curve: Any) -> Keys:
-    """Everything about the keys that has an effect."""
-    keys = _get(curve, _SHAPE | _SETTINGS)
-    return keys | _get(curve, _EASING) if (keys["interpolation"] > BEZIER).any() else keys
+def _shape(channel: Channel) -> Keys:
+    keys = {name: np.empty((len(channel), 2), np.float32) for name in _POINTS}
+    for array, side in zip(keys.values(), ("", "left_", "right_"), strict=True):
+        array[:, 0], array[:, 1] = getattr(channel, f"{side}times"), getattr(channel, f"{side}values")
+    return keys | {"interpolation": np.ascontiguousarray(channel.interpolation, np.uint8)}
+
+
+def snapshot(curve: Any, old: Channel, new: Channel) -> Keys:
+    """Everything that writing `new` could change in the curve, which holds `old`.
+
+    Coordinates and selection cost 15 times as much to fetch as the enums, so they are not fetched needlessly.
+    """
+    keys = _shape(old) | _get(curve, _SETTINGS)
+    if len(new) != len(old) or (new.origin != old.origin).any():
+        keys |= _get(curve, _SELECTION)
+    return keys | _get(curve, _EASING) if (old.interpolation > BEZIER).any() else keys
 
 
 def _easings(curve: Any, times: Array, values: Array, kinds: Array) -> dict[int, Array]:
@@ -78,37 +95,31 @@ def selected_frames(curve: Any) -> Array:
     return keys["co"][keys["select_control_point"], 0]
 
 
-def _smooth(channel: Channel) -> Array:
-    """Whether each key's two handles lie in one line, to float32 rounding."""
-    arriving, leaving = channel.slopes()
-    reach = np.minimum(channel.times - channel.left_times, channel.right_times - channel.times)
-    return np.abs(arriving - leaving) * reach <= 3e-7 * (1 + np.abs(channel.values))
+def _fix_handles(keys: Keys, channel: Channel, where: Array) -> None:
+    """Make handles aligned where a key's two lie in one line, to float32 rounding, and otherwise free."""
+    back, forth = channel.times - channel.left_times, channel.right_times - channel.times
+    bend = (channel.values - channel.left_values) * forth - (channel.right_values - channel.values) * back
+    smooth = np.abs(bend) <= 3e-7 * (1 + np.abs(channel.values)) * np.maximum(back, forth)
+    for name in _TYPES:
+        np.copyto(keys[name], smooth * np.uint8(_ALIGNED), where=where)
 
 
 def _composed(channel: Channel, old: Keys) -> Keys:
     """The channel as keys, each with the settings of the old key that it stands for or follows."""
-    pairs = (
-        (channel.times, channel.values),
-        (channel.left_times, channel.left_values),
-        (channel.right_times, channel.right_values),
-    )
-    keys = {name: np.empty((len(channel), 2), np.float32) for name in _POINTS}
-    for name, (times, values) in zip(_POINTS, pairs, strict=True):
-        keys[name][:, 0], keys[name][:, 1] = times, values
-    keys["interpolation"] = np.ascontiguousarray(channel.interpolation, np.uint8)
+    keys = _shape(channel)
     source = np.maximum(np.maximum.accumulate(channel.origin), 0)
     for name, array in old.items():
         if name not in keys:
             keys[name] = array[source] if len(array) else np.zeros(len(channel), array.dtype)
     keys["type"][channel.origin == NEW] = 0
     if channel.shaped.any():
-        for name in _TYPES:
-            np.copyto(keys[name], _smooth(channel) * np.uint8(_ALIGNED), where=channel.shaped)
+        _fix_handles(keys, channel, channel.shaped)
     return keys
 
 
 def _automatic(keys: Keys) -> Array:
-    return np.any([(keys[name] != _FREE) & (keys[name] != _ALIGNED) for name in _TYPES], axis=0)
+    left, right = ((keys[name] != _FREE) & (keys[name] != _ALIGNED) for name in _TYPES)
+    return left | right
 
 
 def _would_move(curve: Any, keys: Keys) -> Array:
@@ -126,18 +137,14 @@ def write(curve: Any, channel: Channel, old: Keys, exact: bool) -> None:
     channel has them. `FCurve.update` is avoided: it merges keys that are close together.
     """
     keys = _composed(channel, old)
-    put(curve, keys)
+    put(curve, keys, old)
     for attempt in range(4 if _automatic(keys).any() else 0):
         curve.keyframe_points.handles_recalc()
         if not exact:
             return
         moved = _would_move(curve, keys) & _automatic(keys)
-        for name in _TYPES:  # fixing one handle can move its neighbours, so the last attempt fixes all
-            np.copyto(
-                keys[name],
-                _smooth(channel) * np.uint8(_ALIGNED),
-                where=_automatic(keys) if attempt == 3 and moved.any() else moved,
-            )
+        # Fixing one handle can move its neighbours, so the last attempt fixes all.
+        _fix_handles(keys, channel, _automatic(keys) if attempt == 3 and moved.any() else moved)
         put(curve, keys)
         if not moved.any():
             return

@@ -101,8 +101,9 @@ def _stretch_modifiers(edit: Edit, modifiers: Any, stretch: Stretch) -> list[str
 
 def _stretch_keys(edit: Edit, curve: Any, stretch: Stretch, value_is_a_frame: bool = False) -> None:
     if len(curve.keyframe_points):
-        channel = keys.read(curve).retimed(stretch.ratio, stretch.anchor)
-        edit.write(curve, channel.mapped(stretch.ratio, stretch(0)) if value_is_a_frame else channel)
+        old = keys.read(curve)
+        new = old.retimed(stretch.ratio, stretch.anchor)
+        edit.write(curve, new.mapped(stretch.ratio, stretch(0)) if value_is_a_frame else new, was=old)
 
 
 def stretch_action(

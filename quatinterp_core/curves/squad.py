@@ -27,6 +27,7 @@ class Squad:
         # where equation 20 no longer holds and the velocity would jump.
         longer = np.maximum(*velocities.at_keys(keys, widths[None], widths[None]))[0]
         velocity /= np.maximum(length(velocity) * (longer / np.pi), 1)
+        self.key_slopes = velocity
         outgoing = sphere.travel(points[:, :-1], (velocity[:, :-1] - after[:, :-1]) * (widths / 2))
         incoming = sphere.travel(points[:, 1:], (before[:, 1:] - velocity[:, 1:]) * (widths / 2))
         self._inner = sphere.arcs(outgoing, incoming)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,22 +13,18 @@ from ..algebra.checks import Array
 CONSTANT, LINEAR, BEZIER = 0, 1, 2  # Blender's codes; higher ones are its easings
 NEW = -1
 
-PER_KEY = (
-    "times",
-    "values",
-    "left_times",
-    "left_values",
-    "right_times",
-    "right_values",
-    "interpolation",
-    "origin",
-    "shaped",
-)
+HEIGHTS = ("values", "left_values", "right_values")
+TIMING = ("times", "left_times", "right_times", "interpolation")
+PER_KEY = (*HEIGHTS, *TIMING, "origin", "shaped")
 
 
 @dataclass(frozen=True)
 class Channel:
-    """Keys with their handles, each field of shape `(keys,)`. The arrays are shared freely, so never written to."""
+    """Keys with their handles, each field of shape `(keys,)`. The arrays are shared freely, so never written to.
+
+    Channels that differ only in their `HEIGHTS` can be stacked into one, whose heights are `(..., keys)`. It can
+    be built, stored and played for about the price of a single channel.
+    """
 
     times: Array
     values: Array
@@ -47,12 +44,17 @@ class Channel:
     @classmethod
     def through(cls, times: Array, values: Array, arriving: Array, leaving: Array, kind: int = BEZIER) -> Channel:
         """New keys with the given slopes, and handles at a third of each interval."""
-        third = np.diff(times) / 3 if len(times) > 1 else np.ones(1)
-        back, forth = np.append(third[0], third)[: len(times)], np.append(third, third[-1])[: len(times)]
+        third = (times[1:] - times[:-1]) / 3
+        reach = np.concatenate([third[:1], third, third[-1:]]) if len(third) else np.ones(2)
+        back, forth = reach[:-1], reach[1:]
         return cls(
             times, values, times - back, values - arriving * back, times + forth, values + leaving * forth,
             np.full(len(times), kind, np.uint8), np.full(len(times), NEW), np.ones(len(times), bool),
         )  # fmt: skip
+
+    def row(self, *index: int) -> Channel:
+        """One channel of a stack."""
+        return replace(self, **{name: getattr(self, name)[index] for name in HEIGHTS})
 
     def take(self, index: Array) -> Channel:
         """A copy that has the chosen keys, with arrays of its own."""
@@ -60,8 +62,7 @@ class Channel:
 
     def mapped(self, scale: Array | float, offset: Array | float) -> Channel:
         """Each key's value and handles, times `scale` plus `offset`."""
-        heights = ("values", "left_values", "right_values")
-        return replace(self, **{name: getattr(self, name) * scale + offset for name in heights})
+        return replace(self, **{name: getattr(self, name) * scale + offset for name in HEIGHTS})
 
     def retimed(self, ratio: float, anchor: float) -> Channel:
         """Stretched in time about `anchor`. Keys that land within rounding of a whole frame are put on it."""
@@ -76,8 +77,11 @@ class Channel:
         for side in ("left", "right"):
             times, values = getattr(self, f"{side}_times"), getattr(self, f"{side}_values")
             rounded, reach = single(times), times - self.times
-            slope = np.divide(values - self.values, reach, out=np.zeros(len(reach)), where=reach != 0)
-            changes[f"{side}_times"], changes[f"{side}_values"] = rounded, single(values + slope * (rounded - times))
+            growth = np.divide(rounded - times, reach, out=np.zeros(len(reach)), where=reach != 0)
+            changes[f"{side}_times"], changes[f"{side}_values"] = (
+                rounded,
+                single(values + (values - self.values) * growth),
+            )
         return replace(self, **changes)  # type: ignore[arg-type]
 
     def slopes(self) -> tuple[Array, Array]:
@@ -94,7 +98,7 @@ class Channel:
 
     def beziers(self) -> tuple[Array, Array]:
         """Each segment's time and value, past its start, as `(3, segments)` coefficients of s, s² and s³."""
-        width, rise = np.diff(self.times), np.diff(self.values)
+        width, rise = self.times[1:] - self.times[:-1], self.values[..., 1:] - self.values[..., :-1]
         forth, back = self.right_times[:-1] - self.times[:-1], self.times[1:] - self.left_times[1:]
         # Blender shortens a handle that reaches past the next key.
         near, far = width / np.maximum(np.abs(forth), width), width / np.maximum(np.abs(back), width)
@@ -102,7 +106,7 @@ class Channel:
         def powers(a: Array, b: Array, whole: Array) -> Array:
             return np.array([3 * a, 3 * (whole - b - 2 * a), 3 * (a + b) - 2 * whole])
 
-        up, down = self.right_values[:-1] - self.values[:-1], self.values[1:] - self.left_values[1:]
+        up, down = (self.right_values - self.values)[..., :-1], (self.values - self.left_values)[..., 1:]
         return powers(forth * near, back * far, width), powers(up * near, down * far, rise)
 
     def _end_slope(self, end: int) -> float:
@@ -118,24 +122,35 @@ class Channel:
     def __call__(self, t: Array) -> Array:
         """The values that Blender plays at the frames `t`, before modifiers."""
         key = np.maximum(self.segments(t), 0)
-        values, since = self.values[key], t - self.times[key]
+        values, since = self.values.take(key, axis=-1), t - self.times[key]
         if self.extrapolates:
             values = values + np.minimum(since, 0) * self._end_slope(0)
             values += np.maximum(t - self.times[-1], 0) * self._end_slope(-1)
         between = (since > 0) & (key < len(self) - 1)
-        kinds = np.where(between, self.interpolation[key], CONSTANT)
-        curved, straight = np.flatnonzero(kinds == BEZIER), np.flatnonzero((kinds != BEZIER) & (kinds != CONSTANT))
-        if len(curved):
-            time, value = (table.take(key[curved], axis=1) for table in self.beziers())
-            values[curved] += cubic(value, parameter(time, since[curved]))
-        if len(straight):
-            start = key[straight]
-            progress = since[straight] / (self.times[start + 1] - self.times[start])
-            for eased in np.unique(start[kinds[straight] > BEZIER]):
-                shape, own = self.easings[int(self.origin[eased])], start == eased
+        kinds = self.interpolation[key] * between
+        curved, straight = kinds == BEZIER, (kinds != BEZIER) & (kinds != CONSTANT)
+        start = np.minimum(key, len(self) - 2)
+        if curved.any():
+            time, value = (table.take(start, axis=-1) for table in self.beziers())
+            values += cubic(value, parameter(time, since * curved))
+        if straight.any():
+            progress = since * straight / (self.times[1:] - self.times[:-1])[start]
+            for eased in np.unique(key[kinds > BEZIER]) if self.easings else ():
+                shape, own = self.easings[int(self.origin[eased])], straight & (key == eased)
                 progress[own] = np.interp(progress[own], np.linspace(0, 1, len(shape)), shape)
-            values[straight] += progress * (self.values[start + 1] - self.values[start])
+            values += progress * (self.values[..., 1:] - self.values[..., :-1]).take(start, axis=-1)
         return values
+
+
+def stacked(channels: list[Channel]) -> Channel | None:
+    """The channels as one, if they differ only in height and have no easing or extrapolation of their own."""
+    first = channels[0]
+    for channel in channels:
+        pairs = ((getattr(channel, name), getattr(first, name)) for name in TIMING)
+        if channel.extrapolates or channel.easings or not all(a is b or np.array_equal(a, b) for a, b in pairs):
+            return None
+    heights: dict[str, Any] = {name: np.array([getattr(c, name) for c in channels]) for name in HEIGHTS}
+    return replace(first, **heights)
 
 
 def single(values: Array) -> Array:
@@ -144,7 +159,11 @@ def single(values: Array) -> Array:
 
 
 def cubic(coefficients: Array, s: Array) -> Array:
-    return ((coefficients[2] * s + coefficients[1]) * s + coefficients[0]) * s
+    value = coefficients[2] * s
+    for coefficient in (coefficients[1], coefficients[0]):
+        value += coefficient
+        value *= s
+    return value
 
 
 def cubic_slope(coefficients: Array, s: Array) -> Array:
@@ -154,7 +173,11 @@ def cubic_slope(coefficients: Array, s: Array) -> Array:
 def parameter(time: Array, since: Array) -> Array:
     """The Bezier parameter at which `since` frames have passed: Newton's method, kept in a bracket."""
     width = time.sum(axis=0)
-    s, low, high = since / width, np.zeros(len(since)), np.ones(len(since))
+    s = since / width
+    bend = time[1:] / width
+    if np.abs(bend).max(initial=0) < 1e-3:  # handles at a third, but for rounding: one step is enough
+        return s - (cubic(time, s) - since) / cubic_slope(time, s)
+    low, high = np.zeros(len(since)), np.ones(len(since))
     for _ in range(60):
         miss = cubic(time, s) - since
         unsettled = np.abs(miss) > 1e-10 * width

@@ -7,7 +7,7 @@ import numpy as np
 from ..algebra import planar
 from ..algebra.signs import HALF_TURN_TIE
 from . import modes, repair
-from .report import KINDS, Fault
+from .report import Fault
 from .track import BAKED_WITHIN, FrameRange, Track
 
 # A jump is a step between baked keys that is at least this large, and this many times as fast as the steps around it.
@@ -42,17 +42,23 @@ def _seam(track: Track) -> list[Fault]:
     return [Fault.at(track.place, "seam_pop", track.times[-1])] if repair.offset_cancels(track) else []
 
 
+def _within(faults: list[Fault], frame_range: FrameRange | None) -> list[Fault]:
+    low, high = frame_range or (-np.inf, np.inf)
+    return sorted((fault for fault in faults if low <= fault.frame <= high), key=lambda fault: fault.frame)
+
+
+def left_in(track: Track, frame_range: FrameRange | None) -> list[Fault]:
+    """What is wrong or doubtful in a track of valid keys, and is not for repair to mend."""
+    return _within(repair.spins_in(track) + _steps(track) + _seam(track), frame_range)
+
+
 def faults_in(track: Track, frame_range: FrameRange | None = None) -> list[Fault]:
     """Everything wrong or doubtful in a track, in order of frame."""
     invalid = track.invalid_keys()
-    if len(invalid):
-        # The steps between the valid keys can still be judged.
-        faults = [Fault.at(track.place, "invalid_key", frame) for frame in invalid]
+    if not len(invalid):
+        return _within(repair.find(track, False, frame_range)[1] + left_in(track, frame_range), None)
+    faults = _within([Fault.at(track.place, "invalid_key", frame) for frame in invalid], frame_range)
+    if track.aligned and len(invalid) < len(track.times):  # the steps between the valid keys can still be judged
         valid = [c if c is None else c.take(~np.isin(c.times, invalid)) for c in track.channels]
-        if track.aligned and len(invalid) < len(track.times):
-            faults += repair.find(track.with_channels(valid), False, frame_range)[1]
-    else:
-        faults = repair.find(track, False, frame_range)[1] + repair.spins_in(track) + _steps(track) + _seam(track)
-    low, high = frame_range or (-np.inf, np.inf)
-    kept = [fault for fault in faults if low <= fault.frame <= high or KINDS[fault.kind].repairable]
-    return sorted(kept, key=lambda fault: fault.frame)
+        faults += repair.find(track.with_channels(valid), False, frame_range)[1]
+    return _within(faults, None)

@@ -10,6 +10,8 @@ import numpy as np
 from ..algebra.checks import Array
 from .channel import BEZIER, CONSTANT, LINEAR, NEW, PER_KEY, Channel, cubic_slope, parameter
 
+_ROUNDING = 1.3e-7  # one step of float32, just above 1
+
 
 def _has_key(channel: Channel, t: Array) -> Array:
     return channel.times[np.maximum(channel.segments(t), 0)] == t
@@ -53,20 +55,33 @@ def with_keys_at(channel: Channel, t: Array) -> Channel:
 
 
 def _joined(channels: list[Channel]) -> Channel:
-    if len(channels) == 1:
-        return channels[0].take(np.arange(len(channels[0])))
     arrays: dict[str, Any] = {name: np.concatenate([getattr(c, name) for c in channels]) for name in PER_KEY}
     return replace(channels[0], **arrays)
 
 
+def _in_place_of(old: Channel, new: Channel) -> tuple[Channel, Array, Array]:
+    """`new` with what it inherits from `old`; and for each of its keys, the last old key and if they coincide.
+
+    A key that moves by no more than rounding keeps its very value.
+    """
+    match = np.maximum(old.segments(new.times), 0)
+    same, before, kinds = old.times[match] == new.times, old.values[match], new.interpolation
+    if new.times[-1] >= old.times[-1] and old.interpolation[-1] == CONSTANT:
+        kinds = np.append(kinds[:-1], old.interpolation[-1])
+    values = np.where(same & (np.abs(new.values - before) < _ROUNDING), before, new.values)
+    origin = np.where(same, old.origin[match], NEW)
+    changes: dict[str, Any] = {"extrapolates": old.extrapolates, "easings": old.easings}
+    return replace(new, values=values, interpolation=kinds, origin=origin, **changes), match, same
+
+
 def spliced(channel: Channel, pieces: list[Channel]) -> Channel:
-    """`channel` with the stretch under each piece replaced by it. The pieces are in order and do not touch."""
+    """`channel` with the stretch under each piece replaced by it. The pieces are stored, in order, and do not touch."""
+    if len(pieces) == 1 and pieces[0].times[0] <= channel.times[0] and pieces[0].times[-1] >= channel.times[-1]:
+        return _in_place_of(channel, pieces[0])[0]
     firsts, lasts = np.array([p.times[0] for p in pieces]), np.array([p.times[-1] for p in pieces])
     bounds = np.concatenate([firsts, lasts])
-    old = with_keys_at(channel, bounds[(bounds > channel.times[0]) & (bounds < channel.times[-1])])
-    new = replace(_joined(pieces), extrapolates=old.extrapolates, easings=old.easings)
-    match, same = old.segments(new.times), _has_key(old, new.times)
-    new.origin[same] = old.origin[match[same]]
+    old = with_keys_at(channel, bounds[(bounds > channel.times[0]) & (bounds < channel.times[-1])]).stored()
+    new, match, same = _in_place_of(old, _joined(pieces))
     # A piece's end keys also bound the stretches that stay, and keep their side of those.
     before, after = (
         new.times.searchsorted(firsts[firsts > old.times[0]]),
@@ -79,8 +94,6 @@ def spliced(channel: Channel, pieces: list[Channel]) -> Channel:
         keys = keys[same[keys]]
         for name in names:
             getattr(new, name)[keys] = getattr(old, name)[match[keys]]
-    if new.times[-1] >= old.times[-1] and old.interpolation[-1] == CONSTANT:
-        new.interpolation[-1] = CONSTANT
     piece = firsts.searchsorted(old.times, "right") - 1
     stays = (piece < 0) | (old.times > lasts[piece])
     if not stays.any():

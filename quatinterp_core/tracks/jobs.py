@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
 from ..algebra.checks import Like, positive, real_array
-from . import detect, fitting, reduce, repair, resample
+from . import baked, detect, fitting, reduce, repair, resample
 from .channel import BEZIER, LINEAR
 from .editing import on_whole_frames
 from .plan import Plan, Style
@@ -77,9 +78,13 @@ def _run(
     frame_range: FrameRange | None = None,
     style: Style = Style(),  # noqa: B008
     progress: Progress | None = None,
+    together: Callable[[dict[int, Track], Report], Iterable[tuple[int, Track]]] | None = None,
 ) -> Outcome:
-    """Repair and plan each track, fit what the plans leave open, and let `finish` have the last word on each."""
-    results, report = list(tracks), Report()
+    """Repair and plan each track, fit what the plans leave open, and let `finish` have the last word on each.
+
+    `together` may take any of the repaired tracks first, and give their results with no plan.
+    """
+    results, report, progress = list(tracks), Report(), progress or (lambda share: None)
     waiting: dict[str, list[tuple[int, Plan]]] = {}
 
     def settle(i: int, plan: Plan) -> None:
@@ -89,28 +94,38 @@ def _run(
             plan.measure(written, report)
         report.warnings += [f"{plan.track.place}: {warning}" for warning in plan.warnings]
 
+    pending, findings, done = {}, {}, count(1)
     for i, track in enumerate(tracks):
         try:
-            repaired, fixed = repair.repaired(track, spins, frame_range)
-            plan = planner(repaired)
+            pending[i], findings[i] = repair.repaired(track, spins, frame_range)
         except UnsafeError as reason:
             report.skipped.append(Skipped.at(track.place, str(reason)))
+    repaired = dict(pending)
+    for i, result in together(repaired, report) if together else ():
+        results[i] = result
+        del pending[i]
+        progress(next(done) / len(tracks))
+    for i, track in pending.items():
+        try:
+            plan = planner(track)
+        except UnsafeError as reason:
+            report.skipped.append(Skipped.at(track.place, str(reason)))
+            del repaired[i]
             continue
-        report.fixed += fixed
-        report.faults += detect.faults_in(repaired, frame_range)
         if plan.stretches:
             waiting.setdefault(track.mode, []).append((i, plan))
         else:
             settle(i, plan)
-        if progress:
-            progress((i + 1) / len(tracks) * (0.3 if waiting else 1))
+        progress(next(done) / len(tracks) * (0.3 if waiting else 1))
+    for i, track in repaired.items():
+        report.fixed += findings[i]
+        report.faults += detect.left_in(track, frame_range)
     for mode, plans in waiting.items():
         pieces = iter(fitting.fit(mode, [s for _, plan in plans for s in plan.stretches], style.linear))
         for i, plan in plans:
             plan.pieces = [next(pieces) for _ in plan.stretches]
             settle(i, plan)
-            if progress:
-                progress(0.8 + 0.2 * (i + 1) / len(tracks))
+            progress(0.8 + 0.2 * (i + 1) / len(tracks))
     return Outcome(results, tallied(report, tracks, results))
 
 
@@ -132,6 +147,7 @@ def resampled(tracks: Sequence[Track], options: Resampling, style: Style, progre
         frame_range=options.frame_range,
         style=style,
         progress=progress,
+        together=lambda repaired, report: baked.resampled(repaired, options, report),
     )
 
 

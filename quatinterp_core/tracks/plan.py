@@ -10,7 +10,7 @@ from ..algebra import planar
 from ..algebra.checks import Array
 from . import modes
 from .fitting import Samples
-from .report import Report
+from .report import Place, Report
 from .track import Piece, Track
 
 
@@ -27,6 +27,15 @@ class Style:
         return 0.97 if self.any_time else 1.0
 
 
+def note_error(report: Report, place: Place, times: Array, errors: Array) -> None:
+    """Keep the largest of the errors at `times` in the report, if it is the largest yet."""
+    worst = errors.argmax()
+    report.max_error = report.max_error or 0.0
+    if errors[worst] > report.max_error:
+        report.max_error = float(errors[worst])
+        report.max_error_at = f"{place.bone or place.object or place.action}, frame {round(times[worst], 2):g}"
+
+
 @dataclass
 class Plan:
     track: Track
@@ -37,15 +46,8 @@ class Plan:
 
     def measure(self, written: Track, report: Report) -> None:
         """Bring the report's largest error up to date with how far `written` plays from the probes."""
-        report.max_error = report.max_error or 0.0
         times, values = (np.concatenate(part, axis=-1) for part in zip(*self.probes, strict=True))
-        errors = modes.distance(written.mode, written.play(times), values)
-        if errors.max() > report.max_error:
-            place = written.place
-            report.max_error = float(errors.max())
-            report.max_error_at = (
-                f"{place.bone or place.object or place.action}, frame {round(times[errors.argmax()], 2):g}"
-            )
+        note_error(report, written.place, times, modes.distance(written.mode, written.play(times), values))
 
     def keep_seam_smooth(self) -> None:
         """`join_ends`, if the track is a loop and the stretches reach its seam."""

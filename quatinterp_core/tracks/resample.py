@@ -18,6 +18,8 @@ from .plan import Plan, Style
 from .spans import KEY_GAP, Timeline, grid, hold_ends
 from .track import BAKED_WITHIN, FrameRange, Piece, Track, UnsafeError, runs
 
+UNEVEN = 1.5  # the ratio of segments' lengths from which a spline can swing far outside its keys
+
 _QUARTERS = np.array([0.25, 0.5, 0.75])
 _FAR_OUTSIDE = np.radians(10)
 
@@ -46,6 +48,16 @@ class Resampling:
         return self.step if self.tolerance is None else 0.25
 
 
+def step_frames(times: Array, first_key: float, step: float, keep: Array) -> Array:
+    """The frames `keep`, and the steps over the span of `times`, counted from the frame of the track's first key."""
+    return grid(times[0], times[-1], step, np.floor(first_key + KEY_GAP), keep)
+
+
+def quarters(frames: Array) -> Array:
+    """Where the error is measured: at the quarters of each segment."""
+    return (frames[:-1, None] + np.diff(frames)[:, None] * _QUARTERS).ravel()
+
+
 def _unit_directions(mode: str, values: Array) -> Array:
     """The same poses with quaternions or axes of unit length. An axis that has no angle takes a neighbour's."""
     values, rows = values.copy(), modes.direction_rows(mode)
@@ -69,7 +81,7 @@ def _breaks(track: Track, line: Timeline) -> Array:
 
 def _swing_warning(mode: str, path: Path, times: Array, values: Array, method: str) -> list[str]:
     widths = np.diff(times)
-    if method == "slerp" or widths.max() < 1.5 * widths.min():
+    if method == "slerp" or widths.max() < UNEVEN * widths.min():
         return []
     inside = path((times[:-1] + widths * _QUARTERS[:, None]).ravel()).reshape(len(values), 3, -1)
     start, end = values[:, None, :-1], values[:, None, 1:]
@@ -108,7 +120,7 @@ def _stepped(track: Track, path: Path, times: Array, values: Array, options: Res
     keep = times[[0, -1]]
     if options.clamp:
         keep = np.union1d(keep, times[hold_ends(track.mode, times, values, options.step)])
-    frames = grid(times[0], times[-1], options.step, np.floor(track.times[0] + KEY_GAP), keep)
+    frames = step_frames(times, track.times[0], options.step, keep)
     if len(frames) > 2 and np.diff(frames).min() < KEY_GAP * 0.6 < np.diff(keep).min():
         raise UnsafeError(f"near frame {times[-1]:g}, float32 cannot hold keys {options.step:g} frames apart")
     points, leaving = path.with_slopes(frames, "right")
@@ -144,7 +156,7 @@ def _add_span(
             piece = Piece(piece.times, piece.values * scale, arriving, leaving)
             piece.values[:, [0, -1]] = end_values
         result.pieces.append(piece)
-        t = (piece.times[:-1, None] + np.diff(piece.times)[:, None] * _QUARTERS).ravel()
+        t = quarters(piece.times)
         t = t if np.isin(times, piece.times).all() else np.append(t, times)
         result.probes.append((t, path(t)))
         return

@@ -9,9 +9,10 @@ import numpy as np
 
 from ..algebra import planar
 from ..algebra.checks import Array
-from ..algebra.geometry import slerp
+from ..algebra.signs import flipped_steps
+from ..curves import sphere
 from . import modes
-from .channel import CONSTANT, LINEAR, Channel
+from .channel import CONSTANT, LINEAR, Channel, stacked
 from .editing import spliced
 from .report import Place
 
@@ -32,7 +33,7 @@ class Track:
     channels: tuple[Channel | None, ...]
     rest: tuple[float, ...]  # what each component is where it has no channel
     loop: str = ""  # or "repeat", "offset", "mirror"
-    spherical: bool = False  # LINEAR segments play as slerp, as in glTF
+    spherical: bool = False  # as in glTF: it has one interpolation throughout, and LINEAR is slerp
     bound_values: str = ""  # why the values may not be respelled, such as a modifier that limits them
 
     @cached_property
@@ -100,13 +101,16 @@ class Track:
 
     def play(self, t: Array) -> Array:
         """The components at the frames `t`, within one lap."""
-        values = np.array([np.full(len(t), r) if c is None else c(t) for c, r in self._components()])
-        if self.spherical and len(self.times) > 1:
-            key = np.clip(self.keyed[0].segments(t), 0, len(self.times) - 2)
-            arcs = self.keyed[0].interpolation[key] == LINEAR
-            u = np.clip((t - self.times[key]) / np.diff(self.times)[key], 0, 1)
-            values[:, arcs] = slerp(self.values.T[key[arcs]], self.values.T[key[arcs] + 1], u[arcs]).T
-        return values
+        if self.spherical and len(self.times) > 1 and self.keyed[0].interpolation[0] == LINEAR:
+            key = self.times[1:-1].searchsorted(t, "right")
+            u = np.clip((t - self.times[key]) / (self.times[1:] - self.times[:-1])[key], 0, 1)
+            start, end = self.quats[:, :-1], self.quats[:, 1:]
+            arcs = sphere.arcs(start, np.where(flipped_steps(self.quats), -end, end))
+            return sphere.along(arcs.take(key, axis=1), u, None)[0]
+        stack = stacked(self.keyed) if len(self.keyed) == len(self.channels) else None
+        if stack is not None:
+            return stack(t)
+        return np.array([np.full(len(t), r) if c is None else c(t) for c, r in self._components()])
 
     def overlaps(self, frame_range: FrameRange | None) -> Array:
         """Which segments between `times` lie at least partly in the range."""
@@ -139,12 +143,12 @@ class Track:
     def with_pieces(self, pieces: list[Piece], kind: int) -> Track:
         """The track with the stretch under each piece replaced. A component gains a channel only if it has to move."""
         channels: list[Channel | None] = []
+        stacks = [Channel.through(p.times, p.values, p.arriving, p.leaving, kind).stored() for p in pieces]
         for i, (channel, rest) in enumerate(self._components()):
             if channel is None and not any(piece.moves(i, rest) for piece in pieces):
                 channels.append(None)
                 continue
-            parts = [Channel.through(p.times, p.values[i], p.arriving[i], p.leaving[i], kind) for p in pieces]
-            channels.append(spliced(self.channel_or_rest(i), parts).stored())
+            channels.append(spliced(self.channel_or_rest(i), [stack.row(i) for stack in stacks]))
         return self.with_channels(channels)
 
 

@@ -148,3 +148,16 @@ def test_progress_rises_to_the_end():
     api.resample([keyed([1, 9], Z([0, 40])) for _ in range(3)], progress=shares.append)
     assert shares == sorted(shares)
     assert shares[-1] == 1
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("spacing", [1, 3])
+def test_baked_tracks_done_together_equal_each_by_itself(rng, method, spacing):
+    frames, tracks = spacing * np.arange(12), [random_signs(rng, wander(rng, 12, 0.1)) for _ in range(3)]
+    tracks[1][4:7] = tracks[1][4]
+    together, apart = ([keyed(frames, quats) for quats in tracks] for _ in range(2))
+    report, plain = api.resample(together, method), api.resample(apart, method, frame_range=(-5, 50))
+    assert (report.keys_after, len(report.fixed)) == (plain.keys_after, len(plain.fixed))
+    assert report.max_error == pytest.approx(plain.max_error, abs=1e-6)
+    for one, other in zip(together, apart, strict=True):
+        assert degrees_apart(play(one, QUARTERS[:130]), play(other, QUARTERS[:130])).max() < 1e-4
