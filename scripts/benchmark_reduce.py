@@ -1,7 +1,9 @@
-"""`api.reduce` beside Blender's Decimate, at the same measured error: `python scripts/benchmark_reduce.py --data FOLDER`.
+"""`api.reduce` beside Blender's Decimate, at the same measured error.
 
-Decimate's margin is no angle, so it is searched for until Decimate's error is near the one wanted. Our tolerance is then
-the error that Decimate really made. Errors are those of Blender's own playback, against the clip as it was.
+    python scripts/benchmark_reduce.py --data FOLDER
+
+Decimate's margin is no angle, so it is searched for until Decimate's error is near the one wanted. Our tolerance is
+then the error that Decimate really made. Errors are those of Blender's own playback, against the clip as it was.
 """
 
 import argparse

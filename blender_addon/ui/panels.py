@@ -1,5 +1,6 @@
 """The sidebar panel, its list of faults, and the menu."""
 
+import textwrap
 from typing import Any
 
 import bpy
@@ -26,6 +27,19 @@ def _button(layout: Any, state: Any, operator: str, text: str, icon: str, scoped
         setattr(properties, name, getattr(state, name))
 
 
+def _letters_across(context: Any) -> int:
+    """About how many fit on a line of the sidebar. Blender cuts a longer label short."""
+    width = context.region.width / (context.preferences.system.ui_scale or 1) if context.region else 280
+    return max(int((width - 55) / 6), 12)
+
+
+def _paragraph(context: Any, layout: Any, text: str) -> None:
+    column = layout.column(align=True)
+    column.scale_y = 0.8
+    for line in textwrap.wrap(text, _letters_across(context)):
+        column.label(text=line)
+
+
 class QUATINTERP_UL_faults(bpy.types.UIList):
     def draw_item(
         self, context: Any, layout: Any, data: Any, item: Any, icon: Any, active_data: Any, active_property: Any,
@@ -34,13 +48,15 @@ class QUATINTERP_UL_faults(bpy.types.UIList):
         kind = KINDS[item.kind]
         row = layout.row()
         row.alignment = "LEFT"
-        text = f"{item.name}, frame {round(item.frame, 2):g}: {kind.label}"
+        frame = f"{round(item.frame, 2):g}"
+        wordings = (f"{item.name}, frame {frame}: {kind.label}", f"{item.name}, frame {frame}")
+        text = next((text for text in wordings if len(text) + 4 <= _letters_across(context)), f"{frame}: {item.name}")
         row.operator(
             "quatinterp.show_fault", text=text, icon="ERROR" if kind.severity == "error" else "INFO", emboss=False
         ).index = index
 
 
-def _draw_findings(layout: Any, state: Any) -> None:
+def _draw_findings(context: Any, layout: Any, state: Any) -> None:
     errors = sum(KINDS[fault.kind].severity == "error" for fault in state.faults)
     found = [
         counted(count, noun) for count, noun in ((errors, "fault"), (len(state.faults) - errors, "warning")) if count
@@ -50,12 +66,15 @@ def _draw_findings(layout: Any, state: Any) -> None:
         icon="NONE" if found else "CHECKMARK",
     )
     if state.skipped:
-        layout.label(text=f"{state.skipped} skipped: see the Info editor", icon="LOCKED")
+        _paragraph(context, layout, f"{state.skipped} skipped: the Info editor says why")
     if not state.faults:
         return
     layout.template_list("QUATINTERP_UL_faults", "", state, "faults", state, "active", rows=3, maxrows=8)
-    chosen = 0 <= state.active < len(state.faults)
-    layout.label(text=KINDS[state.faults[state.active].kind].effect if chosen else "Click one to go there")
+    if 0 <= state.active < len(state.faults):
+        kind = KINDS[state.faults[state.active].kind]
+        _paragraph(context, layout, f"{kind.label.capitalize()}. {kind.effect}.")
+    else:
+        layout.label(text="Click one to go there")
     if any(KINDS[fault.kind].repairable for fault in state.faults):
         row = layout.row()
         row.scale_y = 1.3
@@ -75,7 +94,7 @@ class _Panel:
         row.scale_y = 1.3
         _button(row, state, *_CHECK)
         if state.is_current:
-            _draw_findings(layout, state)
+            _draw_findings(context, layout, state)
         layout.separator()
         column = layout.column(align=True)
         for tool in _TOOLS:

@@ -78,7 +78,7 @@ class QUATINTERP_OT_aim(scope.Job, bpy.types.Operator):
 
     def draw(self, context: Any) -> None:
         layout = scope.form(self.layout)
-        layout.label(text="In turn: " + ", ".join(obj.name for obj in _aim_targets(context)))
+        layout.label(text=f"{len(_aim_targets(context))} targets, in order of name")
         scope.draw_scope(layout, self, ("timing", "axis", "cyclic"))
 
     def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:
