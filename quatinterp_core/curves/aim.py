@@ -15,12 +15,12 @@ from .directions import read_directions
 from .elements import MatrixElement, QuaternionElement
 from .keys import Keys
 from .matrices import MatrixCurve, flatten
-from .min_acceleration import body_rates, mesh_slopes, subdivide
+from .min_acceleration import mesh_slopes, subdivide
 from .newton import Mesh, minimise
-from .rotations import ONE_RUN, Curve
-from .squad import Squad
+from .rotations import ONE_RUN, Curve, interpolate
 
 _DEFAULT_PIECES = 8
+_COARSE_PIECES = 2
 
 
 def _pieces(widths: Array, intervals: int | None) -> Array:
@@ -52,20 +52,16 @@ def _without_roll(times: Array, targets: Array, cyclic: bool) -> Array:
     return poses / planar.length(poses)
 
 
-def _starting_mesh(times: Array, targets: Array, pieces: Array, cyclic: bool) -> Mesh:
-    keys = Keys(times, _without_roll(times, targets, cyclic)[..., None], ONE_RUN)
-    segment, u, nodes = subdivide(times, pieces)
-    start = Squad(keys).at(segment, u[:, None], True)
-    poses, rates = start[0][..., 0], body_rates(start)
-    keyed = np.append(0, np.cumsum(pieces))
-    poses[:, keyed] = keys.points[..., 0]
+def _mesh_along(guess: Curve, times: Array, axis: Array, pieces: Array, cyclic: bool) -> Mesh:
+    segment, _, nodes = subdivide(times, pieces)
+    poses, rates = guess(nodes).T, guess.angular_velocity(nodes).T
     freedom = np.tile(np.eye(6), (len(nodes), 1, 1))
-    freedom[keyed, :3, :3] = np.outer(targets[:, 0], targets[:, 0])
+    freedom[np.append(0, np.cumsum(pieces)), :3, :3] = np.outer(axis, axis)
     freedom[0, :3, :3] = 0
     if cyclic:
         freedom[-1] = freedom[0]
         rates[:, 0] = rates[:, -1] = (rates[:, 0] + rates[:, -1]) / 2
-    return Mesh(nodes, poses, rates, freedom, segment, cyclic)
+    return Mesh(nodes, poses, rates, freedom, segment, cyclic, axis)
 
 
 @overload
@@ -110,11 +106,14 @@ def aim_curve(
     targets = points[..., 0]
     if cyclic and planar.length(targets[:, -1] - targets[:, 0]) > 1e-5:
         raise ValueError("cyclic=True needs the last of directions to repeat the first: append a copy of it")
-    mesh = _starting_mesh(times, targets, _pieces(np.diff(times), intervals), cyclic)
-    minimise(mesh, QuaternionElement())
-    if embedding == "quaternion":
+    pieces, curve = _pieces(np.diff(times), intervals), interpolate(times, _without_roll(times, targets, cyclic).T)
+    for level in (np.minimum(pieces, _COARSE_PIECES), pieces):  # most of the search is done on the cheap mesh
+        mesh = _mesh_along(curve, times, targets[:, 0], level, cyclic)
+        minimise(mesh, QuaternionElement())
         keys = Keys(mesh.times, mesh.poses[..., None], ONE_RUN, cyclic=cyclic, slopes=mesh_slopes(mesh)[..., None])
-        return Curve(keys, (), hermite.unclamped, extrapolate=extrapolate, signed=True)
+        curve = Curve(keys, (), hermite.unclamped, extrapolate=extrapolate, signed=True)
+    if embedding == "quaternion":
+        return curve
     minimise(mesh, MatrixElement())
     rotations = to_matrix(mesh.poses.T)
     slopes = np.cross(rotations, mesh.rates.T[:, None])

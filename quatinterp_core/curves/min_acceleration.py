@@ -58,7 +58,7 @@ def _solve_run(keys: Keys) -> Jet:
         free[still], rates[:, still] = 0, 0
     if keys.cyclic:
         rates[:, 0] = rates[:, -1] = (rates[:, 0] + rates[:, -1]) / 2
-    mesh = Mesh(times, poses, rates, free[:, None] * np.eye(6), segment, keys.cyclic)
+    mesh = Mesh(times, poses, rates, free[:, None] * np.eye(6), segment, keys.cyclic, np.zeros(3))
     minimise(mesh, QuaternionElement())
     # A cubic cut into pieces is the same cubic, so tracks solved on different meshes can share the finest one.
     slopes = mesh_slopes(mesh)[..., None]

@@ -1,6 +1,6 @@
 """Newton's method for the least squared angular acceleration along a mesh of poses (Gawlik and Leok, section 4).
 
-The unknowns at each node are a small turn in the body frame and the angular velocity. An interval couples only its two
+The unknowns at each node are a small turn in the body frame and its derivative. An interval couples only its two
 nodes, so the Hessian is block tridiagonal. The problem is ill-conditioned and its residual is large, so Gauss-Newton
 would crawl; the exact Hessian converges in a few steps.
 """
@@ -39,9 +39,10 @@ class Mesh:
     times: Array  # (nodes,)
     poses: Array  # (4, nodes), with continuous signs
     rates: Array  # (3, nodes): angular velocity in the body frame
-    freedom: Array  # (nodes, 6, 6): projects a change of (turn, rate) onto what the constraints allow
+    freedom: Array  # (nodes, 6, 6): projects a step (turn, its derivative) onto what the constraints allow
     segments: Array  # (nodes,): which gap between keys each node starts or lies in
     cyclic: bool  # the last node is the first again
+    axis: Array  # (3,): the body axis about which the roll is free, or zero
 
 
 def _state(poses: Array, rates: Array) -> list[Array]:
@@ -64,28 +65,43 @@ def _assemble(mesh: Mesh, gradient: Array, hessian: Array) -> tuple[Array, Array
     return free @ diagonal @ free + (np.eye(6) - free) * stiffness[:, None], upper, free @ rhs
 
 
-def _moved(mesh: Mesh, turn: Array, change: Array) -> tuple[Array, Array]:
-    """The poses and rates of the curve q(t) exp(turn(t)), whose rates differ by `change` to first order.
-
-    Just adding `change` would leave rates and poses at odds, and on a fine mesh only tiny steps would then pass.
-    """
+def _turned(poses: Array, rates: Array, turn: Array, drift: Array) -> tuple[Array, Array]:
+    """The poses and rates of the curve q(t) exp(turn(t)), where `drift` is the derivative of `turn`."""
     rotation = planar.from_rotvec(turn)
-    carried = planar.product(planar.product(planar.conjugate(rotation), planar.pure(mesh.rates)), rotation)[1:]
-    drift = change + planar.cross(turn, mesh.rates)
+    carried = planar.product(planar.product(planar.conjugate(rotation), planar.pure(rates)), rotation)[1:]
     angle, swirl = np.maximum(planar.length(turn), 1e-4), planar.cross(turn, drift)
-    drift += (
-        planar.cross(turn, swirl) * (angle - np.sin(angle)) / angle**3 - swirl * 2 * (np.sin(angle / 2) / angle) ** 2
-    )
-    return planar.product(mesh.poses, rotation), carried + drift
+    bend = planar.cross(turn, swirl) * (angle - np.sin(angle)) / angle**3 - swirl * 2 * (np.sin(angle / 2) / angle) ** 2
+    return planar.product(poses, rotation), carried + drift + bend
 
 
-def _derivatives(element: Element, state: list[Array], widths: Array) -> tuple[Array, Array]:
-    """With respect to the arguments of `_moved`, which at second order changes a rate by -(turn x change) / 2."""
-    gradient, hessian = element.derivatives(state, widths)
-    for turn, rate in ((slice(0, 3), slice(3, 6)), (slice(6, 9), slice(9, 12))):
-        twist = np.cross(np.eye(3), gradient[:, None, rate]) / 2
-        hessian[:, turn, rate] += twist
-        hessian[:, rate, turn] -= twist
+def _moved(mesh: Mesh, step: Array) -> tuple[Array, Array]:
+    """The poses and rates after a step: first its swing, then its roll.
+
+    Just adding to the rates would leave them at odds with the poses, and on a fine mesh only tiny steps would pass.
+    The roll comes apart because a slight change of its speed adds up to many turns along a long curve, at no cost.
+    """
+    parts = step.T.reshape(2, 3, -1)
+    roll = np.outer(mesh.axis, mesh.axis) @ parts
+    return _turned(*_turned(mesh.poses, mesh.rates, *(parts - roll)), *roll)
+
+
+def _derivatives(mesh: Mesh, element: Element, widths: Array) -> tuple[Array, Array]:
+    """With respect to a step, to second order in what `_moved` does with it."""
+    gradient, hessian = element.derivatives(_state(mesh.poses, mesh.rates), widths)
+    for first, rates in ((0, mesh.rates.T[:-1]), (6, mesh.rates.T[1:])):
+        turn, drift = slice(first, first + 3), slice(first + 3, first + 6)
+        # The element counts changes of the rate itself, which is drift + rate x turn to first order.
+        spin, twist = (np.cross(np.eye(3), vector[:, None]) for vector in (rates, gradient[:, drift]))
+        hessian[:, turn, drift] += twist / 2
+        hessian[:, drift, turn] -= twist / 2
+        hessian[:, :, turn] += hessian[:, :, drift] @ spin
+        hessian[:, turn] -= spin @ hessian[:, drift]
+        gradient[:, turn] -= np.cross(rates, gradient[:, drift])
+        # Swing and then roll is the turn plus half their cross product.
+        for row, column, by in ((turn, turn, turn), (turn, drift, drift), (drift, turn, drift)):
+            term = mesh.axis[:, None] * np.cross(mesh.axis, gradient[:, by])[:, None] / 2
+            hessian[:, row, column] += term
+            hessian[:, column, row] += term.swapaxes(1, 2)
     return gradient, hessian
 
 
@@ -103,9 +119,15 @@ def _shortened(mesh: Mesh, step: Array, shares: Array) -> Array:
     keyed = np.append(mesh.times[mesh.segments.searchsorted(np.arange(len(shares)))], mesh.times[-1])
     width, rise = np.diff(keyed)[mesh.segments], np.diff(at_keys)[mesh.segments]
     u = (mesh.times - keyed[mesh.segments]) / width
-    result = step * (at_keys[mesh.segments] + rise * u * u * (3 - 2 * u))[:, None]
-    result[:, 3:] += step[:, :3] * (rise * 6 * u * (1 - u) / width)[:, None]
-    return result
+    share, roll = at_keys[mesh.segments] + rise * u * u * (3 - 2 * u), step[:, :3] @ mesh.axis
+    swing = step[:, :3] - np.outer(roll, mesh.axis)
+    # Of the roll it is the speed that is scaled. A loop then spreads what is left over.
+    roll = np.append(0, np.cumsum(np.diff(roll) * (share[:-1] + share[1:]) / 2))
+    elapsed = mesh.times - mesh.times[0]
+    excess = roll[-1] / elapsed[-1] * mesh.cyclic
+    turn = swing * share[:, None] + np.outer(roll - excess * elapsed, mesh.axis)
+    drift = step[:, 3:] * share[:, None] + swing * (rise * 6 * u * (1 - u) / width)[:, None] - excess * mesh.axis
+    return np.hstack([turn, drift])
 
 
 def minimise(mesh: Mesh, element: Element) -> None:
@@ -115,27 +137,29 @@ def minimise(mesh: Mesh, element: Element) -> None:
     """
     widths, count = np.diff(mesh.times), len(mesh.times) - mesh.cyclic
     gaps = np.bincount(mesh.segments[:-1], widths)[mesh.segments[:count], None]
-    metric = (np.append(widths, widths[-1])[:count, None] / gaps ** np.repeat([4, 2], 3))[:, None] * np.eye(6)
+    felt = np.eye(6) - np.outer(*[np.append(mesh.axis, np.zeros(3))] * 2)  # all of a step but its roll
+    metric = (np.append(widths, widths[-1])[:count, None] / gaps ** np.repeat([4, 2], 3))[:, None] * felt
     noise = 1e-29 * float(np.sum(widths**-3.0))  # rounding in the poses hides changes of energy below this
     damping = np.full(mesh.segments[-1] + 1, 1e-2)
     energy = element.energy(_state(mesh.poses, mesh.rates), widths)
     for _ in range(_MOST_STEPS):
-        gradient, hessian = _derivatives(element, _state(mesh.poses, mesh.rates), widths)
+        gradient, hessian = _derivatives(mesh, element, widths)
         diagonal, upper, rhs = _assemble(mesh, gradient, hessian)
         full = solve_blocks(diagonal + damping[mesh.segments[:count], None, None] * metric, upper, rhs)
         gain = float(np.sum(full * rhs))
         full = (mesh.freedom @ full[np.arange(len(mesh.times)) % count])[..., 0]
         resolution = 1e-12 * energy.sum() + np.sqrt(energy.sum() * noise) + noise
-        largest = np.maximum.reduceat(planar.length(full[:, :3].T), mesh.segments.searchsorted(np.arange(len(damping))))
+        sizes = np.maximum(planar.length(felt[:3] @ full.T)[:count], np.abs(full[:count, 3:] @ mesh.axis) * gaps[:, 0])
+        largest = np.maximum.reduceat(sizes, mesh.segments.searchsorted(np.arange(len(damping))))
         shares = _LARGEST_TURN / np.maximum(largest, _LARGEST_TURN)
         for attempt in range(12):
             step = _shortened(mesh, full, shares)
-            poses, rates = _moved(mesh, step[:, :3].T, step[:, 3:].T)
+            poses, rates = _moved(mesh, step)
             with np.errstate(all="ignore"):
                 trial = np.nan_to_num(element.energy(_state(poses, rates), widths), nan=1e100, posinf=1e100)
             both = np.hstack([step[:-1], step[1:]])
-            expected = (both * (gradient + (hessian @ both[..., None])[..., 0] / 2)).sum(axis=1)
-            hoped = np.abs((step[: len(widths)] * rhs[: len(widths), :, 0]).sum(axis=1))
+            curvature = (both * (hessian @ both[..., None])[..., 0]).sum(axis=1)
+            expected, hoped = (both * gradient).sum(axis=1) + curvature / 2, np.abs(curvature)
             distrusted = _around(mesh, trial - energy - expected) > 0.4 * _around(mesh, hoped) + resolution
             downhill = trial.sum() <= energy.sum() + resolution
             if downhill and (attempt > 1 or not distrusted.any()):

@@ -119,3 +119,10 @@ def test_failure_to_converge_is_an_error(monkeypatch):
 def test_bad_input_is_named(times, targets, options, message):
     with pytest.raises(ValueError, match=message):
         qi.aim_curve(times, targets, **options)
+
+
+def test_a_long_aim_takes_few_steps(rng, monkeypatch):
+    """The free roll adds up along the curve, and must not limit the step."""
+    monkeypatch.setattr(newton, "_MOST_STEPS", 30)
+    times, targets = np.arange(1000.0), qi.rotate(wander(rng, 1000, 0.2), [1, 0, 0])
+    np.testing.assert_allclose(qi.rotate(qi.aim_curve(times, targets)(times), targets[0]), targets, atol=1e-9)
