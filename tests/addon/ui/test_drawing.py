@@ -84,7 +84,7 @@ def test_the_panel_before_and_after_each_step(panel):
         "quatinterp.fix_listed",
     ]
     ops.show_fault(index=0)
-    assert "It whips round the long way" in drawn_by(draw)
+    assert "Sign flip. It whips round the long way." in " ".join(drawn_by(draw))
     ops.fix_listed()
     assert drawn_by(draw)[4:-5] == ["No faults in 2 tracks"]
 
@@ -114,3 +114,11 @@ def test_every_operator_draws_and_explains_its_options():
         assert shown
         assert all(option.description for option in shown)
         assert "tolerance" not in properties or properties["tolerance"].subtype == "ANGLE"
+
+
+def test_a_narrow_sidebar_keeps_each_faults_frame_in_view(monkeypatch):
+    busy_scene()
+    draw = bpy.types.QUATINTERP_PT_graph.draw
+    for letters, row in ((25, "Thing, frame 18"), (14, "18: Thing")):
+        monkeypatch.setattr(ui.panels, "_letters_across", lambda context, letters=letters: letters)
+        assert row in drawn_by(draw)
