@@ -6,20 +6,52 @@ are independent tracks. Inputs are never modified, and bad input raises `ValueEr
 The names in `__all__`, here and in `quatinterp_core.gltf`, are public. Every other module is internal.
 """
 
+import typing as _typing
+from importlib import import_module as _import_module
+
 from .algebra.arithmetic import conjugate, inverse, multiply, norm, normalize
 from .algebra.conversions import from_matrix, from_rotvec, to_matrix, to_rotvec
 from .algebra.euler import from_euler, to_euler
 from .algebra.geometry import angle_between, exp, log, power, rotate, slerp
 from .algebra.means import mean, mean_matrix
 from .algebra.signs import fix_flips
-from .curves.aim import aim_curve
-from .curves.directions import DirectionCurve, interpolate_directions
-from .curves.many import resample_many
-from .curves.matrices import MatrixCurve, interpolate_matrices
-from .curves.newton import ConvergenceError
-from .curves.rotations import Curve, interpolate
-from .tracks.fit_keys import FittedKeys, FittedTracks, fit_keys
-from .tracks.repair import fix_euler
+
+# These load on first use, to keep the import quick.
+_LAZY = {
+    "aim_curve": ".curves.aim",
+    "DirectionCurve": ".curves.directions",
+    "interpolate_directions": ".curves.directions",
+    "resample_many": ".curves.many",
+    "MatrixCurve": ".curves.matrices",
+    "interpolate_matrices": ".curves.matrices",
+    "ConvergenceError": ".curves.newton",
+    "Curve": ".curves.rotations",
+    "interpolate": ".curves.rotations",
+    "FittedKeys": ".tracks.fit_keys",
+    "FittedTracks": ".tracks.fit_keys",
+    "fit_keys": ".tracks.fit_keys",
+    "fix_euler": ".tracks.repair",
+}
+
+if _typing.TYPE_CHECKING:
+    from .curves.aim import aim_curve
+    from .curves.directions import DirectionCurve, interpolate_directions
+    from .curves.many import resample_many
+    from .curves.matrices import MatrixCurve, interpolate_matrices
+    from .curves.newton import ConvergenceError
+    from .curves.rotations import Curve, interpolate
+    from .tracks.fit_keys import FittedKeys, FittedTracks, fit_keys
+    from .tracks.repair import fix_euler
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals().setdefault(name, getattr(_import_module(_LAZY[name], __name__), name))
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_LAZY})
+
 
 __version__ = "0.1.0"
 

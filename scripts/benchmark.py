@@ -73,6 +73,10 @@ PEERS: dict[str, tuple[str, Callable[..., Array]]] = {
 }
 
 
+def each(call: Callable[..., Array], *arguments: list[Array]) -> list[Array]:
+    return list(map(call, *arguments))
+
+
 def compare(
     case: str, method: str, peer: str, mine: Callable[[], object], theirs: Callable[[], object], rounds: int
 ) -> None:
@@ -99,19 +103,16 @@ def peers() -> None:
     own_times = [np.cumsum(rng.integers(1, 4, n)) / 30 for n in rng.integers(15, 26, 3000)]
     own_quats = [motion(len(own), 1, seed)[:, 0] for seed, own in enumerate(own_times)]
     own_samples = [np.linspace(own[0], own[-1], 60) for own in own_times]
+    own = own_times, own_quats, own_samples
     for method in OURS:
         name, peer = PEERS[method]
-        mine = partial(qi.resample_many, own_times, own_quats, own_samples, method)
-        compare(
-            "3,000 × 20 keys", method, name, mine, lambda p=peer: list(map(p, own_times, own_quats, own_samples)), 3
-        )  # type: ignore[misc]
+        compare("3,000 × 20 keys", method, name, partial(qi.resample_many, *own, method), partial(each, peer, *own), 3)
 
-    small = np.arange(10.0), motion(10, 1)[:, 0], np.linspace(0, 9, 100)
+    small = [[part] * 100 for part in (np.arange(10.0), motion(10, 1)[:, 0], np.linspace(0, 9, 100))]
     for method in OURS:
         kind = Slerp if method == "slerp" else RotationSpline
-        mine, theirs = partial(ours, method, *small), partial(scipys, kind, *small)
-        a, b = best_times(*(lambda call=call: [call() for _ in range(100)] for call in (mine, theirs)))  # type: ignore[misc]
-        row("1 × 10 keys", method, f"SciPy `{kind.__name__}`", f"{a * 10:.3g}", f"{b * 10:.3g}", f"{b / a:.1f}×")
+        calls = (partial(each, call, *small) for call in (partial(ours, method), partial(scipys, kind)))
+        compare("10 keys, 100 calls", method, f"SciPy `{kind.__name__}`", next(calls), next(calls), 5)
 
 
 def scaling() -> None:
@@ -142,9 +143,11 @@ def solver() -> None:
 
 
 def start() -> None:
-    code = "import time, numpy; t = time.perf_counter(); import quatinterp_core; print(time.perf_counter() - t)"
-    added = min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(7))
-    print(f"\n`import quatinterp_core` adds {added * 1e3:.0f} ms to NumPy's import.")
+    heading("after NumPy's import", "ms")
+    for statement in ("import quatinterp_core", "from quatinterp_core import *"):
+        code = f"import time, numpy; t = time.perf_counter(); {statement}; print(time.perf_counter() - t)"
+        added = min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(7))
+        row(f"`{statement}`", f"{added * 1e3:.0f}")
 
 
 def bare_calls(curves: list[Any]) -> None:
