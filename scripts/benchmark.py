@@ -73,7 +73,7 @@ PEERS: dict[str, tuple[str, Callable[..., Array]]] = {
 }
 
 
-def each(call: Callable[..., Array], *arguments: list[Array]) -> list[Array]:
+def each(call: Callable[..., Array], *arguments: list[Any]) -> list[Array]:
     return list(map(call, *arguments))
 
 
@@ -123,12 +123,14 @@ def scaling() -> None:
     ):
         inputs = [(np.arange(float(k)), motion(k, n), np.linspace(0, k - 1, s)) for k, n, s in sizes]
         for method in OURS:
-            small, large = best_times(*(partial(ours, method, *given) for given in inputs), rounds=5)
+            # Ten small calls are timed as one, or the shorter run would more often fall in a quiet moment.
+            tenfold = partial(each, lambda *given: ours(*given)[:1].copy(), *([x] * 10 for x in (method, *inputs[0])))
+            small, large = best_times(tenfold, partial(ours, method, *inputs[1]), rounds=5)
             tracemalloc.start()
             size = ours(method, *inputs[1]).nbytes + (given_size := sum(array.nbytes for array in inputs[1]))
             peak = tracemalloc.get_traced_memory()[1] + given_size
             tracemalloc.stop()
-            row(case, method, f"{large / small:.1f}×", f"{peak / 1e6:.0f}", f"{1.5 * size / 1e6 + 50:.0f}")
+            row(case, method, f"{10 * large / small:.1f}×", f"{peak / 1e6:.0f}", f"{1.5 * size / 1e6 + 50:.0f}")
 
 
 def solver() -> None:

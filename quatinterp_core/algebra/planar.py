@@ -6,6 +6,15 @@ import numpy as np
 
 from .checks import Array
 
+_BLOCK = 8192  # points at a time, so that temporaries stay in cache
+
+
+def key_blocks(points: Array) -> list[slice]:
+    """Slices that cut axis 1 of a `(components, keys, ...)` array into cache-sized parts."""
+    count = points.shape[1]
+    size = max(_BLOCK * count // max(points[0].size, 1), 1)
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
 
 def split(array: Array) -> Array:
     """A view with the last axis first."""

@@ -10,13 +10,17 @@ _DENSE_UP_TO = 24
 
 
 def solve_tridiagonal(lower: Array, diagonal: Array, upper: Array, rhs: Array) -> Array:
-    """Solve a diagonally dominant system for `rhs` of shape `(components, n, tracks)`. The bands have length `n`."""
+    """Solve a diagonally dominant system for `rhs` of shape `(components, n, tracks)`. The bands have length `n`.
+
+    `rhs` may be overwritten.
+    """
     n = len(diagonal)
     if n <= _DENSE_UP_TO:
         return np.linalg.inv(np.diag(diagonal) + np.diag(lower[1:], -1) + np.diag(upper[:-1], 1)) @ rhs
     kept, dropped = (n + 1) // 2, n // 2
     below, above = lower[1::2] / diagonal[1::2], upper[1::2] / diagonal[1::2]
-    odd = rhs[:, 1::2] / diagonal[1::2, None]
+    odd = rhs[:, 1::2]
+    odd /= diagonal[1::2, None]
     left, right = lower[2::2], upper[: 2 * dropped : 2]
     new_lower, new_diagonal, new_upper, new_rhs = (
         np.zeros(kept),
@@ -28,14 +32,14 @@ def solve_tridiagonal(lower: Array, diagonal: Array, upper: Array, rhs: Array) -
     new_upper[:dropped] = -right * above
     new_diagonal[1:] -= left * above[: kept - 1]
     new_diagonal[:dropped] -= right * below
-    new_rhs[:, 1:] -= left[:, None] * odd[:, : kept - 1]
-    new_rhs[:, :dropped] -= right[:, None] * odd
-    even = solve_tridiagonal(new_lower, new_diagonal, new_upper, new_rhs)
-    odd -= below[:, None] * even[:, :dropped]
-    odd[:, : kept - 1] -= above[: kept - 1, None] * even[:, 1:]
-    solution = np.empty_like(rhs)
-    solution[:, ::2], solution[:, 1::2] = even, odd
-    return solution
+    for row, between in zip(new_rhs, odd, strict=True):  # a component at a time keeps the temporaries small
+        row[1:] -= left[:, None] * between[: kept - 1]
+        row[:dropped] -= right[:, None] * between
+    rhs[:, ::2] = even = solve_tridiagonal(new_lower, new_diagonal, new_upper, new_rhs)
+    for row, between in zip(even, odd, strict=True):
+        between -= below[:, None] * row[:dropped]
+        between[: kept - 1] -= above[: kept - 1, None] * row[1:]
+    return rhs
 
 
 def _positive(blocks: Array) -> Array:

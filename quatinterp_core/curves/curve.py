@@ -5,12 +5,15 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
 from ..algebra import planar
 from ..algebra.checks import Array, Like, choice, locate, real_array
 from .keys import Jet, Keys, Spline
+
+Side = Literal["left", "right"]
 
 BLOCK = 4096  # rotations evaluated at a time, so that temporaries stay in cache
 _SEARCH_BLOCK = 65536  # times looked up at a time
@@ -118,8 +121,15 @@ class BaseCurve(ABC):
             return [np.where(beyond == 0, a, b) for a, b in zip(jet, self._coast(jet, beyond), strict=True)]
         return [jet[0]] + [part * (beyond == 0) for part in jet[1:]]
 
+    def _segments(self, t: Array, side: Side) -> Array:
+        inner = self._times[1:-1]
+        if len(inner) < BLOCK:
+            return inner.searchsorted(t, side)
+        low, high = inner.searchsorted([t.min(), t.max()], side)  # sorted times then cost the same on any length
+        return inner[low:high].searchsorted(t, side) + low
+
     def _evaluate(
-        self, t: Like, rows: int, pick: Callable[[Jet], Array], derivatives: bool, side: str = "right"
+        self, t: Like, rows: int, pick: Callable[[Jet], Array], derivatives: bool, side: Side = "right"
     ) -> Array:
         """`pick` of the jet at `t`, with shape `t.shape + tracks + (rows,)`. At a key, `side` chooses the segment."""
         single, t = self._single or is_single(t), real_array("t", t)
@@ -139,7 +149,7 @@ class BaseCurve(ABC):
         for start in range(0, len(flat) if self._spline else 0, _SEARCH_BLOCK):
             assert self._spline
             inside, beyond = self._inside(flat[start : start + _SEARCH_BLOCK], slack)
-            segment = self._times[1:-1].searchsorted(inside, "left" if side == "left" else "right")
+            segment = self._segments(inside, side)
             u = ((inside - self._times[segment]) / self._widths[segment])[:, None]
             segment += self._offset
             target = result[start : start + _SEARCH_BLOCK].transpose(2, 0, 1)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..algebra.checks import Array
-from ..algebra.planar import dot
+from ..algebra.planar import dot, key_blocks
 from . import sphere, velocities
 from .banded import solve_tridiagonal
 from .keys import Jet, Keys, gather
@@ -20,15 +20,16 @@ class Cubic:
     def __init__(self, widths: Array, points: Array, leaving: Array, arriving: Array) -> None:
         self._widths, self._size = widths, len(points)
         table = np.empty((4, *leaving.shape))
-        constant, linear, square, cube = table
-        constant[...] = points[:, :-1]
-        np.multiply(leaving, widths[:, None], out=linear)
-        np.subtract(points[:, 1:], constant, out=square)
-        np.multiply(arriving, widths[:, None], out=cube)
-        cube -= square
-        square -= linear
-        cube -= square
-        square -= cube
+        for block in key_blocks(leaving):
+            constant, linear, square, cube = table[:, :, block]
+            constant[...] = points[:, :-1][:, block]
+            np.multiply(leaving[:, block], widths[block, None], out=linear)
+            np.subtract(points[:, 1:][:, block], constant, out=square)
+            np.multiply(arriving[:, block], widths[block, None], out=cube)
+            cube -= square
+            square -= linear
+            cube -= square
+            square -= cube
         self._table = table.reshape(4 * len(points), *leaving.shape[1:])
 
     def at(self, segment: Array, u: Array, derivatives: bool) -> Jet:
@@ -57,8 +58,9 @@ def spline_slopes(keys: Keys) -> Array:
     lower, diagonal, upper = np.zeros((3, len(keys.times)))
     lower[1:-1], diagonal[1:-1], upper[1:-1] = h[1:], 2 * (h[:-1] + h[1:]), h[:-1]
     rhs = np.empty_like(keys.points)
-    np.multiply(secant[:, :-1], 3 * h[1:, None], out=rhs[:, 1:-1])
-    rhs[:, 1:-1] += secant[:, 1:] * (3 * h[:-1, None])
+    for block in key_blocks(rhs[:, 1:-1]):
+        onward = slice(block.start + 1, block.stop + 1)
+        rhs[:, onward] = secant[:, block] * (3 * h[onward, None]) + secant[:, onward] * (3 * h[block, None])
     # An end's own equation is not diagonally dominant. Take it out of its neighbour's, and solve it afterwards.
     ends = []
     for end, inner, outer_segment, inner_segment, band in (
@@ -74,6 +76,7 @@ def spline_slopes(keys: Keys) -> Array:
         diagonal[end] = 1
         rhs[:, inner] -= known
         ends.append((end, inner, known, near, far))
+    del secant
     slopes = solve_tridiagonal(lower, diagonal, upper, rhs)
     for end, inner, known, near, far in ends:
         slopes[:, end] = (known - (near + far) * slopes[:, inner]) / far

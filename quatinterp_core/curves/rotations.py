@@ -8,7 +8,7 @@ from ..algebra import planar
 from ..algebra.arithmetic import unit
 from ..algebra.checks import Array, Like, key_times, one_for_each_time, real_array
 from ..algebra.signs import flipped_steps, odd_so_far
-from .curve import BaseCurve, is_single
+from .curve import BaseCurve, Side, is_single
 from .keys import Jet, Keys
 from .methods import choose
 
@@ -75,7 +75,7 @@ class Curve(SphereCurve):
         return self._evaluate(t, 3, lambda jet: _body(jet, 2), True)
 
 
-def points_and_slopes(curve: Curve, t: Array, side: str) -> tuple[Array, Array]:
+def points_and_slopes(curve: Curve, t: Array, side: Side) -> tuple[Array, Array]:
     """Quaternions and their derivative as `(4, *tracks, samples)`, from the given side of any corner."""
     known = getattr(curve._spline, "key_slopes", None)
     if known is not None and known.shape[1] == len(t) and np.array_equal(t, curve.times):
@@ -96,11 +96,15 @@ def read_quaternions(name: str, quats: Like, scalar_first: bool) -> Array:
 
 def unit_points(name: str, vectors: Array, what: str = "quaternion") -> Array:
     """`(keys, ..., n)` vectors as a new array of unit points, shape `(n, keys, tracks)`."""
-    points = planar.split(vectors.reshape(len(vectors), -1, vectors.shape[-1])).copy()
-    squares = planar.dot(points, points)
-    if squares.size and not 1e-200 < squares.min() <= squares.max() < 1e200:
-        return unit_points(name, unit(name, vectors, what))
-    points /= np.sqrt(squares)
+    given = planar.split(vectors.reshape(len(vectors), -1, vectors.shape[-1]))
+    points = np.empty(given.shape, given.dtype)
+    for block in planar.key_blocks(points):
+        part = points[:, block]
+        part[...] = given[:, block]
+        squares = planar.dot(part, part)
+        if squares.size and not 1e-200 < squares.min() <= squares.max() < 1e200:
+            return unit_points(name, unit(name, vectors, what))
+        part /= np.sqrt(squares)
     return points
 
 

@@ -11,7 +11,7 @@ from math import factorial
 import numpy as np
 
 from ..algebra.checks import Array
-from ..algebra.planar import cos_sin, dot, length
+from ..algebra.planar import cos_sin, dot, key_blocks, length
 from .keys import Jet
 
 _TINY = 1e-100
@@ -22,13 +22,14 @@ def arcs(start: Array, end: Array) -> Array:
     """A table of the arcs from `start` to `end`. Its rows are the start, the unit tangent and half the angle."""
     size = len(start)
     table = np.empty((2 * size + 1, *start.shape[1:]))
-    table[:size] = start
-    tangent = np.subtract(end, start, out=table[size:-1])
-    drop = dot(tangent, start)
-    tangent -= drop * start
-    sine = length(tangent)
-    tangent /= np.maximum(sine, _TINY)
-    table[-1] = np.arctan2(sine, 1 + drop) / 2
+    for block in key_blocks(start):
+        table[:size, block] = here = start[:, block]
+        tangent = np.subtract(end[:, block], here, out=table[size:-1, block])
+        drop = dot(tangent, here)
+        tangent -= drop * here
+        sine = length(tangent)
+        tangent /= np.maximum(sine, _TINY)
+        table[-1, block] = np.arctan2(sine, 1 + drop) / 2
     return table
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..algebra.checks import Array
-from ..algebra.planar import length
+from ..algebra.planar import key_blocks, length
 from . import sphere, velocities
 from .keys import Jet, Keys, gather
 
@@ -21,16 +21,20 @@ class Squad:
         self._outer = sphere.arcs(points[:, :-1], points[:, 1:])
         before, after = velocities.secants(keys, self._outer)
         velocity = velocities.parabolic(keys, before, after, on_sphere=True)
-        if keys.clamp:
-            velocity = velocities.clamped(velocity, before, after)
-        # A fast short segment beside a long one would throw the long one's control point past the antipode,
-        # where equation 20 no longer holds and the velocity would jump.
         longer = np.maximum(*velocities.at_keys(keys, widths[None], widths[None]))[0]
-        velocity /= np.maximum(length(velocity) * (longer / np.pi), 1)
-        self.key_slopes = velocity
-        outgoing = sphere.travel(points[:, :-1], (velocity[:, :-1] - after[:, :-1]) * (widths / 2))
-        incoming = sphere.travel(points[:, 1:], (before[:, 1:] - velocity[:, 1:]) * (widths / 2))
-        self._inner = sphere.arcs(outgoing, incoming)
+        for block in key_blocks(velocity):
+            own = velocity[:, block]
+            if keys.clamp:
+                own[...] = velocities.clamped(own, before[:, block], after[:, block])
+            # A fast short segment beside a long one would throw the long one's control point past the antipode,
+            # where equation 20 no longer holds and the velocity would jump.
+            own /= np.maximum(length(own) * (longer[block] / np.pi), 1)
+        self.key_slopes, self._inner = velocity, np.empty_like(self._outer)
+        for first in key_blocks(self._inner):
+            last, half = slice(first.start + 1, first.stop + 1), widths[first] / 2
+            outgoing = sphere.travel(points[:, first], (velocity[:, first] - after[:, first]) * half)
+            incoming = sphere.travel(points[:, last], (before[:, last] - velocity[:, last]) * half)
+            self._inner[:, first] = sphere.arcs(outgoing, incoming)
 
     def at(self, segment: Array, u: Array, derivatives: bool) -> Jet:
         rate = 1 / self._widths[segment, None] if derivatives else None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..algebra.checks import Array
-from ..algebra.planar import dot, length
+from ..algebra.planar import dot, key_blocks, length
 from . import sphere
 from .keys import Keys
 
@@ -16,6 +16,10 @@ def at_keys(keys: Keys, arriving: Array, leaving: Array) -> tuple[Array, Array]:
     """Per-segment values at their ends and starts, as the value before and after each key. An end key's are equal."""
     before = np.concatenate([leaving[:, :1], arriving], axis=1)
     after = np.concatenate([leaving, arriving[:, -1:]], axis=1)
+    return _with_equal_ends(keys, before, after)
+
+
+def _with_equal_ends(keys: Keys, before: Array, after: Array) -> tuple[Array, Array]:
     before[:, keys.starts] = after[:, keys.starts]
     after[:, keys.ends] = before[:, keys.ends]
     return before, after
@@ -23,15 +27,20 @@ def at_keys(keys: Keys, arriving: Array, leaving: Array) -> tuple[Array, Array]:
 
 def secants(keys: Keys, arcs: Array) -> tuple[Array, Array]:
     """Slerp's velocity just before and just after each key, from the table of arcs between the keys."""
-    widths = keys.widths[:, None]
-    return at_keys(keys, sphere.arrival(arcs) / widths, sphere.departure(arcs) / widths)
+    before, after = np.empty((2, *keys.points.shape))
+    for block in key_blocks(arcs):
+        np.divide(sphere.arrival(arcs[:, block]), keys.widths[block, None], out=before[:, 1:][:, block])
+        np.divide(sphere.departure(arcs[:, block]), keys.widths[block, None], out=after[:, :-1][:, block])
+    return _with_equal_ends(keys, before, after)
 
 
 def parabolic(keys: Keys, before: Array, after: Array, *, on_sphere: bool) -> Array:
     """The velocity at each key of the parabola through it and its two nearest keys. Exact for a steady spin."""
     widths = keys.widths[None, :, None]
     earlier, later = at_keys(keys, widths, widths)
-    velocity = before + (after - before) * (earlier / (earlier + later))
+    velocity = after - before
+    velocity *= earlier / (earlier + later)
+    velocity += before
     for end, inner in ((keys.starts, keys.starts + 1), (keys.ends, keys.ends - 1)):
         carried = velocity[:, inner]
         if on_sphere:

@@ -7,6 +7,7 @@ import numpy as np
 from ..algebra import planar
 from ..algebra.checks import Array
 from ..curves import velocities
+from ..curves.curve import Side
 from ..curves.hermite import Cubic
 from ..curves.keys import Keys
 from ..curves.min_acceleration import subdivide
@@ -28,7 +29,7 @@ class QuaternionPath:
     def __call__(self, t: Array) -> Array:
         return self._curve(t).T
 
-    def with_slopes(self, t: Array, side: str) -> tuple[Array, Array]:
+    def with_slopes(self, t: Array, side: Side) -> tuple[Array, Array]:
         return points_and_slopes(self._curve, t, side)
 
 
@@ -45,7 +46,7 @@ class _ChannelPath:
             leaving, arriving = slopes[:, :-1], slopes[:, 1:]
         self._cubic = Cubic(keys.widths, keys.points, leaving, arriving)
 
-    def at(self, t: Array, side: str, derivatives: bool) -> tuple[Array, list[Array]]:
+    def at(self, t: Array, side: Side, derivatives: bool) -> tuple[Array, list[Array]]:
         """Each time's segment, and the jet there."""
         segment = self._keys.times[1:-1].searchsorted(t, "left" if side == "left" else "right")
         u = (t - self._keys.times[segment]) / self._keys.widths[segment]
@@ -100,7 +101,7 @@ class AnglePath:
             return guide
         return np.where(self._guided[segment], guide, self._spelled(self._sphere(t), guide))
 
-    def with_slopes(self, t: Array, side: str) -> tuple[Array, Array]:
+    def with_slopes(self, t: Array, side: Side) -> tuple[Array, Array]:
         segment, (guide, guide_slopes, _) = self._guide.at(t, side, True)
         if self._guided.all():
             return guide, guide_slopes

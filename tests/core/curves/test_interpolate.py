@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import quatinterp_core as qi
-from tests.motion import Z, degrees_apart, rotation, wander
+from tests.motion import Z, degrees_apart, rotation, uneven_times, wander
 
 KEYS = Z([0, 10, 30])
 
@@ -68,3 +68,14 @@ def test_bad_input_is_named(times, quats, options, message):
 def test_resample_many_names_the_bad_track(times, quats, samples, message):
     with pytest.raises(ValueError, match=message):
         qi.resample_many(times, quats, samples)
+
+
+@pytest.mark.parametrize("method", ["slerp", "squad", "sider", "hermite"])
+@pytest.mark.parametrize("clamp", [False, True])
+def test_the_size_of_the_blocks_changes_nothing(rng, monkeypatch, method, clamp):
+    times, quats = uneven_times(rng, 40), np.stack([wander(rng, 40) for _ in range(3)], axis=1)
+    t = rng.permutation(np.append(times, np.linspace(times[0], times[-1], 200)))
+    whole = qi.interpolate(times, quats, method, clamp=clamp).angular_velocity(t)
+    for name, size in (("algebra.planar._BLOCK", 20), ("curves.curve.BLOCK", 16), ("curves.curve._SEARCH_BLOCK", 7)):
+        monkeypatch.setattr(f"quatinterp_core.{name}", size)
+    np.testing.assert_allclose(qi.interpolate(times, quats, method, clamp=clamp).angular_velocity(t), whole, atol=1e-11)
