@@ -77,8 +77,10 @@ def _draw_trace(axes: Any, trace: Trace) -> None:
     # A flip can be a hundred times as fast as the motion around it, which must stay readable.
     usual, peak = max(float(np.percentile(trace.before[1], 75)), 0.1), trace.before[1].max()
     if peak > 12 * usual:
-        axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(usual)), linscale=1.5)
-        axes.yaxis.set_major_formatter("{x:g}")
+        axes.set_yscale("asinh", linear_width=usual / 2)
+        ticks = [0, *(tick for tick in np.outer(10.0 ** np.arange(-1, 5), [1, 3]).flat if usual / 3 <= tick <= peak)]
+        axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+        axes.minorticks_off()
     axes.set_ylim(0, None)
     for n, fault in enumerate(trace.faults):
         axes.axvline(
