@@ -53,7 +53,7 @@ def interpolants() -> dict[str, Callable[[Array, Array, Array], Array]]:
         for order in (DEFAULT_ORDER, 5) if method.orders else (None,):
             found[f"{name} {order or ''}".strip()] = partial(ours, name, order)
     for kind in (Slerp, RotationSpline):
-        found[f"SciPy `{kind.__name__}`"] = lambda *given, kind=kind: np.roll(scipys(kind, *given), 1, axis=-1)  # type: ignore[misc]
+        found[f"SciPy `{kind.__name__}`"] = lambda *given, kind=kind: np.roll(scipys(kind, *given), 1, axis=-1)
     found["numpy-quaternion `squad`"] = their_squad
     found["Blender's Bezier"] = lambda times, quats, t: played(object_with_keys(times, quats), t)
     return found

@@ -88,7 +88,10 @@ def _draw_trace(axes: Any, trace: Trace) -> None:
         )
         if n < _MOST_LABELS:
             label = f" {KINDS[fault.kind].label}, frame {round(fault.frame, 2):g}"
-            axes.text(fault.frame, 0.96 - 0.11 * n, label, transform=axes.get_xaxis_transform(), va="top", fontsize=8)
+            axes.text(
+                fault.frame, 0.96 - 0.11 * n, label, transform=axes.get_xaxis_transform(), va="top", fontsize=8,
+                bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0},
+            )  # fmt: skip
     axes.set_title(trace.title.replace("$", r"\$"), loc="left", fontsize=10)
     axes.set_ylabel("degrees a frame")
     axes.spines[["top", "right"]].set_visible(False)

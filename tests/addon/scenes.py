@@ -6,7 +6,7 @@ import pytest
 import quatinterp_core as qi
 from tests.motion import about_z
 
-bpy = pytest.importorskip("bpy")
+bpy = pytest.importorskip("bpy", exc_type=ImportError)
 
 PROPERTIES = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
 HAS_SLOTS = bpy.app.version >= (4, 4)
