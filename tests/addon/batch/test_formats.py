@@ -13,6 +13,7 @@ from tests.motion import Z
 
 FORMATS = [".blend", ".fbx", ".glb", ".bvh"]
 SOURCES = {"walk.fbx": 30, "cmu_12_01.bvh": 120, "cmu_05_20.bvh": 120}
+TRIPS = [pytest.param(name, marks=[pytest.mark.long] * name.startswith("cmu_05")) for name in SOURCES]
 
 
 @pytest.mark.parametrize(
@@ -26,7 +27,7 @@ def test_the_dance_at_another_rate(data, out, name, fps, shared):
         assert joints.bvh_layout(out / name) == joints.bvh_layout(source)
 
 
-@pytest.mark.parametrize("name", SOURCES)
+@pytest.mark.parametrize("name", TRIPS)
 @pytest.mark.parametrize("extension", FORMATS)
 def test_to_every_format_and_back(data, out, name, extension):
     source, there, back = data / name, out / f"there{extension}", out / f"back{name[-4:]}"
@@ -37,7 +38,7 @@ def test_to_every_format_and_back(data, out, name, extension):
         assert joints.assert_same_motion(original, joints.read(path), SOURCES[name]) == len(original[0])
 
 
-@pytest.mark.parametrize("name", SOURCES)
+@pytest.mark.parametrize("name", TRIPS)
 @pytest.mark.parametrize("extension", FORMATS)
 def test_to_every_format_and_back_at_29_97(data, out, name, extension):
     source, there, back = data / name, out / f"there{extension}", out / f"back{name[-4:]}"
