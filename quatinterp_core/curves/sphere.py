@@ -15,6 +15,7 @@ from ..algebra.planar import cos_sin, dot, key_blocks, length
 from .keys import Jet
 
 _TINY = 1e-100
+_MOST_TERMS = 5
 _SINC_SERIES = np.array([(-1) ** n / factorial(2 * n + 1) for n in range(12, -1, -1)])
 
 
@@ -72,11 +73,41 @@ def along(table: Array, u: Array, rate: Array | None) -> Jet:
     return [point, (tangent * cos - start * sin) * speed, point * -(speed * speed)]
 
 
+def _terms_needed(haversine: Array, weight: Array) -> int:
+    """How many powers of `_share_series` reach rounding error, or 0 if the closed form is quicker."""
+    ratio = float(haversine.max()) * max(2 / 3 * max(float(weight.max()), 1 - float(weight.min())) ** 2, 1)
+    return next((terms for terms in range(1, _MOST_TERMS + 1) if min(ratio, 1) ** (terms + 1) < 1e-16), 0)
+
+
+def _share_series(weight: Array, terms: int) -> list[Array]:
+    """sin(weight * angle) / sin(angle), as the coefficients of a power series in the angle's haversine."""
+    square, coefficients = weight * weight, [weight]
+    for n in range(1, terms + 1):
+        coefficients.append((n * n - square) * (2 / (n * (2 * n + 1))) * coefficients[-1])
+    return coefficients
+
+
+def _polynomial(coefficients: list[Array], x: Array) -> Array:
+    value = coefficients[-1] * x
+    for coefficient in coefficients[-2:0:-1]:
+        value += coefficient
+        value *= x
+    value += coefficients[0]
+    return value
+
+
 def blend(a: Jet, b: Jet, weight: Jet) -> Jet:
     """Slerp between two moving points, by a moving weight. May overwrite `a`, never `b`."""
     chord = b[0] - a[0]
     haversine = dot(chord, chord)
     haversine *= 0.25
+    terms = 0 if len(a) > 1 else _terms_needed(haversine, weight[0])
+    if terms:
+        near, far = _share_series(1 - weight[0], terms), _share_series(weight[0], terms)
+        a[0] *= _polynomial([p + q for p, q in zip(near, far, strict=True)], haversine)
+        chord *= _polynomial(far, haversine)
+        chord += a[0]
+        return [chord]
     np.clip(haversine, _TINY, 1 - 2e-16, out=haversine)
     half_sine = np.sqrt(haversine)
     half = np.arcsin(half_sine)
