@@ -174,7 +174,7 @@ def in_blender(data: Path) -> None:
             bake,
             lambda: bare_calls(rotation_curves(bpy.context.object)),
             before=partial(load_clip, data / name),
-            rounds=3,
+            rounds=7,
         )
         row(name, f"{mine * 1e3:.0f}", f"{theirs * 1e3:.0f}", f"{theirs / mine:.1f}×", f"{mine / bare:.1f}×")
     small, large = (

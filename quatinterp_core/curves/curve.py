@@ -15,7 +15,7 @@ from .keys import Jet, Keys, Spline
 
 Side = Literal["left", "right"]
 
-BLOCK = 4096  # rotations evaluated at a time, so that temporaries stay in cache
+BLOCK = 16384  # rotations evaluated at a time, so that temporaries stay in cache
 _SEARCH_BLOCK = 65536  # times looked up at a time
 _CLOSED_WITHIN = 2e-5  # how far a loop's last key may be from its first
 
