@@ -17,15 +17,16 @@ _POINTS = ("co", "handle_left", "handle_right")
 _TYPES = ("handle_left_type", "handle_right_type")
 _SELECTION = dict.fromkeys(("select_control_point", "select_left_handle", "select_right_handle"), np.bool_)
 _SHAPE = {**dict.fromkeys(_POINTS, np.float32), "interpolation": np.uint8}
-_SETTINGS = dict.fromkeys((*_TYPES, "type"), np.uint8)
+_HANDLING = dict.fromkeys(_TYPES, np.uint8)
 _EASING = {"easing": np.uint8, "back": np.float32, "amplitude": np.float32, "period": np.float32}
 
 
 def _get(curve: Any, names: dict[str, Any]) -> Keys:
     points = curve.keyframe_points
-    keys = {name: np.empty((len(points), 2) if name in _POINTS else len(points), kind) for name, kind in names.items()}
+    count = len(points)
+    keys = {name: np.empty((count, 2) if name in _POINTS else count, kind) for name, kind in names.items()}
     for name, array in keys.items():
-        points.foreach_get(name, array.reshape(-1))
+        points.foreach_get(name, array.ravel())
     return keys
 
 
@@ -56,17 +57,18 @@ def snapshot(curve: Any, old: Channel, new: Channel) -> Keys:
 
     Coordinates and selection cost 15 times as much to fetch as the enums, so they are not fetched needlessly.
     """
-    keys = _shape(old) | _get(curve, _SETTINGS)
+    keys = _shape(old) | _get(curve, _HANDLING)
     if len(new) != len(old) or (new.origin != old.origin).any():
-        keys |= _get(curve, _SELECTION)
+        keys |= _get(curve, {**_SELECTION, "type": np.uint8})
     return keys | _get(curve, _EASING) if (old.interpolation > BEZIER).any() else keys
 
 
 def _easings(curve: Any, times: Array, values: Array, kinds: Array) -> dict[int, Array]:
     """The shape of each eased segment, sampled from Blender itself at eighth frames."""
-    eased = np.flatnonzero(kinds[:-1] > BEZIER).tolist()
-    active = [modifier for modifier in curve.modifiers if not modifier.mute] if eased else []
-    shapes = {}
+    eased = (kinds[:-1] > BEZIER).nonzero()[0].tolist()
+    if not eased or not np.isfinite(times).all():
+        return {}
+    active, shapes = [modifier for modifier in curve.modifiers if not modifier.mute], {}
     try:
         for modifier in active:
             modifier.mute = True
@@ -86,7 +88,7 @@ def read(curve: Any) -> Channel:
     kinds, count = keys["interpolation"], len(times)
     return Channel(
         times, values, left[0], left[1], right[0], right[1], kinds, np.arange(count), np.zeros(count, bool),
-        curve.extrapolation == "LINEAR", _easings(curve, times, values, kinds) if np.isfinite(times).all() else {},
+        curve.extrapolation == "LINEAR", _easings(curve, times, values, kinds),
     )  # fmt: skip
 
 
@@ -100,18 +102,20 @@ def _fix_handles(keys: Keys, channel: Channel, where: Array) -> None:
     back, forth = channel.times - channel.left_times, channel.right_times - channel.times
     bend = (channel.values - channel.left_values) * forth - (channel.right_values - channel.values) * back
     smooth = np.abs(bend) <= 3e-7 * (1 + np.abs(channel.values)) * np.maximum(back, forth)
+    kinds = smooth * np.uint8(_ALIGNED)
     for name in _TYPES:
-        np.copyto(keys[name], smooth * np.uint8(_ALIGNED), where=where)
+        np.putmask(keys[name], where, kinds)
 
 
 def _composed(channel: Channel, old: Keys) -> Keys:
     """The channel as keys, each with the settings of the old key that it stands for or follows."""
     keys = _shape(channel)
-    source = np.maximum(np.maximum.accumulate(channel.origin), 0)
+    source = np.maximum.accumulate(channel.origin)
     for name, array in old.items():
         if name not in keys:
-            keys[name] = array[source] if len(array) else np.zeros(len(channel), array.dtype)
-    keys["type"][channel.origin == NEW] = 0
+            keys[name] = array.take(source, mode="clip") if len(array) else np.zeros(len(channel), array.dtype)
+    if "type" in keys:
+        keys["type"][channel.origin == NEW] = 0
     if channel.shaped.any():
         _fix_handles(keys, channel, channel.shaped)
     return keys
@@ -138,7 +142,7 @@ def write(curve: Any, channel: Channel, old: Keys, exact: bool) -> None:
     """
     keys = _composed(channel, old)
     put(curve, keys, old)
-    for attempt in range(4 if _automatic(keys).any() else 0):
+    for attempt in range(4 if not channel.shaped.all() and _automatic(keys).any() else 0):
         curve.keyframe_points.handles_recalc()
         if not exact:
             return

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..algebra import planar
 from ..curves.methods import METHODS
 from ..curves.rotations import interpolate, points_and_slopes
 from . import modes
@@ -17,10 +18,10 @@ from .channel import Channel
 from .editing import spliced
 from .plan import note_error
 from .report import Report
-from .resample import UNEVEN, Resampling, quarters, step_frames
+from .resample import QUARTERS, UNEVEN, Resampling, step_frames
 from .track import Track
 
-_BUNDLE = 8192  # keys of all its tracks, to stay in cache
+_BUNDLE = 4096  # keys of all its tracks, to stay in cache
 
 
 def _is_plain(track: Track) -> bool:
@@ -52,8 +53,10 @@ def resampled(tracks: dict[int, Track], options: Resampling, report: Report) -> 
         curve = interpolate(own[0].times, quats, options.method, order=options.order, clamp=options.clamp)
         points, leaving = points_and_slopes(curve, frames, "right")
         arriving = leaving if METHODS[options.method].smooth else points_and_slopes(curve, frames, "left")[1]
-        stack, t = Channel.through(frames, points, arriving, leaving).stored(), quarters(frames)
-        errors = modes.distance(modes.QUATERNION, stack(t), np.ascontiguousarray(curve(t).T))
+        stack = Channel.through(frames, points, arriving, leaving).stored()
+        t = (frames[:-1] + np.outer(QUARTERS, np.diff(frames))).ravel()
+        played = modes.to_quats(modes.QUATERNION, stack.across(QUARTERS).reshape(4, len(own), -1))
+        errors = planar.rotation_angle(played, np.ascontiguousarray(curve(t).T))
         for n, (i, track) in enumerate(zip(bundle, own, strict=True)):
             note_error(report, track.place, t, errors[n])
             yield i, track.with_channels([spliced(old, [stack.row(c, n)]) for c, old in enumerate(track.keyed)])

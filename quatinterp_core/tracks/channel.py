@@ -54,7 +54,10 @@ class Channel:
 
     def row(self, *index: int) -> Channel:
         """One channel of a stack."""
-        return replace(self, **{name: getattr(self, name)[index] for name in HEIGHTS})
+        return Channel(
+            self.times, self.values[index], self.left_times, self.left_values[index], self.right_times,
+            self.right_values[index], self.interpolation, self.origin, self.shaped,
+        )  # fmt: skip
 
     def take(self, index: Array) -> Channel:
         """A copy that has the chosen keys, with arrays of its own."""
@@ -118,6 +121,13 @@ class Channel:
             return 0.0
         pair = slice(-2, None) if end else slice(2)
         return float(np.diff(self.values[pair])[0] / np.diff(self.times[pair])[0])
+
+    def across(self, fractions: Array) -> Array:
+        """What Bezier keys play at these fractions of each segment's time, shape `(..., fractions, segments)`."""
+        time, value = self.beziers()
+        since = np.outer(fractions, self.times[1:] - self.times[:-1])
+        s = parameter(np.tile(time, len(fractions)), since.ravel()).reshape(since.shape)
+        return cubic(value[..., None, :], s) + self.values[..., None, :-1]
 
     def __call__(self, t: Array) -> Array:
         """The values that Blender plays at the frames `t`, before modifiers."""

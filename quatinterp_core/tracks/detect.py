@@ -17,9 +17,10 @@ _JUMP_RATIO = 5.0
 
 def _steps(track: Track) -> list[Fault]:
     """Half turns and jumps."""
-    angles = planar.rotation_angle(track.quats[:, :-1], track.quats[:, 1:])
-    if not (angles > _JUMP_ANGLE).any():
+    start, end = track.quats[:, :-1], track.quats[:, 1:]
+    if (planar.dot(start, end) > np.cos(_JUMP_ANGLE / 2)).all():
         return []
+    angles = planar.rotation_angle(start, end)
     widths, moving = np.diff(track.times), ~track.cuts
     ties = moving & (angles > np.pi - 2 * HALF_TURN_TIE) & (track.mode == modes.QUATERNION)
     faults = [Fault.at(track.place, "half_turn", frame) for frame in track.times[1:][ties]]

@@ -64,14 +64,21 @@ def _in_place_of(old: Channel, new: Channel) -> tuple[Channel, Array, Array]:
 
     A key that moves by no more than rounding keeps its very value.
     """
-    match = np.maximum(old.segments(new.times), 0)
-    same, before, kinds = old.times[match] == new.times, old.values[match], new.interpolation
+    if old.times.tobytes() == new.times.tobytes():
+        match, same, before, origin = np.arange(len(old)), np.ones(len(old), bool), old.values, old.origin
+    else:
+        match = np.maximum(old.segments(new.times), 0)
+        same, before = old.times[match] == new.times, old.values[match]
+        origin = np.where(same, old.origin[match], NEW)
+    kinds = new.interpolation
     if new.times[-1] >= old.times[-1] and old.interpolation[-1] == CONSTANT:
         kinds = np.append(kinds[:-1], old.interpolation[-1])
     values = np.where(same & (np.abs(new.values - before) < _ROUNDING), before, new.values)
-    origin = np.where(same, old.origin[match], NEW)
-    changes: dict[str, Any] = {"extrapolates": old.extrapolates, "easings": old.easings}
-    return replace(new, values=values, interpolation=kinds, origin=origin, **changes), match, same
+    channel = Channel(
+        new.times, values, new.left_times, new.left_values, new.right_times, new.right_values, kinds, origin,
+        new.shaped, old.extrapolates, old.easings,
+    )  # fmt: skip
+    return channel, match, same
 
 
 def spliced(channel: Channel, pieces: list[Channel]) -> Channel:

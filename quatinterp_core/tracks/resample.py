@@ -20,7 +20,7 @@ from .track import BAKED_WITHIN, FrameRange, Piece, Track, UnsafeError, runs
 
 UNEVEN = 1.5  # the ratio of segments' lengths from which a spline can swing far outside its keys
 
-_QUARTERS = np.array([0.25, 0.5, 0.75])
+QUARTERS = np.array([0.25, 0.5, 0.75])
 _FAR_OUTSIDE = np.radians(10)
 
 Path = QuaternionPath | AnglePath
@@ -53,9 +53,9 @@ def step_frames(times: Array, first_key: float, step: float, keep: Array) -> Arr
     return grid(times[0], times[-1], step, np.floor(first_key + KEY_GAP), keep)
 
 
-def quarters(frames: Array) -> Array:
+def _quarters(frames: Array) -> Array:
     """Where the error is measured: at the quarters of each segment."""
-    return (frames[:-1, None] + np.diff(frames)[:, None] * _QUARTERS).ravel()
+    return (frames[:-1, None] + np.diff(frames)[:, None] * QUARTERS).ravel()
 
 
 def _unit_directions(mode: str, values: Array) -> Array:
@@ -83,7 +83,7 @@ def _swing_warning(mode: str, path: Path, times: Array, values: Array, method: s
     widths = np.diff(times)
     if method == "slerp" or widths.max() < UNEVEN * widths.min():
         return []
-    inside = path((times[:-1] + widths * _QUARTERS[:, None]).ravel()).reshape(len(values), 3, -1)
+    inside = path((times[:-1] + widths * QUARTERS[:, None]).ravel()).reshape(len(values), 3, -1)
     start, end = values[:, None, :-1], values[:, None, 1:]
     step = modes.distance(mode, start, end)[0]
     outside = (modes.distance(mode, start, inside) + modes.distance(mode, inside, end) - step).max(axis=0) / 2
@@ -156,7 +156,7 @@ def _add_span(
             piece = Piece(piece.times, piece.values * scale, arriving, leaving)
             piece.values[:, [0, -1]] = end_values
         result.pieces.append(piece)
-        t = quarters(piece.times)
+        t = _quarters(piece.times)
         t = t if np.isin(times, piece.times).all() else np.append(t, times)
         result.probes.append((t, path(t)))
         return

@@ -69,6 +69,8 @@ class Track:
     @cached_property
     def cuts(self) -> Array:
         """Which segments between `times` are stepped: in every channel, or in one that then jumps."""
+        if all(channel.interpolation.min() > CONSTANT for channel in self.keyed):
+            return np.zeros(len(self.times) - 1, bool)
         every, jumps = np.ones(len(self.times) - 1, bool), np.zeros(len(self.times) - 1, bool)
         for channel, values in zip(self.channels, self.values, strict=True):
             if channel is not None:
@@ -119,12 +121,13 @@ class Track:
 
     def invalid_keys(self) -> Array:
         """The frames of keys that are no rotation: not finite, a zero quaternion, or an angle about no axis."""
-        broken = [c.times[~np.isfinite(c.values)] for c in self.keyed if not np.isfinite(c.values).all()]
-        for c in () if broken else self.keyed:  # one bad value spoils the automatic handles around it too
-            if c.left_values is not c.values and not np.isfinite(c.left_values + c.right_values).all():
-                broken.append(c.times[~np.isfinite(c.left_values + c.right_values)])
-        if broken or not len(self.values[modes.direction_rows(self.mode)]):
-            return np.unique(np.concatenate([np.zeros(0), *broken]))
+        # Values come first, since a bad one spoils the automatic handles around it too.
+        for names in (("values",), ("left_values", "right_values")):
+            finite = np.isfinite(np.concatenate([getattr(c, name) for name in names for c in self.keyed]))
+            if not finite.all():
+                return np.unique(np.concatenate([c.times for c in self.keyed] * len(names))[~finite])
+        if not len(self.values[modes.direction_rows(self.mode)]):
+            return np.zeros(0)
         empty = ~(planar.length(self.values[modes.direction_rows(self.mode)]) >= 1e-12)
         return self.times[empty & (self.values[0] != 0) if self.mode == modes.AXIS_ANGLE else empty]
 
