@@ -24,7 +24,7 @@ bpy.ops.preferences.addon_disable(module=name)
 assert not hasattr(bpy.types, "QUATINTERP_PT_graph")
 bpy.ops.preferences.addon_enable(module=name)
 
-bpy.ops.wm.open_mainfile(filepath="example/arm.blend")
+bpy.ops.wm.open_mainfile(filepath=os.path.abspath("example/arm.blend"))
 ops, state = bpy.ops.quatinterp, bpy.context.window_manager.quatinterp
 ops.check()
 found = [[fault.bone, fault.frame] for fault in state.faults]
