@@ -13,7 +13,7 @@ from tests.motion import Z
 
 FORMATS = [".blend", ".fbx", ".glb", ".bvh"]
 SOURCES = {"walk.fbx": 30, "cmu_12_01.bvh": 120, "cmu_05_20.bvh": 120}
-TRIPS = [pytest.param(name, marks=[pytest.mark.long] * name.startswith("cmu_05")) for name in SOURCES]
+TRIPS = [pytest.param(name, marks=[pytest.mark.long] * name.startswith("cmu")) for name in SOURCES]
 
 
 @pytest.mark.parametrize(
