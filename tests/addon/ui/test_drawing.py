@@ -1,13 +1,15 @@
 """The bpy module opens no window, so each `draw` is given a layout that checks its calls against Blender's own RNA."""
 
+import importlib
 from types import SimpleNamespace
 
 import pytest
-from quatinterp_blender import ui
 
 from tests.addon.scenes import bpy
 from tests.addon.ui.test_operators import busy_scene, ops
 from tests.motion import METHODS
+
+ui = importlib.import_module("quatinterp_blender.ui")  # only now, when a Python without bpy has skipped
 
 
 class Layout:
