@@ -177,10 +177,14 @@ def in_blender(data: Path) -> None:
             rounds=7,
         )
         row(name, f"{mine * 1e3:.0f}", f"{theirs * 1e3:.0f}", f"{theirs / mine:.1f}×", f"{mine / bare:.1f}×")
-    small, large = (
-        best_times(resample, before=partial(object_with_keys, np.arange(n), motion(n, 100)), rounds=2)[0]
-        for n in (3000, 30_000)
-    )
+
+    def seconds(frames: int) -> float:
+        return best_times(resample, before=partial(object_with_keys, np.arange(frames), motion(frames, 100)), rounds=1)[
+            0
+        ]
+
+    # As in `scaling`, ten small runs count as one.
+    small, large = np.min([(np.mean([seconds(3000) for _ in range(10)]), seconds(30_000)) for _ in range(3)], axis=0)
     print(f"\n100 bones × 30,000 frames take {large:.1f} s: {large / small:.1f} times as long as 3,000 frames.")
 
 

@@ -38,8 +38,9 @@ class Edit:
 
     def write(self, curve: Any, channel: Channel, exact: bool = True, was: Channel | None = None) -> None:
         """`was` is what the curve holds now, if that has been read already."""
-        old = keys.snapshot(curve, keys.read(curve) if was is None else was, channel)
-        self.on_failure(keys.put, curve, old)
+        was = keys.read(curve) if was is None else was
+        old = keys.settings(curve, was, channel)
+        self.on_failure(keys.restore, curve, was, old)
         self._touched.add(curve.id_data)
         keys.write(curve, channel, old, exact)
 

@@ -30,19 +30,14 @@ def _get(curve: Any, names: dict[str, Any]) -> Keys:
     return keys
 
 
-def put(curve: Any, keys: Keys, present: Keys | None = None) -> None:
-    """Give the curve exactly these keys. Its modifiers, group and extrapolation are not touched.
-
-    `present` is what the curve is known to hold now, which then need not be set again.
-    """
+def _put(curve: Any, keys: Keys) -> None:
+    """Give the curve exactly these keys. Its modifiers, group and extrapolation are not touched."""
     points, count = curve.keyframe_points, len(keys["co"])
-    present = present if present and count == len(points) else {}
     if count < len(points):
         points.clear()
     points.add(count - len(points))
     for name, array in keys.items():
-        if name not in present or array.tobytes() != present[name].tobytes():
-            points.foreach_set(name, array.reshape(-1))
+        points.foreach_set(name, array.ravel())
 
 
 def _shape(channel: Channel) -> Keys:
@@ -52,15 +47,20 @@ def _shape(channel: Channel) -> Keys:
     return keys | {"interpolation": np.ascontiguousarray(channel.interpolation, np.uint8)}
 
 
-def snapshot(curve: Any, old: Channel, new: Channel) -> Keys:
-    """Everything that writing `new` could change in the curve, which holds `old`.
+def settings(curve: Any, old: Channel, new: Channel) -> Keys:
+    """What writing `new` could change in the curve, besides `old`, which it holds now.
 
     Coordinates and selection cost 15 times as much to fetch as the enums, so they are not fetched needlessly.
     """
-    keys = _shape(old) | _get(curve, _HANDLING)
+    keys = _get(curve, _HANDLING)
     if len(new) != len(old) or (new.origin != old.origin).any():
         keys |= _get(curve, {**_SELECTION, "type": np.uint8})
     return keys | _get(curve, _EASING) if (old.interpolation > BEZIER).any() else keys
+
+
+def restore(curve: Any, channel: Channel, old: Keys) -> None:
+    """Put back the channel that was read, with its `settings`."""
+    _put(curve, _shape(channel) | old)
 
 
 def _easings(curve: Any, times: Array, values: Array, kinds: Array) -> dict[int, Array]:
@@ -112,8 +112,7 @@ def _composed(channel: Channel, old: Keys) -> Keys:
     keys = _shape(channel)
     source = np.maximum.accumulate(channel.origin)
     for name, array in old.items():
-        if name not in keys:
-            keys[name] = array.take(source, mode="clip") if len(array) else np.zeros(len(channel), array.dtype)
+        keys[name] = array.take(source, mode="clip") if len(array) else np.zeros(len(channel), array.dtype)
     if "type" in keys:
         keys["type"][channel.origin == NEW] = 0
     if channel.shaped.any():
@@ -135,13 +134,13 @@ def _would_move(curve: Any, keys: Keys) -> Array:
 
 
 def write(curve: Any, channel: Channel, old: Keys, exact: bool) -> None:
-    """Replace the curve's keys, which were `old`.
+    """Replace the curve's keys, whose `settings` were `old`.
 
     Automatic handles are worked out anew. With `exact`, those that this would move become fixed ones where the
     channel has them. `FCurve.update` is avoided: it merges keys that are close together.
     """
     keys = _composed(channel, old)
-    put(curve, keys, old)
+    _put(curve, keys)
     for attempt in range(4 if not channel.shaped.all() and _automatic(keys).any() else 0):
         curve.keyframe_points.handles_recalc()
         if not exact:
@@ -149,7 +148,7 @@ def write(curve: Any, channel: Channel, old: Keys, exact: bool) -> None:
         moved = _would_move(curve, keys) & _automatic(keys)
         # Fixing one handle can move its neighbours, so the last attempt fixes all.
         _fix_handles(keys, channel, _automatic(keys) if attempt == 3 and moved.any() else moved)
-        put(curve, keys)
+        _put(curve, keys)
         if not moved.any():
             return
 

@@ -82,7 +82,7 @@ class Keys:
 
 
 class Spline(Protocol):
-    """An interpolant, built once from `Keys`. One that has its slopes at the keys may offer them as `key_slopes`."""
+    """An interpolant, built once from `Keys`. It may offer its points and slopes at the keys as `key_jet`."""
 
     def at(self, segment: Array, u: Array, derivatives: bool) -> Jet:
         """Evaluate the fractions `u`, shape `(samples, 1)`, of the given segments.

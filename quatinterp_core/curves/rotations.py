@@ -77,10 +77,10 @@ class Curve(SphereCurve):
 
 def points_and_slopes(curve: Curve, t: Array, side: Side) -> tuple[Array, Array]:
     """Quaternions and their derivative as `(4, *tracks, samples)`, from the given side of any corner."""
-    known = getattr(curve._spline, "key_slopes", None)
-    if known is not None and known.shape[1] == len(t) and np.array_equal(t, curve.times):
-        shape = (4, *curve._tracks, len(t))
-        return np.ascontiguousarray(curve(t).T), np.ascontiguousarray(known.swapaxes(1, 2)).reshape(shape)
+    known = getattr(curve._spline, "key_jet", None)
+    if known is not None and known[0].shape[1] == len(t) and np.array_equal(t, curve.times):
+        points, slopes = (part.swapaxes(1, 2).copy().reshape(4, *curve._tracks, len(t)) for part in known)
+        return points, slopes
     both = np.ascontiguousarray(curve._evaluate(t, 8, lambda jet: np.concatenate(jet[:2]), True, side).T)
     return both[:4], both[4:]
 

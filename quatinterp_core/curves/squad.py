@@ -29,7 +29,7 @@ class Squad:
             # A fast short segment beside a long one would throw the long one's control point past the antipode,
             # where equation 20 no longer holds and the velocity would jump.
             own /= np.maximum(length(own) * (longer[block] / np.pi), 1)
-        self.key_slopes, self._inner = velocity, np.empty_like(self._outer)
+        self.key_jet, self._inner = [points, velocity], np.empty_like(self._outer)
         for first in key_blocks(self._inner):
             last, half = slice(first.start + 1, first.stop + 1), widths[first] / 2
             outgoing = sphere.travel(points[:, first], (velocity[:, first] - after[:, first]) * half)
