@@ -91,9 +91,10 @@ def load_clip(path: Path) -> Any:
 
 def rotation_curves(obj: Any) -> list[Any]:
     """Four for each quaternion track, in order."""
-    from quatinterp_blender.fcurves.actions import curves_in
+    from quatinterp_blender.fcurves.actions import curves_by_slot, looked_up
 
-    curves = [c for c in curves_in(obj.animation_data.action) if c.data_path.endswith("rotation_quaternion")]
+    (own,) = curves_by_slot(obj.animation_data.action).values()
+    curves = [c for c in looked_up(own) if c.data_path.endswith("rotation_quaternion")]
     return sorted(curves, key=lambda curve: (curve.data_path, curve.array_index))
 
 

@@ -58,6 +58,15 @@ def curves_by_slot(action: Any) -> dict[int, Any]:
     }
 
 
+def looked_up(curves: Any) -> list[Any]:
+    """The curves of one collection, through `find`.
+
+    In Blender 4.5 and 5, bulk calls on their keys are then over three times as fast as on curves got by iterating.
+    """
+    pairs = ((curve, curve.data_path and curves.find(curve.data_path, index=curve.array_index)) for curve in curves)
+    return [found if found == curve else curve for curve, found in pairs]
+
+
 def curves_in(action: Action) -> list[FCurve]:
     return [curve for curves in curves_by_slot(action).values() for curve in curves]
 

@@ -175,7 +175,7 @@ def select(target: Any, bones: Names = None) -> Selection:
     selection = Selection(objects=objects)
     for (action, slot), own_bones in wanted.items():
         uses, by_path = users.get((action, slot), []), dict[str, dict[int, Any]]()
-        for curve in actions.curves_by_slot(action).get(slot, ()):
+        for curve in actions.looked_up(actions.curves_by_slot(action).get(slot, ())):
             by_path.setdefault(curve.data_path, {})[curve.array_index] = curve
         for path, curves in by_path.items():
             found = _PATH.fullmatch(path)

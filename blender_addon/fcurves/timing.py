@@ -114,7 +114,7 @@ def stretch_action(
     for slot, curves in actions.curves_by_slot(action).items():
         # A property's components stay together: stretching only some of a quaternion's would tear it apart.
         reasons = {curve.data_path: reason for curve in curves if (reason := actions.why_read_only(action, [curve]))}
-        for curve in curves:
+        for curve in actions.looked_up(curves):
             place, reason = Place(action.name, "", curve.data_path), reasons.get(curve.data_path, "")
             if reason:
                 skipped.append(Skipped.at(place, f"{reason}, so it keeps its old frames"))
