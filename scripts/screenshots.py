@@ -30,7 +30,7 @@ def _bridge() -> None:
     keys: Any = importlib.import_module("quatinterp_blender.fcurves.keys")
 
     def write(curve: Any, channel: Any, old: Any, exact: bool) -> None:  # 3.4 has no `handles_recalc`
-        keys.put(curve, keys._composed(channel, old))
+        keys._put(curve, keys._composed(channel, old))
         curve.update()
 
     keys.write = write
