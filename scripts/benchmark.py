@@ -179,9 +179,8 @@ def in_blender(data: Path) -> None:
         row(name, f"{mine * 1e3:.0f}", f"{theirs * 1e3:.0f}", f"{theirs / mine:.1f}×", f"{mine / bare:.1f}×")
 
     def seconds(frames: int) -> float:
-        return best_times(resample, before=partial(object_with_keys, np.arange(frames), motion(frames, 100)), rounds=1)[
-            0
-        ]
+        object_with_keys(np.arange(frames), motion(frames, 100))
+        return best_times(resample, rounds=1)[0]
 
     # As in `scaling`, ten small runs count as one.
     small, large = np.min([(np.mean([seconds(3000) for _ in range(10)]), seconds(30_000)) for _ in range(3)], axis=0)

@@ -30,11 +30,6 @@ def is_single(value: Like) -> bool:
     return bool(getattr(value, "dtype", None) == np.float32)
 
 
-def closes(points: Array) -> Array:
-    """Whether each track of components-first quaternions ends in the pose that it starts in."""
-    return planar.rotation_angle(points[:, 0], points[:, -1]) <= 2 * _CLOSED_WITHIN
-
-
 class BaseCurve(ABC):
     """A spline on a time axis. Subclasses say how its points become results."""
 

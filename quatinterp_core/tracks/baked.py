@@ -18,7 +18,7 @@ from .channel import Channel
 from .editing import spliced
 from .plan import note_error
 from .report import Report
-from .resample import QUARTERS, UNEVEN, Resampling, step_frames
+from .resample import QUARTERS, UNEVEN, Resampling, quarters, step_frames
 from .track import Track
 
 _BUNDLE = 4096  # keys of all its tracks, to stay in cache
@@ -53,8 +53,7 @@ def resampled(tracks: dict[int, Track], options: Resampling, report: Report) -> 
         curve = interpolate(own[0].times, quats, options.method, order=options.order, clamp=options.clamp)
         points, leaving = points_and_slopes(curve, frames, "right")
         arriving = leaving if METHODS[options.method].smooth else points_and_slopes(curve, frames, "left")[1]
-        stack = Channel.through(frames, points, arriving, leaving).stored()
-        t = (frames[:-1] + np.outer(QUARTERS, np.diff(frames))).ravel()
+        stack, t = Channel.through(frames, points, arriving, leaving).stored(), quarters(frames)
         played = modes.to_quats(modes.QUATERNION, stack.across(QUARTERS).reshape(4, len(own), -1))
         errors = planar.rotation_angle(played, np.ascontiguousarray(curve(t).T))
         for n, (i, track) in enumerate(zip(bundle, own, strict=True)):

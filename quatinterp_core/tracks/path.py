@@ -48,7 +48,7 @@ class _ChannelPath:
 
     def at(self, t: Array, side: Side, derivatives: bool) -> tuple[Array, list[Array]]:
         """Each time's segment, and the jet there."""
-        segment = self._keys.times[1:-1].searchsorted(t, "left" if side == "left" else "right")
+        segment = self._keys.times[1:-1].searchsorted(t, side)
         u = (t - self._keys.times[segment]) / self._keys.widths[segment]
         return segment, [part[0].T for part in self._cubic.at(segment, u[:, None], derivatives)]
 

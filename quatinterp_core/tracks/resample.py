@@ -53,9 +53,9 @@ def step_frames(times: Array, first_key: float, step: float, keep: Array) -> Arr
     return grid(times[0], times[-1], step, np.floor(first_key + KEY_GAP), keep)
 
 
-def _quarters(frames: Array) -> Array:
-    """Where the error is measured: at the quarters of each segment."""
-    return (frames[:-1, None] + np.diff(frames)[:, None] * QUARTERS).ravel()
+def quarters(frames: Array) -> Array:
+    """Where the error is measured: every segment at the first of `QUARTERS`, then at the second and third."""
+    return (frames[:-1] + np.outer(QUARTERS, np.diff(frames))).ravel()
 
 
 def _unit_directions(mode: str, values: Array) -> Array:
@@ -83,7 +83,7 @@ def _swing_warning(mode: str, path: Path, times: Array, values: Array, method: s
     widths = np.diff(times)
     if method == "slerp" or widths.max() < UNEVEN * widths.min():
         return []
-    inside = path((times[:-1] + widths * QUARTERS[:, None]).ravel()).reshape(len(values), 3, -1)
+    inside = path(quarters(times)).reshape(len(values), 3, -1)
     start, end = values[:, None, :-1], values[:, None, 1:]
     step = modes.distance(mode, start, end)[0]
     outside = (modes.distance(mode, start, inside) + modes.distance(mode, inside, end) - step).max(axis=0) / 2
@@ -156,7 +156,7 @@ def _add_span(
             piece = Piece(piece.times, piece.values * scale, arriving, leaving)
             piece.values[:, [0, -1]] = end_values
         result.pieces.append(piece)
-        t = _quarters(piece.times)
+        t = quarters(piece.times)
         t = t if np.isin(times, piece.times).all() else np.append(t, times)
         result.probes.append((t, path(t)))
         return
