@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from dataclasses import asdict, dataclass, field
 from math import degrees
 from typing import Any, NamedTuple
+
+# C0 and C1 controls, line separators, marks that reorder text, and lone surrogates.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+_SMALLEST_SHOWN = 0.001  # degrees; less is rounding
 
 
 class Kind(NamedTuple):
@@ -26,7 +32,18 @@ KINDS = {
     "half_turn": Kind("half turn", "Could go either way: add a key between", "warning"),
     "spin": Kind("spin", "Over half a turn: kept as deliberate", "warning"),
     "jump": Kind("jump", "The pose changes suddenly", "warning"),
+    "detour": Kind("detour", "It tumbles on its way: Shorten Spins Too repairs it", "warning"),
+    "unused": Kind("unused rotation", "Its owner is in another rotation mode, so it does not play", "warning"),
 }
+
+
+def printable(text: str) -> str:
+    """The text with its control characters escaped, so that a name cannot steer a terminal."""
+    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def frame_text(frame: float) -> str:
+    return f"{round(frame, 3) + 0.0:.15g}"
 
 
 @dataclass(frozen=True)
@@ -40,7 +57,11 @@ class Place:
 
     def __str__(self) -> str:
         names = (self.action, self.bone or self.object, self.channel)
-        return " / ".join(name for name in names if name)
+        return printable(" / ".join(name for name in names if name))
+
+    def at_frame(self, frame: float) -> str:
+        """The bone or object and the frame, for a summary."""
+        return f"{printable(self.bone or self.object or self.action)}, frame {frame_text(round(frame, 2))}"
 
 
 @dataclass(frozen=True)
@@ -50,10 +71,11 @@ class Fault(Place):
     kind: str = ""
     frame: float = 0.0
     angle: float = 0.0
+    note: str = ""  # what the kind alone does not say
 
     @classmethod
-    def at(cls, place: Place, kind: str, frame: float, angle: float = 0.0) -> Fault:
-        return cls(place.action, place.bone, place.channel, place.object, kind, float(frame), float(angle))
+    def at(cls, place: Place, kind: str, frame: float, angle: float = 0.0, note: str = "") -> Fault:
+        return cls(place.action, place.bone, place.channel, place.object, kind, float(frame), float(angle), note)
 
     @property
     def severity(self) -> str:
@@ -62,7 +84,8 @@ class Fault(Place):
 
     def __str__(self) -> str:
         size = f" of {degrees(self.angle):.1f}°" if self.angle else ""
-        return f"{super().__str__()}, frame {round(self.frame, 3):g}: {KINDS[self.kind].label}{size}"
+        note = f" ({self.note})" if self.note else ""
+        return f"{super().__str__()}, frame {frame_text(self.frame)}: {KINDS[self.kind].label}{size}{note}"
 
 
 @dataclass(frozen=True)
@@ -87,6 +110,18 @@ def _by_kind(faults: list[Fault]) -> str:
     return ", ".join(counted(n, KINDS[kind].label) for kind, n in Counter(f.kind for f in faults).items())
 
 
+def _angle_text(angle: float, where: str) -> str:
+    if degrees(angle) < _SMALLEST_SHOWN:
+        return f"{_SMALLEST_SHOWN}°"
+    return f"{degrees(angle):.3g}°" + (f" ({where})" if where else "")
+
+
+def _change_text(angle: float, where: str, repaired: bool) -> str:
+    if degrees(angle) < _SMALLEST_SHOWN:
+        return "the motion is unchanged"
+    return f"{'with that repair, ' * repaired}the motion changed by up to {_angle_text(angle, where)}"
+
+
 @dataclass
 class Report:
     """The outcome of a job. Keys are F-curve keys in Blender, and sampler keys in glTF."""
@@ -102,6 +137,13 @@ class Report:
     max_tip_movement: float | None = None  # of any bone's tip, in scene units
     skipped: list[Skipped] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    max_change: float = 0.0  # radians between what played before and what plays now
+    max_change_at: str = ""
+
+    def note_change(self, place: Place, frame: float, angle: float) -> None:
+        """Keep a change of what plays, if it is the largest yet."""
+        if angle > self.max_change:
+            self.max_change, self.max_change_at = float(angle), place.at_frame(frame)
 
     @property
     def errors(self) -> list[Fault]:
@@ -116,11 +158,10 @@ class Report:
             parts.append(f"fixed {_by_kind(self.fixed)}")
         if self.keys_after and self.keys_after != self.keys_before:
             parts.append(f"{self.keys_before:,} keys to {self.keys_after:,}")
-        if self.max_error is not None:
-            parts.append(
-                f"largest error {degrees(self.max_error):.3g}°"
-                + (f" ({self.max_error_at})" if self.max_error_at else "")
-            )
+        if self.tracks_changed:
+            parts.append(_change_text(self.max_change, self.max_change_at, bool(self.fixed)))
+        if self.max_error is not None and self.tracks_changed:
+            parts.append(f"the new keys fit their curve to {_angle_text(self.max_error, self.max_error_at)}")
         if self.max_tip_movement is not None:
             parts.append(f"bone tips move up to {self.max_tip_movement:.3g} units")
         if self.faults or not self.keys_after:
@@ -139,4 +180,5 @@ class Report:
             data[name] = [dict(vars(fault), severity=fault.severity) for fault in data[name]]
             for fault in data[name]:
                 fault["angle_degrees"] = degrees(fault.pop("angle"))
+        data["max_change_degrees"] = degrees(data.pop("max_change"))
         return {**data, "max_error_degrees": error if error is None else degrees(error)}

@@ -35,6 +35,8 @@ class Track:
     loop: str = ""  # or "repeat", "offset", "mirror"
     spherical: bool = False  # as in glTF: it has one interpolation throughout, and LINEAR is slerp
     bound_values: str = ""  # why the values may not be respelled, such as a modifier that limits them
+    keeps_length: bool = False  # its components are mixed with others before they are normalised
+    between_frames: bool = False  # the scene's whole frames play it between its own, as in a scaled strip
 
     @cached_property
     def keyed(self) -> list[Channel]:
