@@ -12,7 +12,7 @@ import numpy as np
 
 from ..algebra import planar
 from ..algebra.checks import Array
-from . import modes
+from . import modes, steps
 from .segments import Segments
 from .track import Piece
 
@@ -32,6 +32,8 @@ class Samples:
     forced: Array  # where keys must go, besides the two ends
     first_slope: Array | None = None  # held to, so that a loop's seam stays smooth
     last_slope: Array | None = None
+    slopes: Array | None = None  # `(components, samples)`: what forced keys are held to, and NaN where they are free
+    keeps_length: bool = False  # the components are mixed with others, so each counts and not only their pose
 
 
 class _Problem:
@@ -44,10 +46,13 @@ class _Problem:
         self.firsts = np.append(0, self.lasts[:-1] + 1)
         self.forced[self.firsts] = self.forced[self.lasts] = True
         self.keyable |= self.forced
-        self._segments = Segments(mode, self.times, self.values, allowed, linear)
+        keeps_length = np.repeat([s.keeps_length for s in stretches], self.lasts + 1 - self.firsts)
+        self._mode = mode
+        self._segments = Segments(mode, self.times, self.values, allowed, linear, keeps_length)
         self._pins: Array | None = None
         for stretch, first, last in zip(stretches, self.firsts, self.lasts, strict=True):
-            for sample, slope in ((first, stretch.first_slope), (last, stretch.last_slope)):
+            own = slice(first, last + 1)
+            for sample, slope in ((own, stretch.slopes), (first, stretch.first_slope), (last, stretch.last_slope)):
                 if slope is not None:
                     self._pins = np.full(self.values.shape, np.nan) if self._pins is None else self._pins
                     self._pins[:, sample] = slope
@@ -56,9 +61,11 @@ class _Problem:
         return None if self._pins is None else np.array([self._pins[:, start], self._pins[:, end]])
 
     def fit(self, start: Array, end: Array, held: Array | None = None) -> tuple[Array, Array]:
-        """Whether each segment holds the tolerance, and its slopes `(2, components, segments)`."""
+        """Whether each segment holds the tolerance and goes the short way; and slopes `(2, components, segments)`."""
         fit = self._segments.fit(start, end, self.held(start, end) if held is None else held)
-        return fit.excess <= 1, np.array(fit[1:])
+        direct = steps.direct(self._mode, self.values.take(start, axis=1), self.values.take(end, axis=1))
+        indivisible = end - start == 1
+        return (fit.excess <= 1) & (direct | indivisible), np.array(fit[1:])
 
     def between(self, keys: Array) -> tuple[Array, Array]:
         """The segments between successive `keys` that belong to one stretch."""
@@ -122,7 +129,7 @@ def _smoothed(problem: _Problem, start: Array, end: Array) -> Array:
     for share in (None, 0.0, 1.0):
         for parity in (0, 1):  # two joints of one segment cannot be tried together
             before = joints[joints % 2 == parity]
-            before = before[np.isnan(held[1, 0, before] + held[0, 0, before + 1])]
+            before = before[np.isnan(held[1][:, before] + held[0][:, before + 1]).any(axis=0)]
             before = before if share is None else before[~(still[before] | still[before + 1])]
             if not len(before):
                 continue
@@ -157,8 +164,8 @@ def fit(mode: str, stretches: list[Samples], linear: bool = False) -> list[Piece
 
 def stored_tolerance(mode: str, times: Array, values: Array, allowed: Array) -> Array:
     """`allowed`, less what rounding keys to float32 and playing them in float32 can add."""
-    steps = np.diff(modes.to_quats(mode, values), axis=1)
-    speed = np.pad(2 * planar.length(steps) / np.diff(times), 1)
+    chords = np.diff(modes.to_quats(mode, values), axis=1)
+    speed = np.pad(2 * planar.length(chords) / np.diff(times), 1)
     size = 1 + np.abs(values[modes.angle_rows(mode)]).sum(axis=0)
     rounding = 1e-6 * size + 3e-7 * np.abs(times) * np.maximum(speed[:-1], speed[1:])
     return np.maximum(allowed - rounding, allowed / 4)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..curves.min_acceleration import subdivide
@@ -10,7 +12,8 @@ from .channel import CONSTANT
 from .fitting import Samples, stored_tolerance
 from .plan import Plan, Style
 from .spans import Timeline, grid, hold_ends
-from .track import BAKED_WITHIN, FrameRange, Track, runs
+from .steps import BAKED_WITHIN
+from .track import FrameRange, Track, runs
 
 _SHORTEST_HOLD = 2.0  # frames; capture data repeats single frames by accident
 
@@ -28,6 +31,8 @@ def _without_repeated_steps(track: Track, frame_range: FrameRange | None) -> Tra
 
 
 def plan(track: Track, tolerance: float, frame_range: FrameRange | None, style: Style) -> Plan:
+    if track.between_frames:
+        style = replace(style, any_time=True)
     result = Plan(_without_repeated_steps(track, frame_range))
     line = Timeline.of(result.track, frame_range)
     for first, last in runs(line.chosen):
@@ -44,9 +49,8 @@ def plan(track: Track, tolerance: float, frame_range: FrameRange | None, style: 
         allowed = tolerance * style.share * np.where(keyable | style.any_time, 1.0, 2.0)
         forced = np.zeros(len(times), bool)
         forced[parts * hold_ends(track.mode, frames, values[:, keyable], _SHORTEST_HOLD)] = True
-        result.stretches.append(
-            Samples(times, values, stored_tolerance(track.mode, times, values, allowed), keyable, forced)
-        )
+        allowed = stored_tolerance(track.mode, times, values, allowed)
+        result.stretches.append(Samples(times, values, allowed, keyable, forced, keeps_length=track.keeps_length))
         result.probes.append((times, values) if style.any_time else (frames, values[:, keyable]))
     result.keep_seam_smooth()
     return result

@@ -28,7 +28,10 @@ class Fit(NamedTuple):
 class Segments:
     """Samples of many tracks, end to end, and the error allowed at each."""
 
-    def __init__(self, mode: str, times: Array, values: Array, allowed: Array, linear: bool) -> None:
+    def __init__(
+        self, mode: str, times: Array, values: Array, allowed: Array, linear: bool, keeps_length: Array
+    ) -> None:
+        self._keeps_length = keeps_length if keeps_length.any() else None
         self._mode, self._times, self._values, self._linear = mode, times, values, linear
         self._weights = (allowed.min() / allowed) ** 2
         self._quats = values if mode == modes.QUATERNION else modes.to_quats(mode, values)
@@ -39,6 +42,21 @@ class Segments:
         """The squared error of each sample `index` when it is off by `miss`, over what is allowed."""
         if self._mode == modes.ANY_EULER:
             return np.abs(miss).sum(axis=0) ** 2 * self._scale[index]
+        excess = self._pose_excess(miss, index)
+        if self._keeps_length is None:
+            return excess
+        return np.maximum(excess, self._component_excess(miss, index) * self._keeps_length[index])
+
+    def _component_excess(self, miss: Array, index: Array) -> Array:
+        """The same for the components themselves, where errors that cancel in the pose still show in a blend."""
+        half_angle = np.abs(miss[modes.angle_rows(self._mode)]).sum(axis=0) / 2
+        if self._mode in (modes.QUATERNION, modes.AXIS_ANGLE):
+            rows = modes.direction_rows(self._mode)
+            length = planar.length(self._values[rows].take(index, axis=1))
+            half_angle += planar.length(miss[rows]) / np.maximum(length, 1e-30)
+        return half_angle**2 * self._scale[index]
+
+    def _pose_excess(self, miss: Array, index: Array) -> Array:
         quats, squares = self._quats.take(index, axis=1), self._squares[index]
         if self._mode != modes.QUATERNION:
             miss = modes.to_quats(self._mode, self._values.take(index, axis=1) + miss) - quats
@@ -83,8 +101,7 @@ class Segments:
         excess = np.maximum.reduceat(self._excess(played - self._values.take(index, axis=1), index), offsets)
         # The error peaks about the middle, which an odd number of steps has no sample on.
         excess /= (1 - counts % 2 / np.maximum(counts, 3) ** 2) ** 2
-        # A player takes the short way, so an arc stays clear of half a turn.
-        return Fit(np.where(planar.dot(*ends) > 0.01, excess, np.inf), *np.zeros((2, 4, len(start))))
+        return Fit(excess, *np.zeros((2, 4, len(start))))
 
     def _cubics(self, start: Array, end: Array, held: Array | None) -> Fit:
         counts, offsets, width, index, u = self._spread(start, end)
