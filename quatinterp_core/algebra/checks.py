@@ -22,6 +22,11 @@ def locate(name: str, mask: Array) -> str:
     return f"{name}[{', '.join(map(str, index))}]" if index else name
 
 
+def time_text(time: float) -> str:
+    """The fewest digits that tell this time from any other."""
+    return repr(float(time) + 0.0).removesuffix(".0")
+
+
 def real_array(name: str, value: Like, tail: tuple[int, ...] = (), *, keep_float32: bool = False) -> Array:
     """`value` as finite floats whose shape ends in `tail`. May be the caller's own array: never write to it."""
     try:
@@ -70,8 +75,9 @@ def key_times(name: str, value: Like) -> Array:
     if stalled.any():
         i = int(np.argmax(stalled)) + 1
         if times[i] == times[i - 1]:
-            raise ValueError(f"{name}[{i}] repeats the time {times[i]:g}: remove one of the two keys")
-        raise ValueError(f"{name}[{i}] = {times[i]:g} comes after {times[i - 1]:g}: sort the keys by increasing time")
+            raise ValueError(f"{name}[{i}] repeats the time {time_text(times[i])}: remove one of the two keys")
+        time, previous = time_text(times[i]), time_text(times[i - 1])
+        raise ValueError(f"{name}[{i}] = {time} comes after {previous}: sort the keys by increasing time")
     return times
 
 

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from ..algebra import planar
-from ..algebra.checks import Array, Like, choice, locate, real_array
+from ..algebra.checks import Array, Like, choice, locate, real_array, time_text
 from .keys import Jet, Keys, Spline
 
 Side = Literal["left", "right"]
@@ -91,8 +91,9 @@ class BaseCurve(ABC):
 
     def _refuse_undefined(self, bad: Array, t: Array) -> None:
         if bad.any():
+            time = time_text(t[np.argmax(bad.any(axis=1))])
             raise ValueError(
-                f"the projection is undefined at t = {t[np.argmax(bad.any(axis=1))]:g}, where the polynomial through "
+                f"the projection is undefined at t = {time}, where the polynomial through "
                 "the keys is singular: add keys there, lower the order, or use slerp or squad"
             )
 
@@ -135,8 +136,8 @@ class BaseCurve(ABC):
             bad = (t < first - slack) | (t > last + slack)
             if self._extrapolate == "raise" and not self._cyclic and bad.any():
                 raise ValueError(
-                    f"{locate('t', bad)} = {t[bad][0]:.12g} is outside the keys, which span {first:g} to {last:g}: "
-                    "pass extrapolate='hold' or 'linear'"
+                    f"{locate('t', bad)} = {time_text(t[bad][0])} is outside the keys, "
+                    f"which span {time_text(first)} to {time_text(last)}: pass extrapolate='hold' or 'linear'"
                 )
         flat = t.reshape(-1)
         result = np.empty((len(flat), len(self._lap_sign), rows))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..algebra import planar
-from ..algebra.checks import Array, Like, key_times, one_for_each_time, real_array
+from ..algebra.checks import Array, Like, key_times, one_for_each_time, real_array, time_text
 from .curve import BLOCK, is_single, rounding_slack
 from .keys import Keys
 from .methods import Method, choose
@@ -51,7 +51,8 @@ def _evaluate(row: Method, keys: Keys, segment: Array, t: Array) -> Array:
         if row.projected:
             length = planar.length(points)
             if not length.min() >= SINGULAR:
-                raise ValueError(f"the projection is undefined at t = {t[block][length.argmin()]:g}: add keys there")
+                time = time_text(t[block][length.argmin()])
+                raise ValueError(f"the projection is undefined at t = {time}: add keys there")
             points /= length
         result[block] = points.T
     return result
@@ -89,7 +90,8 @@ def resample_many(
     if outside.any():
         i = owner[np.argmax(outside)]
         raise ValueError(
-            f"samples[{i}] has {wanted[outside][0]:g}, outside its keys: keep to {first[i]:g} to {last[i]:g}"
+            f"samples[{i}] has {time_text(wanted[outside][0])}, outside its keys: "
+            f"keep to {time_text(first[i])} to {time_text(last[i])}"
         )
     spans = list(zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True))
     inner = zip((starts + 1).tolist(), (starts + sizes - 1).tolist(), spans, strict=True)

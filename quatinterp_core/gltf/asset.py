@@ -120,17 +120,20 @@ class Asset:
         tolerance: float | None = None,
         clamp: bool = True,
         cubic: bool = False,
+        keep_easing: bool = False,
         actions: Names = None,
         bones: Names = None,
     ) -> Report:
         """Replace the keys by samples of a spline through them: one every `step` frames at `fps`, or the fewest that
         follow it within `tolerance` radians. They are LINEAR, or CUBICSPLINE if `cubic`. STEP samplers stay.
+        With `keep_easing`, the spline gives only the path, and the timing along it stays that of the old keys.
         """
-        options, style = Resampling(method, order, step, tolerance, clamp), Style(linear=not cubic, any_time=True)
-        tangents = [s for s in self.rotations if s.tangents is not None and matches(s.animation, patterns(actions))]
         rate = self.fps if fps is None else exact_rate(fps)
+        options = Resampling(method, order, step, tolerance, clamp, keep_easing=keep_easing, new_rate=rate != self.fps)
+        style = Style(linear=not cubic, any_time=True)
+        tangents = [s for s in self.rotations if s.tangents is not None and matches(s.animation, patterns(actions))]
         report = self._run(lambda tracks: jobs.resampled(tracks, options, style), actions, bones, rate)
-        if any(matches(sampler.node, patterns(bones)) for sampler in tangents):
+        if not keep_easing and any(matches(sampler.node, patterns(bones)) for sampler in tangents):
             report.warnings.append(f"CUBICSPLINE tangents gave way to the {method} curve through their keys")
         return report
 
@@ -141,9 +144,12 @@ class Asset:
             lambda tracks: jobs.reduced(tracks, tolerance, None, style), actions, bones, self.fps, measure_joints=True
         )
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write a .glb or .gltf, whole or not at all, with the buffers and images that it needs beside it."""
-        container.write(self._document, Path(path))
+    def save(self, path: str | PathLike[str]) -> list[str]:
+        """Write a .glb or .gltf, whole or not at all, with the buffers, images and other files that it needs beside it.
+
+        Returns a warning for each such file that is missing, or that lies outside the input's folder and stays there.
+        """
+        return container.write(self._document, Path(path))
 
 
 def load(path: str | PathLike[str]) -> Asset:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import hashlib
 import json
 import re
 import struct
@@ -11,8 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote, unquote, unquote_to_bytes
 
-from ..files import write_whole
-from . import schema
+from ..files import discard, write_beside_others, write_whole
+from . import linked, schema
 from .schema import Json
 
 _MAGIC, _JSON, _BIN = b"glTF", b"JSON", b"BIN\0"
@@ -75,14 +74,6 @@ def _parse(text: bytes) -> Json:
     return root
 
 
-def _beside(folder: Path, uri: str) -> Path | None:
-    """The file that a URI names, if it is within `folder`, after following links."""
-    if re.match(r"[A-Za-z][A-Za-z0-9+.-]*:|[/\\]", uri) or "\0" in unquote(uri):
-        return None
-    path = (folder / unquote(uri)).resolve()
-    return path if path.is_relative_to(folder.resolve()) else None
-
-
 def _buffer(buffer: Json, where: str, folder: Path, chunk: bytes | None) -> bytes | None:
     length, uri = schema.field(buffer, where, "byteLength", int), schema.field(buffer, where, "uri", str, None)
     if uri is None:
@@ -94,7 +85,7 @@ def _buffer(buffer: Json, where: str, folder: Path, chunk: bytes | None) -> byte
         except ValueError:
             raise ValueError(f"{where} has a data URI that is not valid base64") from None
     else:
-        path = _beside(folder, uri)
+        path = linked.within(folder, uri)
         if path is None:
             raise ValueError(
                 f"{where} is at {uri[:80]!r}, outside the file's folder or on a network: copy it beside the file"
@@ -117,17 +108,13 @@ def read(path: Path) -> Document:
     buffers = [
         _buffer(b, f"buffer {i}", path.parent, None if i else stored) for i, b in enumerate(root.get("buffers", []))
     ]
-    return Document(root, buffers, path.parent, chunks)
+    return Document(root, buffers, path.parent.absolute(), chunks)
 
 
 def _sidecar(path: Path, number: int, data: bytes) -> Path:
     """Write a buffer beside `path`. A file with other contents is never overwritten: something may still need it."""
     stem = path.stem + (f"_{number}" if number else "")
-    sidecar = path.with_name(f"{stem}.bin")
-    if sidecar.exists() and sidecar.read_bytes() != data:
-        sidecar = path.with_name(f"{stem}.{hashlib.sha256(data).hexdigest()[:8]}.bin")
-    write_whole(sidecar, data)
-    return sidecar
+    return write_beside_others(path.with_name(f"{stem}.bin"), data)
 
 
 def _own_sidecars(path: Path) -> set[Path]:
@@ -145,17 +132,8 @@ def _own_sidecars(path: Path) -> set[Path]:
     return {path.with_name(name) for name in names}
 
 
-def _copy_images(document: Document, folder: Path) -> None:
-    for image in document.items("images") if document.folder else ():
-        uri = image.get("uri")
-        if isinstance(uri, str) and document.folder:
-            source, target = _beside(document.folder, uri), _beside(folder, uri)
-            if source and target and source.is_file() and not target.exists():
-                write_whole(target, source.read_bytes())
-
-
 def _chunk(kind: bytes, data: bytes) -> bytes:
-    data += (b" " if kind == _JSON else b"\0") * (-len(data) % 4)
+    data += bytes(-len(data) % 4)
     return struct.pack("<I4s", len(data), kind) + data
 
 
@@ -173,13 +151,24 @@ def _encoded(root: Json, compact: bool) -> bytes:
     return text.encode("utf-8", "backslashreplace")
 
 
-def write(document: Document, path: Path) -> None:
-    """The file at `path` is replaced last, and in one step, so it is always whole and matches its buffers."""
+def _glb(text: bytes, chunks: list[tuple[bytes, bytes]]) -> bytes:
+    """The JSON is padded so that the binary data starts on 8 bytes, where 64-bit numbers can be read in place."""
+    headers = 12 + 8 + 8  # the file's, the JSON chunk's and the binary chunk's
+    text += b" " * (-(headers + len(text)) % 8)
+    body = b"".join(_chunk(*chunk) for chunk in [(_JSON, text), *chunks])
+    if len(body) + 12 >= 2**32:
+        raise ValueError("a .glb cannot hold 4 GB or more: write a .gltf")
+    return struct.pack("<4sII", _MAGIC, 2, len(body) + 12) + body
+
+
+def write(document: Document, path: Path) -> list[str]:
+    """The file at `path` is replaced last, and in one step, so it is always whole and matches its buffers.
+
+    Returns warnings about the files that it names.
+    """
     binary, stale = _is_glb(path), _own_sidecars(path)
-    root, chunks = dict(document.json), []
-    if document.buffers:
-        root["buffers"] = [dict(buffer) for buffer in root["buffers"]]
-    _encoded(root, True)  # refuse before anything is written
+    root = json.loads(_encoded(document.json, True))  # a copy, which also refuses bad JSON before anything is written
+    chunks = []
     for i, (buffer, data) in enumerate(zip(root.get("buffers", []), document.buffers, strict=True)):
         if data is None:
             continue
@@ -194,13 +183,9 @@ def write(document: Document, path: Path) -> None:
             sidecar = _sidecar(path, i, data)
             buffer["uri"] = quote(sidecar.name)
             stale.discard(sidecar)
-    _copy_images(document, path.parent)
-    data = _encoded(root, binary)
-    if binary:
-        body = b"".join(_chunk(*chunk) for chunk in [(_JSON, data), *chunks, *document.other_chunks])
-        if len(body) + 12 >= 2**32:
-            raise ValueError("a .glb cannot hold 4 GB or more: write a .gltf")
-        data = struct.pack("<4sII", _MAGIC, 2, len(body) + 12) + body
-    write_whole(path, data)
+    warnings = linked.carry_along(root, document.folder, path.parent) if document.folder else []
+    text = _encoded(root, binary)
+    write_whole(path, _glb(text, chunks + document.other_chunks) if binary else text)
     for sidecar in stale:
-        sidecar.unlink(missing_ok=True)
+        discard(sidecar)
+    return warnings

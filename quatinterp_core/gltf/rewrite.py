@@ -6,7 +6,7 @@ again for new data.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -52,7 +52,7 @@ def _freed_accessors(document: Document, slots: list[Slot], others: list[Json]) 
 
 
 class _Cut:
-    """Removes dead bytes from one buffer, four at a time so that everything stays aligned."""
+    """Removes dead bytes from one buffer, in runs of eight so that even 64-bit numbers stay aligned."""
 
     def __init__(self, data: bytes, dead: list[Extent], live: list[Extent]) -> None:
         self._drop = np.zeros(len(data) // 4 + 2, bool)
@@ -60,6 +60,10 @@ class _Cut:
             self._drop[start // 4 : (end + 3) // 4] = True
         for _, start, end in live:
             self._drop[start // 4 : (end + 3) // 4] = False
+        edges = np.diff(self._drop, prepend=False, append=False).nonzero()[0]
+        starts, ends = edges[::2], edges[1::2]
+        is_odd, is_followed = (ends - starts) % 2 == 1, ends * 4 < len(data)
+        self._drop[starts[is_odd & is_followed]] = False
         self._dropped = np.append(0, np.cumsum(self._drop)) * 4
         self.data = bytearray(np.frombuffer(data, np.uint8)[~self._drop.repeat(4)[: len(data)]])
 
@@ -161,7 +165,7 @@ def replace(document: Document, slots: list[Slot]) -> None:
         view = views[index]
         buffer = schema.field(view, f"bufferView {index}", "buffer", int)
         data = buffers.setdefault(buffer, bytearray(document.buffers[buffer] or b""))
-        data += bytes(-len(data) % 4)
+        data += bytes(-len(data) % 8)
         view["byteOffset"] = len(data)
         for accessor, content in pending[n : None if n == len(empty) - 1 else n + 1]:
             accessor["bufferView"] = index
@@ -174,9 +178,16 @@ def replace(document: Document, slots: list[Slot]) -> None:
         document.buffers[buffer] = bytes(data or bytes(4))
 
 
-def scale_times(document: Document, factor: float) -> None:
-    """Multiply every sampler's key times. Not for CUBICSPLINE, whose tangents would need scaling too."""
-    samplers = [sampler for animation in document.items("animations") for sampler in animation["samplers"]]
-    times = {i: (accessors.read(document, i, "SCALAR") * factor).astype("<f4") for i in {s["input"] for s in samplers}}
-    if samplers:
-        replace(document, [(sampler, "input", times[sampler["input"]]) for sampler in samplers])
+def retime(document: Document, new_times: Callable[[str, list[Array]], list[Array]]) -> None:
+    """Replace the key times of each animation's samplers by `new_times(its name, their times)`.
+
+    Not for CUBICSPLINE, whose tangents would need scaling too.
+    """
+    slots: list[Slot] = []
+    for animation in document.items("animations"):
+        samplers = animation["samplers"]
+        old = [accessors.read(document, sampler["input"], "SCALAR") for sampler in samplers]
+        new = new_times(animation.get("name", ""), old)
+        slots += [(sampler, "input", times.astype("<f4")) for sampler, times in zip(samplers, new, strict=True)]
+    if slots:
+        replace(document, slots)
