@@ -5,9 +5,11 @@ from __future__ import annotations
 import argparse
 import codecs
 import math
+from typing import NoReturn
 
 from quatinterp_core import __version__
 from quatinterp_core.curves.methods import METHODS
+from quatinterp_core.tracks.report import KINDS, printable
 
 from .task import FORMATS
 
@@ -17,6 +19,11 @@ _COMMANDS = {
     "resample": "repair, then replace the keys by samples of a smooth rotation curve",
     "reduce": "repair, then keep the fewest keys that stay within an angle",
 }
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))  # it may quote a file's name
 
 
 def _positive(text: str) -> float:
@@ -68,6 +75,9 @@ def _add_work(name: str, command: argparse.ArgumentParser) -> None:
         command.add_argument(
             "--no-clamp", dest="clamp", action="store_false", help="let the curve overshoot keys and drift in holds"
         )
+        command.add_argument(
+            "--keep-easing", action="store_true", help="keep the timing of eases and handles along the new curve"
+        )
     if name in ("resample", "reduce"):
         advice = (
             "the largest error allowed"
@@ -81,7 +91,7 @@ def _add_work(name: str, command: argparse.ArgumentParser) -> None:
 
 
 def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser(
+    top = _Parser(
         prog="quatinterp",
         description=f"Find and fix rotation faults, resample and reduce keys, in {', '.join(FORMATS)} files.",
         epilog="Exit status: 0 done or clean, 1 check found faults, 2 bad arguments or a file that failed.",
@@ -95,7 +105,14 @@ def parser() -> argparse.ArgumentParser:
         command.add_argument("inputs", nargs="+", metavar="INPUT", help="files, folders or globs")
         if name == "check":
             command.add_argument(
-                "--strict", action="store_true", help="exit with 1 for warnings too: half turns, spins and jumps"
+                "--strict", action="store_true", help="exit with 1 for warnings too, such as spins and jumps"
+            )
+            command.add_argument(
+                "--allow",
+                action="append",
+                choices=list(KINDS),
+                metavar="KIND",
+                help=f"list faults of this kind, but do not exit with 1 for them; may repeat: {', '.join(KINDS)}",
             )
         else:
             _add_output(command)

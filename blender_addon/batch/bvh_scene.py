@@ -51,10 +51,12 @@ class LiteralRig:
         self._units = np.array(units)
         clips.key_baked(self._object, name, dict(zip(self._curves, (source.motion * self._units).T, strict=True)))
 
-    def read_back(self, scene: Any, fps: float) -> Bvh:
-        played = clips.read_baked(
-            self._object.animation_data.action, np.arange(scene.frame_start, scene.frame_end + 1.0)
-        )
+    @property
+    def action(self) -> Any:
+        return self._object.animation_data.action
+
+    def read_back(self, first: int, last: int, fps: float) -> Bvh:
+        played = clips.read_baked(self.action, np.arange(first, last + 1.0))
         motion, source = np.array([played[curve] for curve in self._curves]).T, self._source.motion
         # An untouched value keeps its digits, of which float32 holds only seven.
         same = motion == (source * self._units).astype(np.float32) if motion.shape == source.shape else None

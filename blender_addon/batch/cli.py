@@ -11,10 +11,11 @@ from dataclasses import fields
 from math import radians
 from pathlib import Path
 
+from quatinterp_core.tracks.report import printable
 from quatinterp_core.tracks.resample import Resampling
 
 from . import arguments, planning, plot, pool
-from .console import Console
+from .console import Console, escape_what_cannot_be_shown
 from .task import Options, Result, Task
 
 _FAULTS, _FAILED, _INTERRUPTED = 1, 2, 130
@@ -22,7 +23,7 @@ _FAULTS, _FAILED, _INTERRUPTED = 1, 2, 130
 
 def _options(given: Namespace) -> Options:
     values = {field.name: value for field in fields(Options) if (value := getattr(given, field.name, None)) is not None}
-    values |= {name: tuple(values[name]) for name in ("actions", "bones") if name in values}
+    values |= {name: tuple(values[name]) for name in ("actions", "bones", "allow") if name in values}
     if "tolerance" in values:
         values["tolerance"] = radians(values["tolerance"])
     values["plot"] = bool(given.plot)
@@ -42,15 +43,18 @@ def _destination(given: Namespace) -> planning.Destination:
 def _status(given: Namespace, results: list[Result]) -> int:
     if any(result.error for result in results):
         return _FAILED
-    reports = [result.report for result in results if result.report and given.command == "check"]
-    return _FAULTS if any(report.faults if given.strict else report.errors for report in reports) else 0
+    if given.command != "check":
+        return 0
+    faults = [fault for result in results if result.report for fault in result.report.faults]
+    counting = [fault for fault in faults if fault.kind not in (given.allow or ())]
+    return _FAULTS if any(given.strict or fault.severity == "error" for fault in counting) else 0
 
 
 def _run(given: Namespace) -> int:
     if given.plot:
         plot.check_ready(Path(given.plot))
     items = planning.plan(given.inputs, _destination(given), _options(given))
-    console = Console(len(items), given.json, given.verbose or given.command == "check")
+    console = Console(len(items), given.json, given.verbose)
     results = {i: item for i, item in enumerate(items) if isinstance(item, Result)}
     for result in results.values():
         console.show(result)
@@ -68,6 +72,7 @@ def _run(given: Namespace) -> int:
 
 def main(argv: list[str] | None = None) -> int:
     """Returns the exit status."""
+    escape_what_cannot_be_shown()
     try:
         given = arguments.parser().parse_args(argv)
     except SystemExit as stop:
@@ -81,7 +86,7 @@ def main(argv: list[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _FAILED
     except (ValueError, OSError) as error:
-        print(f"quatinterp: error: {error}", file=sys.stderr)
+        print(printable(f"quatinterp: error: {error}"), file=sys.stderr)
         return _FAILED
     except KeyboardInterrupt:
         print("\nquatinterp: stopped. Finished outputs are whole; --skip-existing resumes.", file=sys.stderr)

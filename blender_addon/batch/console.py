@@ -5,12 +5,19 @@ from __future__ import annotations
 import json
 import sys
 
-from quatinterp_core.tracks.report import counted
+from quatinterp_core.tracks.report import counted, printable
 
+from . import listing
 from .task import Result
 
-_MOST_LISTED = 8  # of each sort, unless the list is the point of the command
 _BAR = 24
+
+
+def escape_what_cannot_be_shown() -> None:
+    """A name or a degree sign must not fail on a console whose code page lacks it."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def _lines(result: Result, everything: bool) -> list[str]:
@@ -18,21 +25,7 @@ def _lines(result: Result, everything: bool) -> list[str]:
     if report is None:
         return [f"{task.source}: skipped, since {task.target} exists"]
     arrow = "" if task.target is None else f" -> {task.target}" + (" (not written)" if task.options.dry_run else "")
-    lines = [f"{task.source}{arrow}: {report}"]
-    doubts = [fault for fault in report.faults if fault.severity == "warning"]
-    groups = {
-        "fixed": report.fixed,
-        "error": report.errors,
-        "warning": [*report.warnings, *doubts],
-        "skipped": report.skipped,
-    }
-    for label, items in groups.items():
-        assert isinstance(items, list)
-        shown = items if everything else items[:_MOST_LISTED]
-        lines += [f"  {label}: {item}" for item in shown]
-        if len(shown) < len(items):
-            lines.append(f"  {label}: {len(items) - len(shown):,} more, which --verbose lists")
-    return lines
+    return [f"{task.source}{arrow}: {report}", *listing.details(report, task.options.allow, everything)]
 
 
 class Console:
@@ -41,9 +34,6 @@ class Console:
     def __init__(self, total: int, as_json: bool, everything: bool) -> None:
         self._total, self._done, self._json, self._everything = total, 0, as_json, everything
         self._bar = sys.stderr.isatty()
-        for stream in (sys.stdout, sys.stderr):  # a name must not fail on a console that cannot show it
-            if hasattr(stream, "reconfigure"):
-                stream.reconfigure(errors="backslashreplace")
         self._draw_bar()
 
     def _draw_bar(self) -> None:
@@ -55,9 +45,9 @@ class Console:
         if self._bar:
             print("\r\033[K", end="", file=sys.stderr, flush=True)
         if result.error:
-            print(f"{result.task.source}: failed: {result.error}", file=sys.stderr, flush=True)
+            print(printable(f"{result.task.source}: failed: {result.error}"), file=sys.stderr, flush=True)
         elif not self._json:
-            print("\n".join(_lines(result, self._everything)), flush=True)
+            print("\n".join(map(printable, _lines(result, self._everything))), flush=True)
         self._done += 1
         self._draw_bar()
 

@@ -20,6 +20,21 @@ def warn_if_nothing_matched(report: Report, options: Options) -> None:
         )
 
 
+def resample(asset: gltf.Asset, options: Options, fps: float | None) -> Report:
+    return asset.resample(
+        options.method,
+        order=options.order,
+        fps=fps,
+        step=options.step,
+        tolerance=options.tolerance,
+        clamp=options.clamp,
+        cubic=options.cubic,
+        keep_easing=options.keep_easing,
+        actions=options.actions,
+        bones=options.bones,
+    )
+
+
 def _apply(asset: gltf.Asset, o: Options) -> Report:
     if o.command == "check":
         return asset.check(actions=o.actions, bones=o.bones)
@@ -28,10 +43,7 @@ def _apply(asset: gltf.Asset, o: Options) -> Report:
     if o.command == "reduce":
         assert o.tolerance
         return asset.reduce(o.tolerance, cubic=o.cubic, actions=o.actions, bones=o.bones)
-    return asset.resample(
-        o.method, order=o.order, fps=o.fps, step=o.step, tolerance=o.tolerance, clamp=o.clamp, cubic=o.cubic,
-        actions=o.actions, bones=o.bones,
-    )  # fmt: skip
+    return resample(asset, o, o.fps)
 
 
 def run(task: Task) -> Result:
@@ -47,5 +59,5 @@ def run(task: Task) -> Result:
     warn_if_nothing_matched(report, options)
     traces = plot.traces(task.source, before, tracks() if task.target else None, report)
     if task.target and not options.dry_run:
-        asset.save(task.target)
+        report.warnings += asset.save(task.target)
     return Result(task, report, traces=traces)

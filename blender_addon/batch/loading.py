@@ -74,7 +74,7 @@ def _gltf(task: Task, scene: Any) -> Loaded:
     asset = gltf.load(task.source)  # also refuses buffers outside the file's folder, which the importer would read
     whole = timing.rate_fields(asset.fps)[0]
     _set_rate(scene, whole)
-    bpy.ops.import_scene.gltf(filepath=str(task.source.resolve()))
+    bpy.ops.import_scene.gltf(filepath=str(task.source.resolve()), disable_bone_shape=True)
     _set_rate(scene, asset.fps, whole)
     loaded = Loaded(scene, fixed=[fault for fault in asset.check().faults if fault.kind == "sign_flip"])
     if any(sampler.tangents is not None for sampler in asset.rotations):

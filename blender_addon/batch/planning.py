@@ -7,6 +7,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from .identity import identity
 from .task import FORMATS, Options, Result, Task, suffix
 
 _LISTED = ", ".join(FORMATS)
@@ -70,24 +71,15 @@ def _is_file(output: str) -> bool:
     return suffix(path) in FORMATS
 
 
-def _identity(path: Path) -> object:
-    """Equal for two names of one file."""
-    try:
-        status = path.stat()
-    except OSError:
-        return os.path.normcase(path.resolve())
-    return status.st_dev, status.st_ino or os.path.normcase(path.resolve())
-
-
 def _refuse_clashes(tasks: list[Task], in_place: bool) -> None:
-    sources, writers = {_identity(task.source) for task in tasks}, dict[object, Task]()
+    sources, writers = {identity(task.source) for task in tasks}, dict[object, Task]()
     for task in tasks:
         assert task.target
-        if _identity(task.target) in sources and not in_place:
+        if identity(task.target) in sources and not in_place:
             raise ValueError(
                 f"the output {task.target} is also an input: choose another, or pass --in-place instead of -o"
             )
-        other = writers.setdefault(_identity(task.target), task)
+        other = writers.setdefault(identity(task.target), task)
         if other is not task:
             raise ValueError(f"{other.source} and {task.source} would both be written to {task.target}: run them apart")
 

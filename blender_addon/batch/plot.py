@@ -13,7 +13,7 @@ import numpy as np
 from quatinterp_core.algebra.checks import Array
 from quatinterp_core.files import write_whole
 from quatinterp_core.tracks import modes
-from quatinterp_core.tracks.report import KINDS, Fault, Place, Report
+from quatinterp_core.tracks.report import KINDS, Fault, Place, Report, frame_text, printable
 from quatinterp_core.tracks.track import Track
 
 from .task import Trace
@@ -87,12 +87,12 @@ def _draw_trace(axes: Any, trace: Trace) -> None:
             fault.frame, color="0.35", linewidth=0.8, linestyle="--" if fault.severity == "error" else ":", zorder=0
         )
         if n < _MOST_LABELS:
-            label = f" {KINDS[fault.kind].label}, frame {round(fault.frame, 2):g}"
+            label = f" {KINDS[fault.kind].label}, frame {frame_text(round(fault.frame, 2))}"
             axes.text(
                 fault.frame, 0.96 - 0.11 * n, label, transform=axes.get_xaxis_transform(), va="top", fontsize=8,
                 bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0},
             )  # fmt: skip
-    axes.set_title(trace.title.replace("$", r"\$"), loc="left", fontsize=10)
+    axes.set_title(printable(trace.title).replace("$", r"\$"), loc="left", fontsize=10)
     axes.set_ylabel("degrees a frame")
     axes.spines[["top", "right"]].set_visible(False)
 

@@ -16,7 +16,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 import quatinterp_core
-from quatinterp_core.files import staging_path
+from quatinterp_core.files import discard, staging_path
 
 from . import worker
 from .task import Result, Task, Trace
@@ -61,7 +61,7 @@ class _Running:
         if self._task.target:
             staged = staging_path(self._task.target.resolve())
             for leftover in (staged, staged.with_name(f"{staged.name}@")):  # Blender stages a .blend once more
-                leftover.unlink(missing_ok=True)
+                discard(leftover)
         how = f"signal {-code}" if code < 0 else f"exit status {code}"
         who = "Blender" if self._task.needs_blender else "the worker"
         return Result(self._task, error=f"{who} crashed on this file ({how}): run it again with --verbose to see more")

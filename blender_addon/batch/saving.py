@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import bpy
+import numpy as np
 
 from quatinterp_core import gltf
+from quatinterp_core.algebra.checks import Array
 from quatinterp_core.files import replacing, write_whole
 from quatinterp_core.gltf import container, rewrite
 from quatinterp_core.tracks.rates import exact_rate
@@ -16,7 +18,7 @@ from quatinterp_core.tracks.report import counted
 from quatinterp_core.tracks.selection import matches
 
 from ..fcurves import clips, timing
-from . import bvh, bvh_scene
+from . import bvh, bvh_scene, bvh_turns
 from .loading import Loaded
 from .task import Task, suffix
 
@@ -59,15 +61,20 @@ def _as_bvh(task: Task, scene: Any) -> tuple[Any, int, int]:
     return animated[0], *found[0].frames(animated)
 
 
-def save_bvh(task: Task, loaded: Loaded, target: Path) -> None:
+def save_bvh(task: Task, loaded: Loaded, target: Path) -> list[str]:
+    """Returns warnings."""
     scene, fps = loaded.scene, exact_rate(timing.rate_of(loaded.scene))
     _leave_edit_mode()
-    result = (
-        loaded.literal.read_back(scene, fps)
-        if loaded.literal
-        else bvh_scene.export_bvh(scene, *_as_bvh(task, scene), fps)
-    )
-    write_whole(target, bvh.text(result).encode(task.options.encoding or "utf-8"))
+    if loaded.literal:
+        first, last = scene.frame_start, scene.frame_end
+        rows, respelled = bvh_turns.respelled(scene, loaded.literal.read_back(first, last, fps), task.options.bones)
+        lost = respelled & bvh_turns.fast_steps(loaded.literal.action, first, last) if respelled else set()
+    else:
+        rig, first, last = _as_bvh(task, scene)
+        lost = bvh_turns.fast_steps(rig.animation_data.action, first, last)
+        rows, _ = bvh_turns.respelled(scene, bvh_scene.export_bvh(scene, rig, first, last, fps), None)
+    write_whole(target, bvh.text(rows).encode(task.options.encoding or "utf-8"))
+    return bvh_turns.loss_warnings(lost)
 
 
 def save_fbx(scene: Any, target: Path) -> list[str]:
@@ -82,7 +89,11 @@ def save_fbx(scene: Any, target: Path) -> list[str]:
         next((obj for obj in scene.objects if obj.type != "MESH"), None) or next(iter(scene.objects), None),
         bpy.data.actions.new(""),
     )
-    markers = [(clips.add_track(host, clip.name, empty, frames=clip.frames()).strips[0], clip) for clip in found]
+    markers = []
+    for clip in found:
+        first, last = clip.frames()
+        track = clips.add_track(host, clip.name, empty, frames=(first - clip.delay, last))
+        markers.append((track.strips[0], clip))
 
     def cue(*_: Any) -> None:
         playing = [clip for strip, clip in markers if not strip.mute]
@@ -99,25 +110,40 @@ def save_fbx(scene: Any, target: Path) -> list[str]:
     return warnings
 
 
+def _lay_out(found: list[clips.Clip]) -> dict[str, int]:
+    """Give each part of each clip an NLA track. Returns the clips' delays, by the names that their tracks got."""
+    delays = {}
+    for clip in found:
+        starts = clip.starts()
+        lift = max(-min(starts.values()), 0)  # the exporter would move each negative start to zero by itself
+        for owner, part in clip.parts.items():
+            track = clips.add_track(owner, clip.name, *part, start=starts[owner] + lift)
+            delays[track.name] = clip.delay
+    return delays
+
+
 def as_gltf(scene: Any) -> tuple[gltf.Asset, list[str]]:
     """The scene with an animation for each clip, sampled on every frame; and warnings."""
     _leave_edit_mode()
     found, warnings = clips.find(scene)
     clips.clear(scene)
-    for clip in found:
-        for owner, part in clip.parts.items():
-            clips.add_track(owner, clip.name, *part)
+    delays = _lay_out(found)
     # The exporter multiplies by fps_base where it should divide, so leave that out and scale the times afterwards.
     fps, scene.render.fps_base = exact_rate(timing.rate_of(scene)), 1.0
     with tempfile.TemporaryDirectory() as folder:
         bpy.ops.export_scene.gltf(
             filepath=str(Path(folder, "scene.glb")), export_format="GLB", use_active_scene=True, export_cameras=True,
             export_lights=True, export_extras=True, export_animation_mode="NLA_TRACKS", export_force_sampling=True,
-            export_anim_slide_to_zero=True, export_optimize_animation_size=False,
+            export_anim_slide_to_zero=False, export_optimize_animation_size=False,
         )  # fmt: skip
         document = container.read(Path(folder, "scene.glb"))
-    if fps != scene.render.fps:
-        rewrite.scale_times(document, scene.render.fps / fps)
+
+    def in_seconds(name: str, exported: list[Array]) -> list[Array]:
+        frames = [np.round(times * scene.render.fps) for times in exported]
+        origin = min(own.min() for own in frames) - delays.get(name, 0)
+        return [(own - origin) / fps for own in frames]
+
+    rewrite.retime(document, in_seconds)
     asset = gltf.Asset(document)
     asset.fps = fps
     asset.fix_flips()  # the exporter takes its signs from matrices

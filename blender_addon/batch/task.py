@@ -32,6 +32,8 @@ class Options:
     encoding: str | None = None
     dry_run: bool = False
     plot: bool = False
+    keep_easing: bool = False
+    allow: tuple[str, ...] = ()  # kinds of fault that do not fail a check
 
 
 @dataclass(frozen=True)

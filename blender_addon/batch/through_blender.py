@@ -14,8 +14,7 @@ from quatinterp_core.tracks.selection import matches
 
 from .. import api, retiming
 from ..fcurves import binding, clips, timing
-from . import loading, plot, saving
-from .direct import warn_if_nothing_matched
+from . import direct, loading, plot, saving
 from .task import GLTF, Options, Result, Task, suffix
 
 
@@ -36,9 +35,16 @@ def _apply(scene: Any, target: list[Any], o: Options) -> Report:
         return api.reduce(target, o.tolerance, bones=o.bones)
     if o.fps is None:
         return api.resample(
-            target, o.method, order=o.order, step=o.step, tolerance=o.tolerance, clamp=o.clamp, bones=o.bones
+            target,
+            o.method,
+            order=o.order,
+            step=o.step,
+            tolerance=o.tolerance,
+            clamp=o.clamp,
+            keep_easing=o.keep_easing,
+            bones=o.bones,
         )
-    options = Resampling(o.method, o.order, o.step, o.tolerance, o.clamp)
+    options = Resampling(o.method, o.order, o.step, o.tolerance, o.clamp, keep_easing=o.keep_easing)
     return retiming.retime(scene, o.fps, options, keep_shape=False, target=target, bones=o.bones)
 
 
@@ -50,28 +56,28 @@ def _in_blender(task: Task) -> Options:
     return replace(options, command="fix" if options.command == "reduce" else options.command, tolerance=None)
 
 
+def _add_thinning(report: Report, thinned: Report) -> None:
+    """The counts and the fit are those of the keys in the file. The change is the larger of the two steps'."""
+    report.tracks = thinned.tracks
+    report.tracks_changed = thinned.tracks_changed or min(report.tracks_changed, thinned.tracks)
+    report.keys_before, report.keys_after = thinned.keys_before, thinned.keys_after
+    report.max_error, report.max_error_at = thinned.max_error, thinned.max_error_at
+    report.max_tip_movement = thinned.max_tip_movement
+    if thinned.max_change > report.max_change:
+        report.max_change, report.max_change_at = thinned.max_change, thinned.max_change_at
+    report.skipped += thinned.skipped
+    report.warnings += [warning for warning in thinned.warnings if warning not in report.warnings]
+
+
 def _save_gltf(scene: Any, o: Options, report: Report, target: Path) -> None:
     asset, warnings = saving.as_gltf(scene)
     report.warnings += warnings
-    if o.tolerance or o.cubic or o.step != 1:
-        if o.tolerance:
-            thinned = asset.reduce(o.tolerance, cubic=o.cubic, actions=o.actions, bones=o.bones)
-        else:
-            thinned = asset.resample(
-                o.method, order=o.order, step=o.step, clamp=o.clamp, cubic=o.cubic, actions=o.actions, bones=o.bones
-            )
-        for name in (
-            "tracks",
-            "tracks_changed",
-            "keys_before",
-            "keys_after",
-            "max_error",
-            "max_error_at",
-            "max_tip_movement",
-        ):
-            setattr(report, name, getattr(thinned, name))
+    if o.tolerance:
+        _add_thinning(report, asset.reduce(o.tolerance, cubic=o.cubic, actions=o.actions, bones=o.bones))
+    elif o.cubic or o.step != 1:
+        _add_thinning(report, direct.resample(asset, o, None))
     if not o.dry_run:
-        asset.save(target)
+        report.warnings += asset.save(target)
 
 
 def _save(task: Task, loaded: loading.Loaded, report: Report, target: Path) -> None:
@@ -87,7 +93,7 @@ def _save(task: Task, loaded: loading.Loaded, report: Report, target: Path) -> N
     if suffix(target) == ".blend":
         saving.save_blend(task, target)
     elif suffix(target) == ".bvh":
-        saving.save_bvh(task, loaded, target)
+        report.warnings += saving.save_bvh(task, loaded, target)
     else:
         report.warnings += saving.save_fbx(loaded.scene, target)
 
@@ -99,7 +105,7 @@ def run(task: Task) -> Result:
     report = _apply(scene, target, _in_blender(task))
     report.fixed += loaded.fixed
     report.warnings += loaded.warnings
-    warn_if_nothing_matched(report, options)
+    direct.warn_if_nothing_matched(report, options)
     traces = []
     if options.plot:
         after = binding.select(target, options.bones).tracks if task.target else None

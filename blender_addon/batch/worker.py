@@ -9,6 +9,7 @@ import traceback
 from pathlib import Path
 
 from quatinterp_core.files import write_whole
+from quatinterp_core.tracks.report import printable
 
 from . import direct, sniff
 from .task import Options, Result, Task
@@ -51,7 +52,7 @@ def attempt(task: Task, verbose: bool) -> Result:
         return through_blender.run(task)
     except Exception as error:
         if verbose:
-            traceback.print_exc()
+            print(*map(printable, traceback.format_exc().split("\n")), sep="\n", end="", file=sys.stderr)
         return Result(task, error=_cause(error))
 
 

@@ -25,6 +25,19 @@ _UNNAMED_TRACK = re.compile(r"(NlaTrack|\[Action Stash\])(\.\d+)?")
 class Clip:
     name: str
     parts: dict[Any, tuple[Any, int]] = field(default_factory=dict)  # each owner's action and slot
+    shifts: dict[Any, int] = field(
+        default_factory=dict
+    )  # scene frame less action frame, for parts that the scene plays
+    delay: int = 0  # frames that it waits, to stay in step with the clips that play together with it
+
+    @property
+    def plays_in_scene(self) -> bool:
+        return self.shifts.keys() == self.parts.keys()
+
+    def starts(self) -> dict[Any, int]:
+        """The frame on which each owner's part starts."""
+        shifts = self.shifts if self.plays_in_scene else {}
+        return {owner: self.frames([owner])[0] + shifts.get(owner, 0) for owner in self.parts}
 
     def frames(self, owners: list[Any] | None = None) -> tuple[int, int]:
         """The whole frames that cover it, or the part of it that animates `owners`."""
@@ -47,6 +60,37 @@ def _fits(action: Any, obj: Any) -> bool:
         if curve.data_path.startswith("pose.")
     }
     return bool(obj.pose and names and 2 * len(names & {bone.path_from_id() for bone in obj.pose.bones}) > len(names))
+
+
+def _played(data: Any) -> tuple[tuple[Any, int], int] | None:
+    """The one action and slot that an owner plays in the scene, and its shift in frames.
+
+    Several strips are separate clips. So is an action that a muted track names, as importers leave each take.
+    """
+    tracks = list(data.nla_tracks)
+    if data.action:
+        takes = [track for track in tracks if track.mute and not _UNNAMED_TRACK.fullmatch(track.name)]
+        is_take = any(strip.action == data.action for track in takes for strip in track.strips)
+        return None if is_take else ((data.action, actions.slot_of(data)), 0)
+    heard = [track for track in tracks if data.use_nla and not track.mute]
+    strips = [strip for track in heard for strip in actions.strips_in(track.strips) if strip.action and not strip.mute]
+    if len(strips) != 1:
+        return None
+    (strip,) = strips
+    return (strip.action, actions.slot_of(strip)), round(strip.frame_start - strip.action_frame_start)
+
+
+def _keep_in_step(clips: list[Clip]) -> None:
+    """Delay the clips that play together in the scene, each by how long it starts after the first."""
+    for clip in clips:
+        for owner, part in clip.parts.items():
+            played = _played(owner.animation_data) if owner.animation_data else None
+            if played and played[0] == part:
+                clip.shifts[owner] = played[1]
+    together = [(clip, min(clip.starts().values())) for clip in clips if clip.plays_in_scene]
+    origin = min((start for _, start in together), default=0)
+    for clip, start in together:
+        clip.delay = start - origin
 
 
 def find(scene: Any) -> tuple[list[Clip], list[str]]:
@@ -82,16 +126,22 @@ def find(scene: Any) -> tuple[list[Clip], list[str]]:
                 add(action.name, rig, action, actions.NO_SLOT)
             else:
                 warnings.append(f"the action {action.name} animates no object, shape key or lens here, and is left out")
+    _keep_in_step(list(clips.values()))
     return sorted(clips.values(), key=lambda clip: clip.name not in active), warnings
 
 
 def add_track(
-    owner: Any, name: str, action: Any, slot: int = actions.NO_SLOT, frames: tuple[int, int] | None = None
+    owner: Any,
+    name: str,
+    action: Any,
+    slot: int = actions.NO_SLOT,
+    frames: tuple[int, int] | None = None,
+    start: int | None = None,
 ) -> Any:
-    """A new NLA track with one strip, both called `name`."""
+    """A new NLA track with one strip, both called `name`. It plays `frames` from the scene frame `start`."""
     track = (owner.animation_data or owner.animation_data_create()).nla_tracks.new()
     first, last = frames or Clip(name, {owner: (action, slot)}).frames()
-    strip = track.strips.new(name, first, action)
+    strip = track.strips.new(name, first if start is None else start, action)
     actions.assign(strip, action, slot)
     strip.action_frame_start, strip.action_frame_end = first, last
     track.name = strip.name = name

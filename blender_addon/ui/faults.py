@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, IntProperty
 
-from quatinterp_core.tracks.report import KINDS
+from quatinterp_core.tracks.report import KINDS, printable
 
 from .. import api
 from ..fcurves import actions, nla
@@ -93,7 +93,8 @@ class QUATINTERP_OT_show_fault(bpy.types.Operator):
         if properties.index >= len(faults):
             return ""
         fault = faults[properties.index]
-        return f"{fault.name} in {fault.action}. {KINDS[fault.kind].effect}.\nClick to select it and go to the frame"
+        place = printable(f"{fault.name} in {fault.action}")
+        return f"{place}. {KINDS[fault.kind].effect}.\nClick to select it and go to the frame"
 
     def execute(self, context: Any) -> set[Any]:
         state = context.window_manager.quatinterp
@@ -105,7 +106,8 @@ class QUATINTERP_OT_show_fault(bpy.types.Operator):
         if obj and obj.visible_get():
             _select(context, obj, fault.bone)
         else:
-            self.report({"WARNING"}, f"No visible object plays {fault.action}: assign it to one to see the fault")
+            action = printable(fault.action)
+            self.report({"WARNING"}, f"No visible object plays {action}: assign it to one to see the fault")
         if obj and fault.kind != "strip_clash":  # a clash is in scene frames already
             frame = nla.scene_frame(obj, fault.action, frame)
         context.scene.frame_set(round(frame))

@@ -97,10 +97,22 @@ class QUATINTERP_OT_resample(Asks, MethodSettings, scope.ScopeSettings, scope.Jo
         name="Step", description="Frames between keys", default=1.0, min=0.02, soft_min=0.25, soft_max=10, step=100
     )
     tolerance: tolerance_property(0.1, "How far the keys may play from the ideal curve")  # type: ignore[valid-type]
+    # Blender would hand a saved value on to scripts too, so the panel's state remembers the user's choice instead.
+    keep_easing: BoolProperty(  # type: ignore[valid-type]
+        name="Keep Easing",
+        description="Keep the timing that your handles and easings give, and change only the path between poses",
+        options={"SKIP_SAVE"},
+    )
+
+    def invoke(self, context: Any, event: Any) -> set[Any]:
+        if not self.properties.is_property_set("keep_easing"):
+            self.keep_easing = context.window_manager.quatinterp.keep_easing
+        return super().invoke(context, event)
 
     def draw(self, context: Any) -> None:
         layout = scope.form(self.layout)
         self.draw_method(layout)
+        layout.prop(self, "keep_easing")
         layout.row().prop(self, "spacing", expand=True)
         layout.prop(self, "step" if self.spacing == "STEP" else "tolerance")
         layout.separator()
@@ -111,12 +123,20 @@ class QUATINTERP_OT_resample(Asks, MethodSettings, scope.ScopeSettings, scope.Jo
         if given("tolerance") and not given("spacing"):  # a script that passes a tolerance means it, as in `api`
             self.spacing = "FEWEST"
         self.spacing = self.spacing  # from here on it counts as set, for the redo panel and the next use
+        if self.options.is_invoke and given("keep_easing"):
+            context.window_manager.quatinterp.keep_easing = self.keep_easing
         target = scope.targets(context, self.scope)
         tolerance = self.tolerance if self.spacing == "FEWEST" else None
         return api.resample(
-            target, **self.method_options(), step=self.step, tolerance=tolerance,
-            frame_range=scope.frame_range(self, target), copy=self.copy, progress=progress,
-        )  # fmt: skip
+            target,
+            **self.method_options(),
+            step=self.step,
+            tolerance=tolerance,
+            keep_easing=self.keep_easing,
+            frame_range=scope.frame_range(self, target),
+            copy=self.copy,
+            progress=progress,
+        )
 
 
 class QUATINTERP_OT_reduce(Asks, scope.ScopeSettings, scope.Job, bpy.types.Operator):

@@ -5,7 +5,7 @@ from typing import Any
 
 import bpy
 
-from quatinterp_core.tracks.report import KINDS, counted
+from quatinterp_core.tracks.report import KINDS, counted, frame_text
 
 from . import scope
 
@@ -48,7 +48,7 @@ class QUATINTERP_UL_faults(bpy.types.UIList):
         kind = KINDS[item.kind]
         row = layout.row()
         row.alignment = "LEFT"
-        frame = f"{round(item.frame, 2):g}"
+        frame = frame_text(round(item.frame, 2))
         wordings = (f"{item.name}, frame {frame}: {kind.label}", f"{item.name}, frame {frame}")
         text = next((text for text in wordings if len(text) + 4 <= _letters_across(context)), f"{frame}: {item.name}")
         row.operator(

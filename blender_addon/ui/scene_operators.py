@@ -41,7 +41,7 @@ def _aim_targets(context: Any) -> list[Any]:
     def key(obj: Any) -> list[Any]:
         return [int(part) if n % 2 else part.lower() for n, part in enumerate(re.split(r"(\d+)", obj.name))]
 
-    return sorted((obj for obj in objects.selected if obj != objects.active), key=key)
+    return sorted((obj for obj in scope.selected_objects(context) if obj != objects.active), key=key)
 
 
 class QUATINTERP_OT_aim(scope.Job, bpy.types.Operator):
@@ -73,7 +73,7 @@ class QUATINTERP_OT_aim(scope.Job, bpy.types.Operator):
         if context.mode != "OBJECT":
             return scope.available(cls, "Switch to Object Mode first")
         objects = context.view_layer.objects
-        ready = objects.active and sum(obj != objects.active for obj in objects.selected) > 1
+        ready = objects.active and len(_aim_targets(context)) > 1
         return scope.available(cls, "" if ready else "Select two or more targets, and last the camera or object to aim")
 
     def draw(self, context: Any) -> None:

@@ -7,8 +7,10 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, EnumProperty
 
+from quatinterp_core.tracks.report import printable
+
 from .. import api
-from ..fcurves import actions, binding
+from ..fcurves import binding
 
 _MOST_DETAILS = 10
 
@@ -39,6 +41,11 @@ class ScopeSettings:
     )
 
 
+def selected_objects(context: Any) -> list[Any]:
+    """A hidden object can keep its selection, but Blender's own operators pass it over."""
+    return [obj for obj in context.view_layer.objects.selected if obj.visible_get()]
+
+
 def targets(context: Any, scope: str) -> list[Any]:
     active = context.view_layer.objects.active
     if scope == "ALL":
@@ -48,12 +55,11 @@ def targets(context: Any, scope: str) -> list[Any]:
             raise ValueError("the active object has no action: select an animated object, or act on All Actions")
         return [active.animation_data.action]
     if active and active.mode == "POSE":
-        posed = [obj for obj in context.view_layer.objects if obj.mode == "POSE"]
-        bones = [bone for obj in posed for bone in obj.pose.bones if actions.is_selected(bone) and not bone.bone.hide]
+        bones = list(context.selected_pose_bones or ())  # what hides a bone differs between versions
         if not bones:
             raise ValueError("no bone is selected: select some, or act on the Active Action")
         return bones
-    objects = list(context.view_layer.objects.selected) or ([active] if active else [])
+    objects = selected_objects(context) or ([active] if active and active.visible_get() else [])
     if not objects:
         raise ValueError("nothing is selected: select an animated object, or act on All Actions")
     return objects
@@ -110,12 +116,12 @@ class Job:
             with _progress(context) as progress:
                 result = self.work(context, progress)
         except ValueError as error:
-            self.report({"ERROR"}, str(error)[:1].upper() + str(error)[1:])
+            self.report({"ERROR"}, printable(str(error)[:1].upper() + str(error)[1:]))
             return {"CANCELLED"}
-        details = [*result.warnings, *(f"skipped {skip}" for skip in result.skipped)]
+        details = [printable(text) for text in (*result.warnings, *(f"skipped {skip}" for skip in result.skipped))]
         for detail in details[1:_MOST_DETAILS]:
             self.report({"WARNING"}, detail)
-        self.report({"WARNING" if details else "INFO"}, ". Note: ".join([str(result), *details[:1]]))
+        self.report({"WARNING" if details else "INFO"}, ". Note: ".join([printable(str(result)), *details[:1]]))
         if result.tracks_changed:
             context.scene.frame_set(context.scene.frame_current, subframe=context.scene.frame_subframe)
         for area in context.screen.areas if context.screen else ():

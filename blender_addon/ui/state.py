@@ -5,6 +5,8 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, FloatProperty, FloatVectorProperty, IntProperty, StringProperty
 
+from quatinterp_core.tracks.report import printable
+
 from .. import api
 from .scope import ScopeSettings
 
@@ -27,6 +29,7 @@ class QUATINTERP_PG_state(ScopeSettings, bpy.types.PropertyGroup):
     is_current: BoolProperty()  # type: ignore[valid-type]
     tracks: IntProperty()  # type: ignore[valid-type]
     skipped: IntProperty()  # type: ignore[valid-type]
+    keep_easing: BoolProperty(default=True)  # type: ignore[valid-type]
 
     def remember(self, target: list[Any], frame_range: tuple[float, float] | None) -> None:
         """Keep what was checked: clicking a fault changes the selection, and Fix All must not follow that."""
@@ -52,7 +55,7 @@ class QUATINTERP_PG_state(ScopeSettings, bpy.types.PropertyGroup):
         self.faults.clear()
         for fault in sorted(report.faults, key=lambda fault: fault.severity != "error"):
             entry = self.faults.add()
-            entry.name = fault.bone or fault.object or fault.action  # what the list's search box matches
+            entry.name = printable(fault.bone or fault.object or fault.action)  # what the list shows and searches
             for name in ("object", "bone", "action", "kind", "frame"):
                 setattr(entry, name, getattr(fault, name))
         self.active, self.is_current, self.tracks, self.skipped = -1, True, report.tracks, len(report.skipped)

@@ -1,0 +1,71 @@
+"""What the command line prints, on any console and for any name."""
+
+import os
+import re
+
+import numpy as np
+import pytest
+
+import quatinterp_core as qi
+from tests.addon.batch.command import report, run
+from tests.core.gltf.files import Builder, flipped
+from tests.motion import Z
+
+ESCAPE = "\x1b[2J"
+
+
+def test_44_a_long_list_has_a_line_for_each_clip(tmp_path):
+    builder = Builder()
+    for _ in range(12):
+        builder.track([0, 1, 2], Z([0, 10, 20]) * [[1], [-1], [1]])
+    builder.json["animations"].append(dict(builder.json["animations"][0], name="Run"))
+    source = builder.write(tmp_path / "many.glb")
+    _, first, second, hint = run("check", source, status=1).stdout.splitlines()
+    assert first.startswith("  error: Clip: 24 sign flips in Node0 (2), Node1 (2), Node2 (2), Node3 (2) and 8 more")
+    assert second.startswith("  error: Run: 24 sign flips") and hint == "  --verbose lists all 48"
+    assert run("check", source, "--verbose", status=1).stdout.count("  error: ") == 48
+
+
+def test_45_an_allowed_kind_is_listed_and_passes(tmp_path):
+    source, tie = flipped(tmp_path / "flip.glb"), Builder().track([0, 1], Z([0, 180])).write(tmp_path / "tie.glb")
+    assert "allowed: Clip / Node0" in run("check", source, "--allow", "sign_flip", "--strict").stdout
+    assert report("check", source, "--allow", "sign_flip")["faults"][0]["severity"] == "error"
+    run("check", source, "--allow", "jump", status=1)
+    run("check", source, tie, "--strict", "--allow", "sign_flip", status=1)
+    run("check", source, tie, "--strict", "--allow", "sign_flip", "--allow", "half_turn")
+    assert "sign_flip" in run("check", source, "--allow", "flips", status=2).stderr
+
+
+@pytest.mark.parametrize("encoding", ["cp874", "ascii"])
+def test_51_help_on_a_console_without_a_degree_sign(encoding):
+    assert "180\\xb0" in run("fix", "--help", env={**os.environ, "PYTHONIOENCODING": encoding}).stdout
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda times, quats: qi.interpolate(times, quats)(times[1] + 0.25),
+        lambda times, quats: qi.interpolate(times[::-1], quats),
+        lambda times, quats: qi.resample_many([times], [quats], [times + 0.25]),
+    ],
+)
+def test_52_times_in_errors_can_be_told_apart(call):
+    with pytest.raises(ValueError) as raised:
+        call(1.7e9 + np.array([0, 0.5]), Z([0, 10]))
+    assert {"1700000000", "1700000000.5"} <= set(re.findall(r"[\d.]+", str(raised.value)))
+
+
+def test_53_names_are_printed_and_plotted_as_text(tmp_path):
+    builder = Builder().track([0, 1], Z([0, 10]) * [[1], [-1]])
+    builder.json["nodes"][0]["name"] = builder.json["animations"][0]["name"] = f"A{ESCAPE}\nB"
+    builder.json["images"] = [{"uri": f"{ESCAPE}.png"}]
+    source, plot = builder.write(tmp_path / "named.glb"), tmp_path / "plot.svg"
+    runs = [
+        run("resample", source, "-o", tmp_path / "out.glb", "--plot", plot),
+        run("check", source, f"{ESCAPE}.glb", status=2),
+        run("check", source, f"--{ESCAPE}", status=2),
+        run("fix", source, "-o", f"{ESCAPE}.txt", status=2),
+    ]
+    for text in [plot.read_text("utf-8"), *(done.stdout + done.stderr for done in runs)]:
+        assert "\x1b" not in text and "\\x1b[2J" in text
+    assert report("check", source, status=1)["faults"][0]["bone"] == f"A{ESCAPE}\nB"
