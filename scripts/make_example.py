@@ -46,11 +46,23 @@ BONES = {
 }
 
 
+def _signs(bone: str) -> np.ndarray:
+    """From frame 42 the forearm's poses have the other sign, as a mirrored or pasted pose can leave them."""
+    flipped = (np.array(FRAMES) >= 42) & (bone == "Forearm")
+    return np.where(flipped, -1.0, 1.0)[:, None]
+
+
 def keys(bone: str) -> np.ndarray:
-    quats = qi.from_euler(np.radians(BONES[bone][1]))
-    if bone == "Forearm":  # the same poses with the other sign, as a mirrored or pasted pose can leave them
-        quats[FRAMES.index(42) :] *= -1
-    return quats
+    return qi.from_euler(np.radians(BONES[bone][1])) * _signs(bone)
+
+
+def _cubic_spline(bone: str) -> np.ndarray:
+    """glTF's in-tangent, value and out-tangent for each key. Players follow these through a flip."""
+    smooth = keys(bone) * _signs(bone)
+    tangents = np.gradient(smooth, np.array(FRAMES) / FPS, axis=0) * _signs(bone)
+    tangents[[0, -1]] = 0
+    scalar_first = np.stack([tangents, keys(bone), tangents], axis=1).reshape(-1, 4)
+    return np.roll(scalar_first, -1, axis=1)
 
 
 def _box(length: float) -> tuple[list[tuple[float, float, float]], list[tuple[int, ...]]]:
@@ -82,7 +94,7 @@ def write_glb(path: Path) -> None:
             {"name": name, "mesh": i, "translation": [0, above, 0]}
             | ({"children": [i + 1]} if i + 1 < len(BONES) else {})
         )
-        samplers.append({"input": times, "output": add(np.roll(keys(name), -1, axis=1), "VEC4")})
+        samplers.append({"input": times, "output": add(_cubic_spline(name), "VEC4"), "interpolation": "CUBICSPLINE"})
         above = length
     channels = [{"sampler": i, "target": {"node": i, "path": "rotation"}} for i in range(len(BONES))]
     root |= {

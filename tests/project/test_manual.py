@@ -4,12 +4,14 @@ import re
 import shlex
 import sys
 
+import numpy as np
 import pytest
 from quatinterp_blender.batch import arguments
 
 from quatinterp_core.tracks.report import KINDS
+from tests import node
 from tests.addon.batch.command import run
-from tests.motion import ROOT
+from tests.motion import ROOT, degrees_apart
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 
@@ -43,6 +45,15 @@ def test_console_examples(project, example):
 def test_what_the_readme_says_its_first_command_prints(project):
     command = blocks("README.md", "sh")[0].rpartition("quatinterp ")[2]
     assert run(*command.split(), cwd=project).stdout.replace("\\", "/") == blocks("README.md", "text")[0]
+
+
+def test_the_example_whips_round_in_a_player_until_the_first_command(project):
+    command = blocks("README.md", "sh")[0].rpartition("quatinterp ")[2].split()
+    run(*command, cwd=project)
+    before, after = (node.play(project / name, 24)["Wave", "Forearm"] for name in (command[1], command[-1]))
+    travel_before, travel_after = (degrees_apart(poses[32:42], poses[33:43]).sum() for poses in (before, after))
+    assert travel_before > 270 and travel_after < 90
+    assert degrees_apart(np.delete(before, np.s_[33:42], 0), np.delete(after, np.s_[33:42], 0)).max() < 1e-3
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -14,6 +14,8 @@ import pytest
 import quatinterp_blender
 from quatinterp_blender import api
 
+import quatinterp_core as qi
+
 from . import surface
 
 RELEASE = json.loads(Path(__file__).with_name("release_1.json").read_text("utf-8"))
@@ -69,6 +71,13 @@ def test_names_and_signatures():
     assert [name for name in RELEASE["names"] if name not in today] == []
     broken = {name: breaks(old, today[name]) for name, old in RELEASE["names"].items() if old is not None}
     assert {name: reasons for name, reasons in broken.items() if reasons} == {}
+
+
+def test_attributes_of_results():
+    one = qi.fit_keys([0, 1], [[1, 0, 0, 0], [0.96, 0, 0, 0.28]], tolerance=0.01)
+    several = qi.fit_keys([0, 1], [[[1, 0, 0, 0]], [[0.96, 0, 0, 0.28]]], tolerance=0.01)
+    assert one.quats.shape == one.in_slopes.shape == one.out_slopes.shape == (len(one.times), 4)
+    assert one.max_error <= 0.01 and several.max_error <= 0.01
 
 
 def assert_settings_kept(released, today):
