@@ -12,6 +12,7 @@ import numpy as np
 
 from ..algebra import planar
 from ..algebra.checks import Array
+from ..algebra.signs import HALF_TURN_TIE
 from . import modes, steps
 from .segments import Segments
 from .track import Piece
@@ -47,7 +48,7 @@ class _Problem:
         self.forced[self.firsts] = self.forced[self.lasts] = True
         self.keyable |= self.forced
         keeps_length = np.repeat([s.keeps_length for s in stretches], self.lasts + 1 - self.firsts)
-        self._mode = mode
+        self._mode, self._keyable_so_far = mode, np.cumsum(self.keyable)
         self._segments = Segments(mode, self.times, self.values, allowed, linear, keeps_length)
         self._pins: Array | None = None
         for stretch, first, last in zip(stretches, self.firsts, self.lasts, strict=True):
@@ -63,9 +64,17 @@ class _Problem:
     def fit(self, start: Array, end: Array, held: Array | None = None) -> tuple[Array, Array]:
         """Whether each segment holds the tolerance and goes the short way; and slopes `(2, components, segments)`."""
         fit = self._segments.fit(start, end, self.held(start, end) if held is None else held)
-        direct = steps.direct(self._mode, self.values.take(start, axis=1), self.values.take(end, axis=1))
-        indivisible = end - start == 1
-        return (fit.excess <= 1) & (direct | indivisible), np.array(fit[1:])
+        return (fit.excess <= 1) & self._short(start, end), np.array(fit[1:])
+
+    def _short(self, start: Array, end: Array) -> Array:
+        """Whether each segment is direct, or cannot be made so by another key."""
+        a, b = self.values.take(start, axis=1), self.values.take(end, axis=1)
+        short = steps.direct(self._mode, a, b) | (end - start == 1)
+        if self._mode != modes.QUATERNION or short.all():
+            return short
+        # A step of up to half a turn is no flip, and so not worth a key where none should go.
+        successive = self._keyable_so_far[end - 1] == self._keyable_so_far[start]
+        return short | (successive & (planar.dot(a, b) >= -HALF_TURN_TIE))
 
     def between(self, keys: Array) -> tuple[Array, Array]:
         """The segments between successive `keys` that belong to one stretch."""
