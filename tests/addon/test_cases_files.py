@@ -5,7 +5,7 @@ import pytest
 
 from tests import node
 from tests.addon.batch.command import SMALL_BVH, report, run
-from tests.addon.scenes import armature, bpy, key, keyed, push_down, z_at
+from tests.addon.scenes import HAS_SLOTS, armature, bpy, key, keyed, push_down, z_at
 from tests.core.gltf.files import Builder
 from tests.motion import Z, about_z
 
@@ -55,6 +55,8 @@ def test_47_fbx_takes_keep_it_too(scene, tmp_path, out):
     bpy.ops.import_scene.fbx(filepath=str(out / "a.fbx"), anim_offset=0)
     late = bpy.data.objects["Late"]
     late.animation_data.action = next(a for a in bpy.data.actions if a.name.startswith("Late|Late"))
+    if HAS_SLOTS:
+        late.animation_data.action_slot = late.animation_data.action.slots[0]
     assert z_at(late, 0, 30, 35, 40) == pytest.approx([0, 0, 20, 40], abs=0.01)
 
 
