@@ -116,11 +116,8 @@ def _detours(track: Track) -> list[Fault]:
     travelled = steps.travel(mode, start, end)
     roundabout = travelled > _DETOUR_RATIO * modes.distance(mode, start, end) + _DETOUR_ANGLE
     avoidable = travelled > steps.travel(mode, start, steps.nearest_twin(mode, start, end)) + _DETOUR_ANGLE
-    poses = steps.path(mode, start, end)
-    from_start, from_end = (planar.rotation_angle(poses, poses[..., [i]]) for i in (0, -1))
-    strays = np.minimum(from_start, from_end).max(axis=-1)
     return [
-        Fault.at(track.place, "detour", track.times[first[i] + 1], strays[i], _DETOUR_NOTE)
+        Fault.at(track.place, "detour", track.times[first[i] + 1], travelled[i], _DETOUR_NOTE)
         for i in np.flatnonzero(roundabout & avoidable)
     ]
 

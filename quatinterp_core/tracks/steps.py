@@ -58,14 +58,9 @@ def nearest_twin(mode: str, a: Array, b: Array) -> Array:
     return twins
 
 
-def path(mode: str, a: Array, b: Array) -> Array:
-    """The poses `(4, steps, samples)` on the way, when each component goes straight from `a` to `b`."""
-    return modes.to_quats(mode, a[..., None] + (b - a)[..., None] * np.linspace(0, 1, _PATH_SAMPLES))
-
-
 def travel(mode: str, a: Array, b: Array) -> Array:
-    """The angle turned through along each step's `path`."""
-    poses = path(mode, a, b)
+    """The angle turned through on each step, when its components go straight from `a` to `b`."""
+    poses = modes.to_quats(mode, a[..., None] + (b - a)[..., None] * np.linspace(0, 1, _PATH_SAMPLES))
     return planar.rotation_angle(poses[..., :-1], poses[..., 1:]).sum(axis=-1)
 
 
@@ -119,7 +114,9 @@ def _fast_spins(order: str, times: Array, angles: Array) -> Array:
     widths, apart = np.diff(times), modes.distance(order, a, b)
     rates = (b - a) / widths
     differences = np.abs(np.array(_either_side(rates, np.inf)) - rates).max(axis=1) * widths
-    spins = (differences.min(axis=0) < _STEADY) & (apart > _STEADY)
+    # Keys that only hop between twins at gimbal lock can be steady too, but neither pose nor middle angle moves.
+    moves = np.maximum(apart, np.abs(b - a)[euler.axes(order)[1]]) > _STEADY
+    spins = (differences.min(axis=0) < _STEADY) & moves
     # Where the angles are not steady, the twin has to play a much shorter way, and the same way round.
     fast = np.flatnonzero((apart > _FAST) & (np.maximum(*_either_side(apart, 0)) > _FAST) & ~spins)
     a, b = a[:, fast], b[:, fast]
