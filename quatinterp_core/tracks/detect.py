@@ -104,14 +104,13 @@ def _spins(track: Track) -> list[Fault]:
 
 
 def _detours(track: Track) -> list[Fault]:
-    """The steps between sparse keys that go far out of their way, and would not if they went to the key's twin."""
-    sparse = np.diff(track.times) > BAKED_WITHIN
-    if track.mode == modes.QUATERNION or not sparse.any():
+    """The steps that are no errors but go far out of their way, and would not if they went to the key's twin."""
+    if track.mode == modes.QUATERNION:
         return []
-    doubtful = repair.twin_steps(track, spins=True) & ~repair.twin_steps(track, spins=False)
-    first = np.flatnonzero(doubtful & sparse & ~track.cuts)
-    if not len(first):
+    nearer = repair.twin_steps(track, spins=True)
+    if not nearer.any():
         return []
+    first = np.flatnonzero(nearer & ~repair.twin_steps(track, spins=False) & ~track.cuts)
     mode, start, end = track.mode, track.values[:, first], track.values[:, first + 1]
     travelled = steps.travel(mode, start, end)
     roundabout = travelled > _DETOUR_RATIO * modes.distance(mode, start, end) + _DETOUR_ANGLE

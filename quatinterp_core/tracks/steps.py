@@ -117,13 +117,11 @@ def _fast_spins(order: str, times: Array, angles: Array) -> Array:
     # Keys that only hop between twins at gimbal lock can be steady too, but neither pose nor middle angle moves.
     moves = np.maximum(apart, np.abs(b - a)[euler.axes(order)[1]]) > _STEADY
     spins = (differences.min(axis=0) < _STEADY) & moves
-    # Where the angles are not steady, the twin has to play a much shorter way, and the same way round.
+    # Where the angles are not steady, a fast step is a jump only if it goes the long way round and its twin does not.
     fast = np.flatnonzero((apart > _FAST) & (np.maximum(*_either_side(apart, 0)) > _FAST) & ~spins)
     a, b = a[:, fast], b[:, fast]
-    twins = nearest_twin(order, a, b)
-    short_way = planar.dot(modes.to_quats(order, a), modes.to_quats(order, twins)) > 0
-    shorter = travel(order, a, twins) < 0.8 * travel(order, a, a + euler.wrap(b - a))
-    spins[fast] = ~(short_way & shorter)
+    start, keyed, twin = (modes.to_quats(order, values) for values in (a, b, nearest_twin(order, a, b)))
+    spins[fast] = (planar.dot(start, keyed) > 0) | (planar.dot(start, twin) < 0)
     return spins
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
+import quatinterp_core as qi
 from quatinterp_core import gltf
 from quatinterp_core.tracks import fitting, jobs, steps
 from quatinterp_core.tracks.channel import LINEAR, Channel
@@ -31,6 +32,15 @@ def test_direct_steps_are_never_faulty_and_a_repair_leaves_none_that_is(mode, rn
     assert bool(jobs.check([track]).errors) == faulty.any()
     (fixed,) = jobs.fix([track]).tracks
     assert not steps.faulty(mode, times, fixed.values, False).any()
+
+
+@pytest.mark.parametrize("order", ORDERS)
+@given(rng=seeds)
+def test_a_fast_spin_about_any_axis_has_no_gimbal_jump(order, rng):
+    times, axis = np.linspace(0, 12, 601), rng.normal(size=3)
+    quats = qi.from_rotvec(np.outer(times * np.radians(rng.uniform(100, 170)), axis / np.linalg.norm(axis)))
+    angles = qi.fix_euler(qi.to_euler(quats, order), order)
+    assert not steps.flips(order, times[::50], angles[::50].T).any()
 
 
 def test_slopes_are_held_at_forced_keys():
