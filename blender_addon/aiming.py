@@ -9,10 +9,11 @@ import numpy as np
 
 import quatinterp_core as qi
 from quatinterp_core.algebra.checks import Array, Like, choice, key_times
-from quatinterp_core.tracks import aim
+from quatinterp_core.tracks import aim, modes
+from quatinterp_core.tracks.channel import single
 from quatinterp_core.tracks.report import Report
 
-from .fcurves import actions, binding, rig
+from .fcurves import actions, binding, playback, rig
 from .fcurves.edit import Edit
 
 AXES = ("X", "Y", "Z", "-X", "-Y", "-Z")
@@ -102,6 +103,24 @@ def _keyed_track(edit: Edit, obj: Any, frame: float) -> binding.Binding:
     return found
 
 
+def _in_action(obj: Any, frames: Array) -> Array:
+    """The frames of the active action that play at the scene's. They differ in NLA tweak mode."""
+    data = obj.animation_data
+    if not (data and data.use_tweak_mode):
+        return frames
+    return single(np.array([data.nla_tweak_strip_time_to_scene(frame, invert=True) for frame in frames.tolist()]))
+
+
+def _tweak_warnings(obj: Any, frames: Array) -> list[str]:
+    strips = [s for s in actions.strips_of(obj) if s.active] if obj.animation_data.use_tweak_mode else []
+    return [
+        f"the strip {strip.name} plays these keys only once, from frame {strip.frame_start:g} to {end:g}: extend it"
+        for strip in strips
+        for end in [strip.frame_start + (strip.frame_end - strip.frame_start) / max(strip.repeat, 1)]
+        if frames[0] < strip.frame_start - 0.01 or frames[-1] > end + 0.01
+    ]
+
+
 def key_aim(
     scene: Any, obj: Any, targets: list[Any], frames: Like, axis: str | None, cyclic: bool, tolerance: float
 ) -> Report:
@@ -120,11 +139,20 @@ def key_aim(
     upright: Any = Vector(directions[0]).to_track_quat(axis, "Y" if "Z" in axis else "Z")  # type: ignore[arg-type]
     world = qi.multiply(qi.aim_curve(frames, directions, cyclic=cyclic)(samples), tuple(upright))
     quats = _without_delta(obj, qi.multiply(qi.conjugate(spaces), world))
+    times, forced = _in_action(obj, samples), _in_action(obj, frames)
+    forwards = slice(None, None, 1 if times[0] < times[-1] else -1)  # a strip may be reversed
+    before = playback.record([obj], samples)
     with Edit() as edit:
         old = _keyed_track(edit, obj, frames[0])
-        track, report = aim.keyed(replace(old.track, loop="repeat" * cyclic), samples, quats, frames, tolerance)
+        if old.track.mode == modes.ANY_EULER:
+            raise ValueError(f"the Euler keys of {obj.name} are offsets, or are played in more than one order")
+        looped = replace(old.track, loop="repeat" * cyclic)
+        track, report = aim.keyed(looped, times[forwards], quats[forwards], forced[forwards], tolerance)
         edit.write_track(old, track)
     obj.update_tag()  # or an action that is new beside NLA strips does not play
+    for movement in playback.movements([obj], before, playback.record([obj], samples)):
+        report.note_change(movement.place, samples[movement.angles.argmax()], movement.angles.max())
+    report.warnings += _tweak_warnings(obj, frames)
     if any(not constraint.mute for constraint in obj.constraints):
         report.warnings.append(f"{obj.name} has constraints, which may turn it away from its keys")
     if len(actions.strips_of(obj)):

@@ -15,12 +15,11 @@ Every call returns a `Report`. One that raises has changed nothing; bad argument
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
 from math import radians
 from typing import Any
 
 from quatinterp_core.algebra.checks import positive
-from quatinterp_core.tracks import blending, jobs
+from quatinterp_core.tracks import jobs
 from quatinterp_core.tracks.jobs import Progress
 from quatinterp_core.tracks.plan import Style
 from quatinterp_core.tracks.report import Fault, Report, Skipped
@@ -28,9 +27,8 @@ from quatinterp_core.tracks.resample import Resampling
 from quatinterp_core.tracks.selection import Names
 from quatinterp_core.tracks.track import FrameRange
 
-from . import aiming, retiming
-from .fcurves import binding, nla, rig
-from .fcurves.edit import Edit
+from . import aiming, applying, retiming
+from .fcurves import binding, rig
 
 __all__ = [
     "Fault",
@@ -48,44 +46,13 @@ __all__ = [
 _AIM_TOLERANCE = radians(0.02)
 
 
-def _blends(selection: binding.Selection) -> list[tuple[Any, list[blending.Blend]]]:
-    """For each object, the blends between tracks that can be played."""
-    found = [(obj, nla.blends(obj, selection)) for obj in selection.objects]
-    tracks = selection.tracks
-    involved = {i for _, own in found for blend in own for i in (blend.lower, blend.upper) if i is not None}
-    broken = {i for i in involved if len(tracks[i].invalid_keys())}
-    return [(obj, [blend for blend in own if not {blend.lower, blend.upper} & broken]) for obj, own in found]
-
-
-def _clashes(tracks: list[Any], blends: list[tuple[Any, list[blending.Blend]]]) -> list[Fault]:
-    return [replace(fault, object=obj.name) for obj, own in blends for fault in blending.clashes(tracks, own)]
-
-
-def _written(selection: binding.Selection, outcome: jobs.Outcome, copy: bool, respelled: bool = False) -> Report:
-    with Edit() as edit:
-        edit.write_tracks(selection, outcome.tracks, respelled=respelled, copy=copy)
-    outcome.report.skipped += selection.skipped
-    return outcome.report
-
-
 def check(target: Any, *, bones: Names = None, frame_range: FrameRange | None = None) -> Report:
     """Find every rotation fault, and change nothing. They are in `report.faults`."""
     frame_range, selection = jobs.checked_range(frame_range), binding.select(target, bones)
     report = jobs.check(selection.tracks, frame_range)
-    report.faults += _clashes(selection.tracks, _blends(selection))
-    report.skipped = selection.skipped
+    report.faults += applying.clashes(selection, selection.tracks) + list(selection.unused.values())
+    report.skipped = [skip for skip in selection.skipped if skip not in selection.unused]
     return report
-
-
-def _aligned(selection: binding.Selection, outcome: jobs.Outcome) -> jobs.Outcome:
-    blends, report = _blends(selection), outcome.report
-    tracks = blending.aligned(outcome.tracks, [blend for _, own in blends for blend in own])
-    left = _clashes(tracks, blends)
-    report.fixed += [fault for fault in _clashes(outcome.tracks, blends) if fault not in left]
-    report.faults += left
-    if left:
-        report.warnings.append("an action is needed in two spellings at once: give one of its strips a copy of it")
-    return jobs.Outcome(tracks, jobs.tallied(report, selection.tracks, tracks))
 
 
 def fix_flips(
@@ -104,14 +71,21 @@ def fix_flips(
     With `align`, `align_actions` follows in the same step.
     """
     frame_range, selection = jobs.checked_range(frame_range), binding.select(target, bones)
-    outcome = jobs.fix(selection.tracks, spins, frame_range)
-    return _written(selection, _aligned(selection, outcome) if align else outcome, copy, respelled=frame_range is None)
+
+    def job(chosen: binding.Selection) -> jobs.Outcome:
+        outcome = jobs.fix(chosen.tracks, spins, frame_range, align, applying.settler(chosen, frame_range))
+        return applying.aligned(chosen, outcome) if align else outcome
+
+    return applying.apply(job, selection, copy)
 
 
 def align_actions(obj: Any, *, bones: Names = None, copy: bool = False) -> Report:
     """Respell whole tracks so that the NLA strips of `obj` (any target) blend the short way. No pose changes."""
-    selection = binding.select(obj, bones)
-    return _written(selection, _aligned(selection, jobs.Outcome(selection.tracks, Report())), copy)
+
+    def job(chosen: binding.Selection) -> jobs.Outcome:
+        return applying.aligned(chosen, jobs.Outcome(chosen.tracks, Report()))
+
+    return applying.apply(job, binding.select(obj, bones), copy)
 
 
 def resample(
@@ -122,6 +96,7 @@ def resample(
     step: float = 1.0,
     tolerance: float | None = None,
     clamp: bool = True,
+    keep_easing: bool = False,
     bones: Names = None,
     frame_range: FrameRange | None = None,
     copy: bool = False,
@@ -130,11 +105,17 @@ def resample(
     """Repair the keys, then replace them by Bezier keys that follow a spline through them, between frames too.
 
     There is a key every `step` frames; or, with a `tolerance`, the keyed frames and the fewest more that follow the
-    spline within that angle. Spins, stepped keys and loops are kept; with `clamp`, holds too.
+    spline within that angle. Spins, stepped keys and loops are kept; with `clamp`, holds too. With
+    `keep_easing`, the spline gives only the path, and the timing along it stays that of the handles and easings.
     """
-    options = Resampling(method, order, step, tolerance, clamp, jobs.checked_range(frame_range))
-    selection = binding.select(target, bones)
-    return _written(selection, jobs.resampled(selection.tracks, options, Style(), progress), copy)
+    options = Resampling(
+        method, order, step, tolerance, clamp, jobs.checked_range(frame_range), keep_easing=keep_easing
+    )
+
+    def job(chosen: binding.Selection) -> jobs.Outcome:
+        return jobs.resampled(chosen.tracks, options, Style(), progress, applying.settler(chosen, options.frame_range))
+
+    return applying.apply(job, binding.select(target, bones), copy)
 
 
 def reduce(
@@ -148,9 +129,14 @@ def reduce(
 ) -> Report:
     """Repair the keys, then keep few Bezier keys that play within `tolerance` radians at every old key and frame."""
     frame_range, selection = jobs.checked_range(frame_range), binding.select(target, bones)
-    outcome = jobs.reduced(selection.tracks, tolerance, frame_range, Style(), progress)
-    outcome.report.max_tip_movement = rig.tip_movement(selection, outcome.tracks, frame_range)
-    return _written(selection, outcome, copy)
+
+    def job(chosen: binding.Selection) -> jobs.Outcome:
+        settle = applying.settler(chosen, frame_range)
+        outcome = jobs.reduced(chosen.tracks, tolerance, frame_range, Style(), progress, settle)
+        outcome.report.max_tip_movement = rig.tip_movement(chosen, outcome.tracks, frame_range)
+        return outcome
+
+    return applying.apply(job, selection, copy, tolerance)
 
 
 def change_fps(

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bpy.types import Action, FCurve, PoseBone
+    from bpy.types import Action, FCurve, Object, PoseBone
 
 NO_SLOT = 0
 
@@ -17,7 +17,7 @@ class Use:
     """One place where an action animates something."""
 
     owner: Any  # the object, or other data-block
-    holder: Any  # its animation data or one of its NLA strips: what has the `action` property
+    holder: Any  # its animation data, an NLA strip or an Action constraint: what has the `action` property
     action: Action
     slot: int
 
@@ -26,6 +26,10 @@ class Use:
         """Whether it plays through the NLA, where a component that has no curve takes its default."""
         data = self.owner.animation_data
         return self.holder != data or (data.use_nla and any(t.strips and not t.mute for t in data.nla_tracks))
+
+    @property
+    def in_constraint(self) -> bool:
+        return hasattr(self.holder, "use_eval_time")
 
 
 def slot_of(holder: Any) -> int:
@@ -47,6 +51,12 @@ def strips_of(owner: Any) -> list[Any]:
 def uses_by(owner: Any) -> list[Use]:
     data = getattr(owner, "animation_data", None)
     return [Use(owner, h, h.action, slot_of(h)) for h in [data, *strips_of(owner)] if h and h.action]
+
+
+def constraint_uses_by(obj: Object) -> list[Use]:
+    """By the Action constraints of an object and its bones."""
+    holders: list[Any] = [c for part in (obj, *(obj.pose.bones if obj.pose else ())) for c in part.constraints]
+    return [Use(obj, h, h.action, slot_of(h)) for h in holders if h.type == "ACTION" and h.action]
 
 
 def curves_by_slot(action: Any) -> dict[int, Any]:

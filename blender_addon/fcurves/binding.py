@@ -1,4 +1,4 @@
-"""Finding the rotation tracks in objects and actions, and reading them into the core's arrays."""
+"""Finding the rotation tracks in objects and actions."""
 
 from __future__ import annotations
 
@@ -9,22 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from quatinterp_core.algebra.euler import ORDERS
-from quatinterp_core.tracks import modes
-from quatinterp_core.tracks.channel import Channel
-from quatinterp_core.tracks.report import Place, Skipped
+from quatinterp_core.tracks.blending import Blend
+from quatinterp_core.tracks.report import Fault, Place, Skipped
 from quatinterp_core.tracks.selection import Names, matches, patterns
 from quatinterp_core.tracks.track import Track, UnsafeError
 
-from . import actions, keys
+from . import actions, keys, nla, reading
 from .actions import Use
+from .surroundings import Surroundings
 
 _PATH = re.compile(
     r'(pose\.bones\[(?:"((?:[^"\\]|\\.)*)"|\d+)\]\.)?((?:delta_)?rotation_(quaternion|euler|axis_angle))', re.S
 )
-_DEFAULTS = {"quaternion": (1.0, 0.0, 0.0, 0.0), "euler": (0.0, 0.0, 0.0), "axis_angle": (0.0, 0.0, 1.0, 0.0)}
-_LOOPS = {"REPEAT": "repeat", "REPEAT_OFFSET": "offset", "MIRROR": "mirror"}
-_SET_VALUES = ("LIMITS", "ENVELOPE", "GENERATOR", "FNGENERATOR")
 
 
 @dataclass(frozen=True)
@@ -43,92 +39,12 @@ class Selection:
     bindings: list[Binding] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
     objects: list[Any] = field(default_factory=list)  # whose uses of the actions were asked for
+    unused: dict[Skipped, Fault] = field(default_factory=dict)  # what is skipped since it does not play, as a warning
+    around: Surroundings = field(default_factory=Surroundings)
 
     @property
     def tracks(self) -> list[Track]:
         return [binding.track for binding in self.bindings]
-
-
-def _owners(uses: list[Use], prefix: str, bone: str) -> list[tuple[Any, Use | None]]:
-    """The objects or pose bones that a track rotates. For a spare action, the bones that it would fit."""
-    import bpy
-
-    candidates: list[tuple[Any, Use | None]] = [(use.owner, use) for use in uses]
-    if not uses and bone:
-        candidates = [(obj, None) for obj in bpy.data.objects if obj.pose]
-    owners = []
-    for obj, use in candidates:
-        try:
-            owners.append((obj.path_resolve(prefix[:-1]) if prefix else obj, use))
-        except ValueError:
-            continue
-    return owners
-
-
-def _mode(kind: str, owners: list[tuple[Any, Use | None]], mode_is_animated: bool) -> str:
-    if kind != "euler":
-        return modes.QUATERNION if kind == "quaternion" else modes.AXIS_ANGLE
-    orders = {owner.rotation_mode for owner, _ in owners}
-    return orders.pop() if len(orders) == 1 and orders <= set(ORDERS) and not mode_is_animated else modes.ANY_EULER
-
-
-def _rest(
-    kind: str, name: str, owners: list[tuple[Any, Use | None]], channels: list[Channel | None]
-) -> tuple[float, ...]:
-    """What the components without a curve play as."""
-    default, missing = _DEFAULTS[kind], [i for i, channel in enumerate(channels) if channel is None]
-    if not missing:
-        return default
-    seen = [default if use is None or use.in_nla else tuple(getattr(owner, name)) for owner, use in owners] or [default]
-    if np.ptp(np.array(seen)[:, missing], axis=0).max() > 1e-6:
-        raise UnsafeError("it is partly keyed, and its users differ in the rest: key all of its components")
-    return seen[0]
-
-
-def _cycles(curve: Any) -> str:
-    for modifier in curve.modifiers:
-        if modifier.type == "CYCLES" and not modifier.mute:
-            return _LOOPS.get(modifier.mode_after) or _LOOPS.get(modifier.mode_before, "")
-    return ""
-
-
-def _loop(action: Any, curves: list[Any], channels: list[Channel]) -> str:
-    first, last = min(c.times[0] for c in channels), max(c.times[-1] for c in channels)
-    loops = [(_cycles(curve), channel) for curve, channel in zip(curves, channels, strict=True)]
-    if any(kind for kind, _ in loops):
-        moving = [(kind, c) for kind, c in loops if np.ptp([c.values, c.left_values, c.right_values])] or loops
-        if any(kind and (c.times[0], c.times[-1]) != (first, last) for kind, c in moving):
-            raise UnsafeError("its components cycle over different frames: key them all at the loop's two ends")
-        kinds = {kind for kind, _ in moving}
-        return kinds.pop() if len(kinds) == 1 else ""
-    spans_action = np.allclose(action.frame_range, (first, last), atol=1e-3, rtol=0) if action.use_cyclic else False
-    return "repeat" if spans_action else ""
-
-
-def _track(
-    place: Place, action: Any, found: re.Match[str], curves: dict[int, Any], uses: list[Use], paths: Iterable[str]
-) -> Track:
-    reason = actions.why_read_only(action, curves.values())
-    if reason:
-        raise UnsafeError(reason)
-    prefix, kind = found[1] or "", found[4]
-    own = [curves[i] if i in curves and len(curves[i].keyframe_points) else None for i in range(len(_DEFAULTS[kind]))]
-    channels = [None if curve is None else keys.read(curve) for curve in own]
-    keyed = [channel for channel in channels if channel is not None]
-    if not keyed:
-        raise UnsafeError("its curves have no keys")
-    if not all(np.isfinite(c.times).all() and (c.times[1:] > c.times[:-1]).all() for c in keyed):
-        raise UnsafeError("a curve has keys out of order, or two on one frame: clean it up in the Graph Editor")
-    owners = _owners(uses, prefix, place.bone)
-    binds = [m.type for curve in curves.values() for m in curve.modifiers if m.type in _SET_VALUES and not m.mute]
-    return Track(
-        place,
-        _mode(kind, owners, f"{prefix}rotation_mode" in paths),
-        tuple(channels),
-        _rest(kind, found[3], owners, channels),
-        _loop(action, [curve for curve in own if curve is not None], keyed),
-        bound_values=f"a modifier ({binds[0].lower()}) works on its values" if binds else "",
-    )
 
 
 def _flattened(target: Any) -> list[Any]:
@@ -163,12 +79,26 @@ def _wanted(target: Any, all_uses: list[Use]) -> tuple[dict[tuple[Any, int], set
     return wanted, list(dict.fromkeys(objects))
 
 
+def _bind(selection: Selection, place: Place, source: reading.Source) -> None:
+    try:
+        track = reading.track(place, source, selection.around)
+    except UnsafeError as reason:
+        skip = Skipped.at(place, str(reason))
+        selection.skipped.append(skip)
+        if isinstance(reason, reading.UnusedError):
+            first = min(curve.range()[0] for curve in source.curves.values())
+            selection.unused[skip] = Fault.at(place, "unused", first, note=skip.reason)
+    else:
+        selection.bindings.append(Binding(track, source.action, source.slot, source.path, source.uses))
+
+
 def select(target: Any, bones: Names = None) -> Selection:
     """Every rotation track of the target, once. `bones` keeps those of matching bones, or of matching objects."""
     import bpy
 
     all_uses = [use for obj in bpy.data.objects for use in actions.uses_by(obj)]
     (wanted, objects), names = _wanted(target, all_uses), patterns(bones)
+    all_uses += [use for obj in bpy.data.objects for use in actions.constraint_uses_by(obj)]
     users: dict[tuple[Any, int], list[Use]] = {}
     for use in sorted(all_uses, key=lambda use, asked=frozenset(objects): use.owner not in asked):  # type: ignore[misc]
         users.setdefault((use.action, use.slot), []).append(use)
@@ -183,17 +113,32 @@ def select(target: Any, bones: Names = None) -> Selection:
                 continue
             bone = bpy.utils.unescape_identifier(found[2]) if found[2] is not None else ""
             if found[1] and not bone:  # addressed by its index
-                bone = next((owner.name for owner, _ in _owners(uses, found[1], "")), found[1][:-1])
+                bone = next((owner.name for owner, _ in reading.owners_of(uses, found[1])), found[1][:-1])
             place = Place(action.name, bone, found[3], uses[0].owner.name if uses else "")
             if (own_bones is not None and bone not in own_bones) or not matches(bone or place.object, names):
                 continue
-            try:
-                selection.bindings.append(
-                    Binding(_track(place, action, found, curves, uses, by_path), action, slot, path, uses)
-                )
-            except UnsafeError as reason:
-                selection.skipped.append(Skipped.at(place, str(reason)))
+            _bind(selection, place, reading.Source(action, slot, found[1] or "", found[3], curves, uses))
     return selection
+
+
+def blends(selection: Selection) -> tuple[list[Blend], set[int]]:
+    """The cross-fades between the selection's tracks on its objects; and the tracks that others tie to a spelling."""
+    valid = {i: b for i, b in enumerate(selection.bindings) if b.track.readings and not len(b.track.invalid_keys())}
+    index = {(b.action, b.slot, b.path): i for i, b in valid.items()}
+    found, held = [], set()
+    for obj, path in dict.fromkeys((use.owner, b.path) for b in valid.values() for use in b.uses):
+        stack = selection.around.stack(obj)
+        for fade in selection.around.mix(obj, path).fades if stack else ():
+            assert stack
+            layers = [layer for layer in (fade.lower, fade.upper) if layer]
+            own = [index[key] for layer in layers if (key := (*nla.key_of(layer), path)) in index]
+            if len(own) < len(layers) or obj not in selection.objects:
+                held.update(own)
+                continue
+            lower_frames, upper_frames = (layers[n].action_frames[fade.samples] for n in (0, -1))
+            middle = float(stack.frames[fade.samples].mean())
+            found.append(Blend(own[0] if fade.lower else None, own[-1], lower_frames, upper_frames, middle, obj.name))
+    return found, held
 
 
 def selected_range(selection: Selection) -> tuple[float, float] | None:

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from quatinterp_core.tracks.channel import Channel
+from quatinterp_core.tracks.channel import BEZIER, Channel
 from quatinterp_core.tracks.track import Track
 
 from . import actions, keys
 from .binding import Binding, Selection
+
+_HANDLES = ("left_times", "left_values", "right_times", "right_values")
 
 
 class Edit:
@@ -24,10 +28,19 @@ class Edit:
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        if failure:
+            self.take_back()
+        self.publish()
+
+    def publish(self) -> None:
+        """Have Blender play what has been written so far."""
         for action in self._touched:
-            action.update_tag()
-        for undo in reversed(self._undo) if failure else ():
-            undo()
+            with suppress(ReferenceError):  # a copy that was taken back
+                action.update_tag()
+
+    def take_back(self) -> None:
+        while self._undo:
+            self._undo.pop()()
 
     def on_failure(self, undo: Callable[..., object], *arguments: Any) -> None:
         self._undo.append(partial(undo, *arguments))
@@ -74,16 +87,29 @@ class Edit:
             actions.assign(use.holder, copy, use.slot)
         return copy
 
-    def write_tracks(
-        self, selection: Selection, tracks: list[Track], *, respelled: bool = False, copy: bool = False
-    ) -> None:
-        """Write the tracks that changed.
-
-        Automatic handles of `respelled` tracks are worked out anew, since the fault had bent them, except where
-        that would move the pose at another component's key.
-        """
+    def write_tracks(self, selection: Selection, tracks: list[Track], *, copy: bool = False) -> None:
+        """Write the tracks that changed."""
         changed = [(b, track) for b, track in zip(selection.bindings, tracks, strict=True) if track is not b.track]
         originals = dict.fromkeys(binding.action for binding, _ in changed) if copy else {}
         copies = {action: self._copy(action, selection.objects) for action in originals}
         for binding, track in changed:
-            self.write_track(binding, track, not (respelled and track.aligned), copies.get(binding.action))
+            self.write_track(binding, track, action=copies.get(binding.action))
+        self.publish()
+
+
+def with_settled_handles(binding: Binding, repaired: Track) -> Track:
+    """A repaired track with its automatic handles worked out anew, since the fault had bent them.
+
+    They stay as they are where that would move the pose at another component's key.
+    """
+    if not repaired.aligned or not any((channel.interpolation == BEZIER).any() for channel in repaired.keyed):
+        return repaired
+    curves, channels = actions.curves_by_slot(binding.action)[binding.slot], list(repaired.channels)
+    with Edit() as trial:
+        trial.write_track(binding, repaired, exact=False)
+        for i, (channel, old) in enumerate(zip(channels, binding.track.channels, strict=True)):
+            if channel is not None and channel is not old:
+                settled = keys.read(curves.find(binding.path, index=i))
+                channels[i] = replace(channel, **{name: getattr(settled, name) for name in _HANDLES})
+        trial.take_back()
+    return repaired.with_channels(channels)

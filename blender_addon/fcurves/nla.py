@@ -1,145 +1,140 @@
-"""Which tracks the NLA blends with one another, and when."""
+"""What an NLA stack does with the numbers of one rotation property: which are poses, and which are mixed or added."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from quatinterp_core.algebra.checks import Array
-from quatinterp_core.tracks import modes
-from quatinterp_core.tracks.blending import Blend
+from quatinterp_core.tracks.report import frame_text
+from quatinterp_core.tracks.track import Reading, runs
 
 from . import actions
-from .binding import Selection
+from .stack import Layer, Stack
 
-_INSIDE = np.linspace(0.1, 0.9, 5)
+if TYPE_CHECKING:
+    from bpy.types import Action, Object
+
+Key = tuple["Action", int]  # an action and one of its slots
+
+
+@dataclass
+class Role:
+    """What becomes of one action's curves for the property."""
+
+    offset: str = ""  # why its values are no rotation by themselves
+    factor: bool = False  # whether they multiply others, so that not even their whole turns are spare
+    readings: list[Reading] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
-class _Layer:
-    """A strip, or the active action on top of them all."""
-
-    level: int
-    strip: Any  # None for the active action
-    tracks: dict[str, int]  # by data path: the index in the selection
-    blend_type: str
-    start: float
-    end: float
-    until: float  # it holds its last pose up to here
-    since: float  # and its first from here
-    fades: list[Array]  # frames at which it has only some influence
-
-    def action_frames(self, frames: Array) -> Array:
-        strip = self.strip
-        if strip is None:
-            return frames
-        frames = np.clip(frames, self.start, self.end)
-        timing = strip.fcurves.find("strip_time") if strip.use_animated_time else None
-        if timing:
-            return np.array([timing.evaluate(frame) for frame in frames])
-        length = max(strip.action_frame_end - strip.action_frame_start, 1e-6)
-        passed = np.minimum((frames - self.start) / strip.scale, length * strip.repeat * (1 - 1e-9)) % length
-        return strip.action_frame_end - passed if strip.use_reverse else strip.action_frame_start + passed
+class CrossFade:
+    lower: Layer | None  # None for no rotation at all
+    upper: Layer
+    samples: slice  # of the stack's frames
 
 
-def _fades(strip: Any) -> list[Array]:
-    start, end = strip.frame_start, strip.frame_end
-    if not strip.use_animated_influence:
-        return [
-            a + (b - a) * _INSIDE for a, b in ((start, start + strip.blend_in), (end - strip.blend_out, end)) if b > a
-        ]
-    curve, frames = strip.fcurves.find("influence"), np.linspace(start, end, int(min(2 * (end - start), 4000)) + 2)
-    influence = np.array([curve.evaluate(f) if curve and curve.keyframe_points else strip.influence for f in frames])
-    partial = frames[(influence > 1e-3) & (influence < 1 - 1e-3)]
-    return (
-        np.split(partial, np.flatnonzero(np.diff(partial) > 1.5 * (frames[1] - frames[0])) + 1) if len(partial) else []
-    )
+@dataclass
+class Mix:
+    roles: dict[Key, Role] = field(default_factory=dict)
+    fades: list[CrossFade] = field(default_factory=list)
 
 
-def _layers(obj: Any, selection: Selection) -> tuple[list[_Layer], list[tuple[_Layer, _Layer, float]]]:
-    """The object's layers from the bottom up, and the pairs that a transition strip joins, with its middle frame."""
-    data, layers, transitions = obj.animation_data, list[_Layer](), []
-
-    def tracks(holder: Any) -> dict[str, int]:
-        key = (holder.action, actions.slot_of(holder))
-        return {b.path: i for i, b in enumerate(selection.bindings) if (b.action, b.slot) == key}
-
-    solo = [track for track in data.nla_tracks if track.is_solo]
-    for level, track in enumerate(solo or [track for track in data.nla_tracks if not track.mute]):
-        strips = [strip for strip in actions.strips_in(track.strips) if strip.type != "META"]
-        own = {}
-        for n, strip in enumerate(strips):
-            if strip.action and not strip.mute:
-                following = strips[n + 1].frame_start if n + 1 < len(strips) else np.inf
-                until = strip.frame_end if strip.extrapolation == "NOTHING" else following
-                since = -np.inf if n == 0 and strip.extrapolation == "HOLD" else strip.frame_start
-                own[n] = _Layer(
-                    level,
-                    strip,
-                    tracks(strip),
-                    strip.blend_type,
-                    strip.frame_start,
-                    strip.frame_end,
-                    until,
-                    since,
-                    _fades(strip),
-                )
-        layers += own.values()
-        for n, strip in enumerate(strips):
-            if strip.type == "TRANSITION" and not strip.mute and n - 1 in own and n + 1 in own:
-                transitions.append((own[n - 1], own[n + 1], (strip.frame_start + strip.frame_end) / 2))
-    if data.action and layers and not solo and not data.use_tweak_mode:
-        start, end = data.action.frame_range
-        fades = [start + (end - start) * _INSIDE] if 0 < data.action_influence < 1 else []
-        layers.append(
-            _Layer(len(data.nla_tracks), None, tracks(data), data.action_blend_type, start, end, np.inf, -np.inf, fades)
-        )
-    return layers, transitions
+def key_of(layer: Layer) -> Key:
+    return layer.action, layer.slot
 
 
-def _blend(lower: _Layer, upper: _Layer, path: str, frames: Array) -> Blend:
-    return Blend(
-        lower.tracks[path],
-        upper.tracks[path],
-        lower.action_frames(frames),
-        upper.action_frames(frames),
-        float(frames.mean()),
-    )
+def _name(layer: Layer) -> str:
+    return f"the strip {layer.strip.name}" if layer.strip else "the active action"
 
 
-def blends(obj: Any, selection: Selection) -> list[Blend]:
-    """Between the selection's tracks. Add, Subtract and Multiply strips are offsets, so their values are as meant."""
-    if not obj.animation_data or not obj.animation_data.use_nla or not obj.animation_data.nla_tracks:
-        return []
-    layers, transitions = _layers(obj, selection)
-    found = [
-        _blend(before, after, path, np.array([frame]))
-        for before, after, frame in transitions
-        for path in before.tracks
-        if path in after.tracks
-    ]
-    for upper in layers:
-        for frames in upper.fades:
-            for path, index in upper.tracks.items():
-                if upper.blend_type == "COMBINE" and selection.bindings[index].track.mode == modes.QUATERNION:
-                    found.append(Blend(None, index, frames, upper.action_frames(frames), float(frames.mean())))
-                left = frames  # the topmost strip below hides the others
-                for lower in reversed(layers) if upper.blend_type == "REPLACE" else ():
-                    meet = (left >= lower.since) & (left <= lower.until)
-                    if (
-                        lower.level < upper.level
-                        and lower.blend_type == "REPLACE"
-                        and path in lower.tracks
-                        and meet.any()
-                    ):
-                        found.append(_blend(lower, upper, path, left[meet]))
-                        left = left[~meet]
-    return found
+def _slices(mask: Array) -> list[slice]:
+    return [slice(first, last) for first, last in runs(mask)]
 
 
-def scene_frame(obj: Any, action_name: str, frame: float) -> float:
+class _Mixer:
+    """Works down through the layers that animate the property."""
+
+    def __init__(self, stack: Stack, whole: dict[Key, bool], is_quaternion: bool) -> None:
+        self._frames, self._whole, self._is_quaternion = stack.frames, whole, is_quaternion
+        self._layers = [layer for layer in stack.layers if key_of(layer) in whole]
+        self._shows: dict[Layer, Array] = {}
+        hidden = np.zeros(len(stack.frames), bool)
+        for layer in reversed(self._layers):
+            self._shows[layer] = (layer.influence > 0) & ~hidden
+            if self._replaces(layer):
+                hidden = hidden | (layer.influence >= 1)
+        self.mix = Mix({key_of(layer): Role() for layer in self._layers})
+        for n, layer in enumerate(self._layers):
+            self._add(layer, self._layers[:n][::-1])
+
+    def _replaces(self, layer: Layer) -> bool:
+        return layer.blend_type == "REPLACE" and self._whole[key_of(layer)]
+
+    def _turns(self, layer: Layer) -> bool:
+        """Whether it turns what lies below, as one rotation turns another."""
+        return layer.blend_type == "COMBINE" and self._is_quaternion
+
+    def _read(self, layer: Layer, where: Array, what: str, *, fade: bool = False, whole_turns: bool = True) -> None:
+        for samples in _slices(where):
+            own, frame = layer.action_frames[samples], float(self._frames[samples].mean())
+            reason = f"{what} near frame {frame_text(round(frame))}"
+            reading = Reading(reason, float(own.min()), float(own.max()), whole_turns, frame if fade else None)
+            self.mix.roles[key_of(layer)].readings.append(reading)
+
+    def _cross_fade(self, upper: Layer, below: list[Layer], fading: Array) -> None:
+        """Pair the layer with the pose beneath it, wherever that is one layer's or the rest pose."""
+        what, unpaired, plain = f"{_name(upper)} is blended in part", fading, fading
+        for lower in below:
+            meets = fading & self._shows[lower]
+            if self._replaces(lower):
+                self.mix.fades += [CrossFade(lower, upper, samples) for samples in _slices(meets & unpaired)]
+            else:
+                plain = plain & ~meets
+            unpaired = unpaired & ~meets
+        self.mix.fades += [CrossFade(None, upper, samples) for samples in _slices(unpaired)]
+        for layer in (upper, *below):
+            self._read(layer, plain & self._shows[layer], what, fade=True)
+            self._read(layer, fading & ~plain & self._shows[layer], what)
+
+    def _add(self, layer: Layer, below: list[Layer]) -> None:
+        shows, role = self._shows[layer], self.mix.roles[key_of(layer)]
+        fading = shows & (layer.influence < 1)
+        alone = not any((shows & self._shows[lower]).any() for lower in below)
+        if self._turns(layer):
+            self.mix.fades += [CrossFade(None, layer, samples) for samples in _slices(fading)]
+            self._read(layer, fading, f"{_name(layer)} is combined in part", fade=True)
+        elif self._replaces(layer) or (layer.blend_type == "REPLACE" and alone):
+            self._cross_fade(layer, below, fading)
+        else:
+            replaces, multiplies = layer.blend_type == "REPLACE", layer.blend_type == "MULTIPLY"
+            how = "keys only some components" if replaces else f"is set to {layer.blend_type.title()}"
+            role.offset, role.factor = f"{_name(layer)} {how}", role.factor or multiplies
+            self._read(layer, fading, f"{_name(layer)} is blended in part")
+            for lower in below:
+                meets, what = shows & self._shows[lower], f"{_name(layer)} above it {how}"
+                self._read(lower, meets, what, whole_turns=multiplies)
+                if replaces:
+                    self._read(lower, meets & fading, what)
+
+
+def mix(stack: Stack, whole: dict[Key, bool], is_quaternion: bool) -> Mix:
+    """`whole` lists the actions that animate the property, and says if they key all of its components."""
+    return _Mixer(stack, whole, is_quaternion).mix
+
+
+def plays_between_frames(layer: Layer) -> bool:
+    """Whether whole frames of the scene fall between those of the layer's action."""
+    strip = layer.strip
+    if strip is None:
+        return False
+    ends = np.array([strip.frame_start, strip.action_frame_start, strip.action_frame_end])
+    return bool(strip.use_animated_time or abs(strip.scale - 1) > 1e-6 or np.abs(ends - np.round(ends)).max() > 1e-4)
+
+
+def scene_frame(obj: Object, action_name: str, frame: float) -> float:
     """The scene frame at which the object first plays a frame of one of its actions."""
     uses = [use for use in actions.uses_by(obj) if use.action.name == action_name]
     if not uses:

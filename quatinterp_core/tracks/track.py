@@ -9,21 +9,32 @@ import numpy as np
 
 from ..algebra import planar
 from ..algebra.checks import Array
-from ..algebra.signs import flipped_steps
+from ..algebra.signs import odd_so_far
 from ..curves import sphere
 from . import modes
 from .channel import CONSTANT, LINEAR, Channel, stacked
 from .editing import spliced
 from .report import Place
+from .steps import BAKED_WITHIN as BAKED_WITHIN
 
 FrameRange = tuple[float, float]
 
-BAKED_WITHIN = 1.5  # frames between keys that count as baked, where a large step cannot be a deliberate spin
 SEAM_WITHIN = np.radians(0.1)  # a loop whose ends are further apart pops
 
 
 class UnsafeError(Exception):
     """A job cannot be done to a track without harm. The message is the reason that it is skipped."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Frames over which something takes a track's components as numbers, so that their spelling shows in the pose."""
+
+    reason: str
+    first: float = -np.inf
+    last: float = np.inf
+    whole_turns: bool = True  # whether an angle's whole turns show too, or only the twin spelling
+    cross_fade: float | None = None  # its frame in the scene, if it only mixes poses, and so can be aligned
 
 
 @dataclass(frozen=True)
@@ -35,8 +46,12 @@ class Track:
     loop: str = ""  # or "repeat", "offset", "mirror"
     spherical: bool = False  # as in glTF: it has one interpolation throughout, and LINEAR is slerp
     bound_values: str = ""  # why the values may not be respelled, such as a modifier that limits them
+    readings: tuple[Reading, ...] = ()
+    seams: tuple[FrameRange, ...] = ()  # frames, other than its own ends, between which a strip repeats it
     keeps_length: bool = False  # its components are mixed with others before they are normalised
     between_frames: bool = False  # the scene's whole frames play it between its own, as in a scaled strip
+    error_gain: float = 1.0  # how many times over an error in it may show in what plays
+    only_stretches: bool = False  # at a new rate, moving its keys to whole frames would change what plays on those
 
     @cached_property
     def keyed(self) -> list[Channel]:
@@ -108,8 +123,10 @@ class Track:
         if self.spherical and len(self.times) > 1 and self.keyed[0].interpolation[0] == LINEAR:
             key = self.times[1:-1].searchsorted(t, "right")
             u = np.clip((t - self.times[key]) / (self.times[1:] - self.times[:-1])[key], 0, 1)
-            start, end = self.quats[:, :-1], self.quats[:, 1:]
-            arcs = sphere.arcs(start, np.where(flipped_steps(self.quats), -end, end))
+            # Players go by the sign of the dot product, however near to half a turn the step is.
+            long_way = planar.dot(self.values[:, :-1], self.values[:, 1:]) < 0
+            quats = np.where(odd_so_far(long_way), -self.quats, self.quats)
+            arcs = sphere.arcs(quats[:, :-1], quats[:, 1:])
             return sphere.along(arcs.take(key, axis=1), u, None)[0]
         stack = stacked(self.keyed) if len(self.keyed) == len(self.channels) else None
         if stack is not None:

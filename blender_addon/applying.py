@@ -1,0 +1,160 @@
+"""Writing a job's outcome into Blender, and holding it to what the whole scene then plays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from quatinterp_core.algebra.checks import Array
+from quatinterp_core.tracks import blending, jobs
+from quatinterp_core.tracks.jobs import Outcome
+from quatinterp_core.tracks.report import Fault, Report, Skipped
+from quatinterp_core.tracks.track import FrameRange, Track
+
+from .fcurves import binding, playback
+from .fcurves.binding import Binding, Selection
+from .fcurves.edit import Edit, with_settled_handles
+
+if TYPE_CHECKING:
+    from bpy.types import Object
+
+Job = Callable[[Selection], Outcome]
+
+_TIGHTER = 3.0  # a track that the scene plays outside the tolerance is fitted this much more closely
+_MOST_GAIN = 9.0  # and beyond this it is left alone
+_ROUNDING = 2e-6  # radians: of float32 matrices
+
+
+def settler(selection: Selection, frame_range: FrameRange | None) -> jobs.Settle | None:
+    """None with a frame range, outside which new handles would change what plays."""
+    return None if frame_range else lambda i, repaired: with_settled_handles(selection.bindings[i], repaired)
+
+
+def clashes(selection: Selection, tracks: list[Track]) -> list[Fault]:
+    found = blending.clashing(tracks, binding.blends(selection)[0])
+    return list(dict.fromkeys(blending.fault_of(tracks, blend) for blend in found))
+
+
+def aligned(selection: Selection, outcome: Outcome) -> Outcome:
+    """The outcome, with its tracks respelled so that strips blend the short way."""
+    report = replace(outcome.report, max_change=0.0, max_change_at="")
+    tracks = blending.aligned(outcome.tracks, *binding.blends(selection))
+    left, known = clashes(selection, tracks), clashes(selection, selection.tracks)
+    report.fixed = list(dict.fromkeys(fault for fault in report.fixed + known if fault not in left))
+    if left:
+        report.warnings.append(
+            "some strips still clash: an action is needed in two spellings at once, so give one of its strips a copy "
+            "of it; or a modifier, driver or other layer depends on its numbers"
+        )
+    return jobs.measured(selection.tracks, Outcome(tracks, report))
+
+
+def _without(selection: Selection, reasons: dict[int, str]) -> Selection:
+    skipped = [Skipped.at(selection.bindings[i].track.place, reason) for i, reason in reasons.items()]
+    bindings = [own for i, own in enumerate(selection.bindings) if i not in reasons]
+    return replace(selection, bindings=bindings, skipped=selection.skipped + skipped)
+
+
+def _spoilers(selection: Selection, tracks: list[Track]) -> dict[int, str]:
+    """The tracks whose change would send a blend the long way round, with that reason."""
+    everyone = [use.owner for own in selection.bindings for use in own.uses]
+    blends = binding.blends(replace(selection, objects=everyone))[0]
+    known = blending.clashing(selection.tracks, blends)
+    return {
+        i: f"the result would blend the long way round in the NLA, near frame {blend.frame:.0f}"
+        for blend in blending.clashing(tracks, blends)
+        if blend not in known
+        for i in blend.tracks
+        if tracks[i] is not selection.bindings[i].track
+    }
+
+
+def _changed(selection: Selection, tracks: list[Track]) -> dict[int, Binding]:
+    return {i: own for i, own in enumerate(selection.bindings) if tracks[i] is not own.track}
+
+
+def _blamed(selection: Selection, outcome: Outcome, strays: list[playback.Movement]) -> list[int]:
+    """The fitted tracks of the owners that strayed. For an owner that has none, a driver is at work: then all."""
+    fitted = [i for i, track in enumerate(outcome.tracks) if track is not outcome.repaired[i]]
+    blamed = set()
+    for stray in strays:
+        own = [
+            i
+            for i in fitted
+            if selection.bindings[i].track.place.bone == stray.bone
+            and stray.obj in playback.players(selection.bindings[i], selection)
+        ]
+        read = [i for i in fitted if any("driver" in reading.reason for reading in outcome.tracks[i].readings)]
+        blamed.update(own or read or fitted)
+    return sorted(blamed)
+
+
+def _tightened(selection: Selection, blamed: list[int]) -> Selection:
+    bindings = list(selection.bindings)
+    for i in blamed:
+        track = bindings[i].track
+        bindings[i] = replace(bindings[i], track=replace(track, error_gain=track.error_gain * _TIGHTER))
+    reason = "with the layers, modifiers or drivers around it, fewer keys would not play within the tolerance"
+    hopeless = {i: reason for i in blamed if bindings[i].track.error_gain > _MOST_GAIN}
+    return _without(replace(selection, bindings=bindings), hopeless)
+
+
+def _played_with(selection: Selection, tracks: list[Track], watched: list[Object], frames: Array) -> list[Array]:
+    with Edit() as trial:
+        trial.write_tracks(selection, tracks)
+        recording = playback.record(watched, frames)
+        trial.take_back()
+    return recording
+
+
+def note_movement(
+    selection: Selection, outcome: Outcome, watched: list[Object], frames: Array, moved: list[playback.Movement]
+) -> None:
+    """Set `max_change` from Blender's playback of the watched objects, and from the tracks themselves for the rest."""
+    report = outcome.report
+    report.max_change, report.max_change_at = 0.0, ""
+    for i, (angle, frame) in outcome.changes.items():
+        players = playback.players(selection.bindings[i], selection)
+        if not players or not set(players) <= set(watched):
+            report.note_change(outcome.tracks[i].place, frame, angle)
+    for movement in moved:
+        worst = movement.angles.argmax()
+        report.note_change(movement.place, frames[worst], movement.angles[worst])
+
+
+def _attempt(job: Job, selection: Selection, copy: bool, tolerance: float | None) -> Report | Selection:
+    """The report; or, with nothing written, the selection to try again with."""
+    import bpy
+
+    outcome = job(selection)
+    if spoilers := _spoilers(selection, outcome.tracks):
+        return _without(selection, spoilers)
+    watched = playback.worth_playing(list(_changed(selection, outcome.tracks).values()), selection)
+    frames = playback.frames_of(watched, bpy.context.scene) if watched else np.zeros(0)
+    before = meant = playback.record(watched, frames)
+    if watched and tolerance and outcome.report.fixed:
+        meant = _played_with(selection, outcome.repaired, watched, frames)
+    with Edit() as edit:
+        edit.write_tracks(selection, outcome.tracks, copy=copy)
+        after = playback.record(watched, frames)
+        if tolerance:
+            movements = playback.movements(watched, meant, after)
+            strays = [own for own in movements if own.angles[frames % 1 == 0].max() > tolerance + _ROUNDING]
+            if blamed := _blamed(selection, outcome, strays):
+                edit.take_back()
+                return _tightened(selection, blamed)
+    note_movement(selection, outcome, watched, frames, list(playback.movements(watched, before, after)))
+    outcome.report.faults += clashes(selection, outcome.tracks)
+    outcome.report.skipped += selection.skipped
+    return outcome.report
+
+
+def apply(job: Job, selection: Selection, copy: bool, tolerance: float | None = None) -> Report:
+    """Run the job and write its tracks, but for those that would spoil a blend or play outside `tolerance`."""
+    result: Report | Selection = selection
+    while isinstance(result, Selection):
+        result = _attempt(job, result, copy, tolerance)
+    return result

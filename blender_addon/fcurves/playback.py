@@ -1,0 +1,148 @@
+"""What Blender itself plays, for the objects whose keys alone do not say.
+
+They are played in a scene of their own, so that the user's scene keeps its frame, its caches and its unkeyed poses.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from quatinterp_core.algebra.checks import Array
+from quatinterp_core.tracks.report import Place
+
+from . import actions, stack, surroundings
+from .binding import Binding, Selection
+
+if TYPE_CHECKING:
+    from bpy.types import Object, Scene
+
+_MOST_SAMPLES = 10_000  # a longer scene is played at half frames, and then at whole ones
+
+
+@dataclass(frozen=True)
+class Movement:
+    """How far an object's own rotation, or a bone's, has moved at each frame."""
+
+    obj: Object
+    bone: str
+    angles: Array
+
+    @property
+    def place(self) -> Place:
+        return Place("", self.bone, "", self.obj.name)
+
+
+def _drives_rotation(obj: Object) -> list[Any]:
+    return [curve for curve in surroundings.drivers_of(obj) if "rotation_" in curve.data_path]
+
+
+def players(binding: Binding, selection: Selection) -> list[Object]:
+    """The objects that play the track now: not through a constraint, and not from a muted strip."""
+    found = []
+    for use in binding.uses:
+        if selection.around.stack(use.owner):
+            plays = bool(selection.around.layers(use.owner, (binding.action, binding.slot)))
+        else:
+            plays = use.holder == use.owner.animation_data
+        found += [use.owner] * plays
+    return list(dict.fromkeys(found))
+
+
+def _is_plain(binding: Binding, obj: Object, selection: Selection) -> bool:
+    """Whether the track is the whole of what its owner plays."""
+    track = binding.track
+    reaches_further = track.loop or any(channel.extrapolates for channel in track.keyed)
+    mixed = track.readings or track.mode == "EULER" or "delta_" in binding.path or selection.around.stack(obj)
+    return not (reaches_further or mixed)
+
+
+def worth_playing(bindings: list[Binding], selection: Selection) -> list[Object]:
+    """The objects whose movement these tracks alone do not tell, with those that drivers turn after them."""
+    import bpy
+
+    pairs = [(binding, obj) for binding in bindings for obj in players(binding, selection)]
+    found = dict.fromkeys(obj for binding, obj in pairs if not _is_plain(binding, obj, selection))
+    moved = {obj for _, obj in pairs}
+    sources = {
+        obj: {target.id for curve in drivers for _, target in surroundings.targets_of(curve)}
+        for obj in bpy.data.objects
+        if (drivers := _drives_rotation(obj))
+    }
+    while followers := [obj for obj, read in sources.items() if obj not in found and (read | {obj}) & moved]:
+        found |= dict.fromkeys(followers)
+        moved.update(followers)
+    return list(found)
+
+
+def may_fall_out_of_step(selection: Selection) -> list[Object]:
+    """The objects whose rotation at a new rate depends on more than the selection's tracks."""
+    import bpy
+
+    skipped = {skip.action for skip in selection.skipped}
+    return [
+        obj
+        for obj in bpy.data.objects
+        if _drives_rotation(obj) or any(use.action.name in skipped for use in actions.uses_by(obj))
+    ]
+
+
+def frames_of(objects: list[Object], scene: Scene, stretch: Callable[[float], float] = float) -> Array:
+    """The quarter frames of the scene's range and of the objects' keys and strips, once those are stretched."""
+    ranges: list[tuple[float, float]] = [(scene.frame_start, scene.frame_end)]
+    ranges += [own for obj in objects if obj.animation_data for own in stack.frame_ranges(obj.animation_data)]
+    whole = np.unique(np.concatenate([np.arange(np.floor(stretch(a)), np.ceil(stretch(b)) + 1) for a, b in ranges]))
+    parts = next((parts for parts in (4, 2) if parts * len(whole) <= _MOST_SAMPLES), 1)
+    frames = (whole[:, None] + np.arange(parts) / parts).ravel()
+    return frames[frames <= whole[-1]]
+
+
+@contextmanager
+def _stage(objects: list[Object]) -> Iterator[Scene]:
+    import bpy
+
+    scene = bpy.data.scenes.new("quatinterp")
+    hidden = [obj for obj in objects if obj.hide_viewport]  # Blender would not evaluate these
+    try:
+        for obj in objects:
+            scene.collection.objects.link(obj)
+        for obj in hidden:
+            obj.hide_viewport = False
+        yield scene
+    finally:
+        for obj in hidden:
+            obj.hide_viewport = True
+        bpy.data.scenes.remove(scene)
+
+
+def record(objects: list[Object], frames: Array) -> list[Array]:
+    """For each object, `(frames, 1 + bones, 3, 3)`: the directions of its own axes, and then of each bone's."""
+    if not objects:
+        return []
+    bases = [np.empty((len(frames), 1 + len(obj.pose.bones if obj.pose else ()), 4, 4), "f4") for obj in objects]
+    with _stage(objects) as scene:
+        for n, frame in enumerate(frames.tolist()):
+            scene.frame_set(int(frame // 1), subframe=frame % 1)
+            depsgraph: Any = scene.view_layers[0].depsgraph
+            for obj, own in zip(objects, bases, strict=True):
+                played = obj.evaluated_get(depsgraph)
+                own[n, 0] = played.matrix_basis.transposed()
+                if played.pose:
+                    played.pose.bones.foreach_get("matrix_basis", own[n, 1:].ravel())
+    axes = [own[..., :3, :3] for own in bases]
+    return [own / np.maximum(np.linalg.norm(own, axis=-1, keepdims=True), 1e-30) for own in axes]
+
+
+def movements(objects: list[Object], before: list[Array], after: list[Array]) -> Iterator[Movement]:
+    """Between two recordings of the objects."""
+    for obj, old, new in zip(objects, before, after, strict=True):
+        for n, bone in enumerate(["", *(obj.pose.bones.keys() if obj.pose else ())]):
+            a, b = old[:, n].astype(float), new[:, n].astype(float)
+            twice_sine = np.linalg.norm(np.cross(a, b).sum(axis=1), axis=-1)
+            angles = np.arctan2(twice_sine, (a * b).sum(axis=(1, 2)) - 1)
+            visible = a.any(axis=-1).all(axis=-1) & b.any(axis=-1).all(axis=-1)  # not scaled to nothing
+            yield Movement(obj, bone, np.nan_to_num(angles) * visible)

@@ -1,0 +1,191 @@
+"""The F-curves of one rotation property as a track, with what its surroundings mean for the jobs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from quatinterp_core.algebra.euler import ORDERS
+from quatinterp_core.tracks import modes
+from quatinterp_core.tracks.channel import Channel
+from quatinterp_core.tracks.report import Place
+from quatinterp_core.tracks.track import FrameRange, Track, UnsafeError
+
+from . import actions, keys, nla
+from .actions import Use
+from .surroundings import Surroundings, modifier_readings
+
+if TYPE_CHECKING:
+    from bpy.types import Action, FCurve, Object, PoseBone
+
+DEFAULTS = {"quaternion": (1.0, 0.0, 0.0, 0.0), "euler": (0.0, 0.0, 0.0), "axis_angle": (0.0, 0.0, 1.0, 0.0)}
+_KINDS = {modes.QUATERNION: "quaternion", modes.AXIS_ANGLE: "axis_angle"}
+_LOOPS = {"REPEAT": "repeat", "REPEAT_OFFSET": "offset", "MIRROR": "mirror"}
+
+
+class UnusedError(UnsafeError):
+    """The keys are for a rotation mode that none of their owners is in."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """The curves of one rotation property in one slot of an action."""
+
+    action: Action
+    slot: int
+    prefix: str  # the path to its bone, with the final dot; empty for an object
+    name: str  # of the property
+    curves: dict[int, FCurve]
+    uses: list[Use]
+
+    @property
+    def path(self) -> str:
+        return self.prefix + self.name
+
+    @property
+    def kind(self) -> str:
+        return self.name.rpartition("rotation_")[2]
+
+
+Owner = tuple["Object | PoseBone", Use | None]
+
+
+def owners_of(uses: list[Use], prefix: str) -> list[Owner]:
+    """The objects or pose bones that a track rotates. For a spare action, the bones that it would fit."""
+    import bpy
+
+    candidates: list[tuple[Any, Use | None]] = [(use.owner, use) for use in uses]
+    if not uses and prefix:
+        candidates = [(obj, None) for obj in bpy.data.objects if obj.pose]
+    owners = []
+    for obj, use in candidates:
+        try:
+            owners.append((obj.path_resolve(prefix[:-1]) if prefix else obj, use))
+        except ValueError:
+            continue
+    return owners
+
+
+def _playing(source: Source, owners: list[Owner], mode_is_animated: bool) -> list[Owner]:
+    """The owners that are in the rotation mode of the keys."""
+    playing = [(owner, use) for owner, use in owners if _KINDS.get(owner.rotation_mode, "euler") == source.kind]
+    if mode_is_animated or not owners:
+        return owners
+    if not playing and source.uses:
+        raise UnusedError(f"its owner is in {owners[0][0].rotation_mode} mode, so these keys do not play")
+    return playing
+
+
+def _mode(kind: str, owners: list[Owner], order_is_known: bool) -> str:
+    if kind != "euler":
+        return modes.QUATERNION if kind == "quaternion" else modes.AXIS_ANGLE
+    orders = {owner.rotation_mode for owner, _ in owners}
+    return orders.pop() if len(orders) == 1 and orders <= set(ORDERS) and order_is_known else modes.ANY_EULER
+
+
+def _rest(source: Source, owners: list[Owner], channels: list[Channel | None]) -> tuple[float, ...]:
+    """What the components without a curve play as."""
+    default, missing = DEFAULTS[source.kind], [i for i, channel in enumerate(channels) if channel is None]
+    if not missing:
+        return default
+    seen = [default if use is None or use.in_nla else tuple(getattr(owner, source.name)) for owner, use in owners]
+    if seen and np.ptp(np.array(seen)[:, missing], axis=0).max() > 1e-6:
+        raise UnsafeError("it is partly keyed, and its users differ in the rest: key all of its components")
+    return seen[0] if seen else default
+
+
+def _cycles(curve: FCurve) -> str:
+    modifier: Any
+    for modifier in curve.modifiers:
+        if modifier.type == "CYCLES" and not modifier.mute:
+            return _LOOPS.get(modifier.mode_after) or _LOOPS.get(modifier.mode_before, "")
+    return ""
+
+
+def _loop(curves: list[FCurve], channels: list[Channel], span: FrameRange) -> str:
+    """How Cycles modifiers repeat the track."""
+    loops = [(_cycles(curve), channel) for curve, channel in zip(curves, channels, strict=True)]
+    if not any(kind for kind, _ in loops):
+        return ""
+    moving = [(kind, c) for kind, c in loops if np.ptp([c.values, c.left_values, c.right_values])] or loops
+    if any(kind and (c.times[0], c.times[-1]) != span for kind, c in moving):
+        raise UnsafeError("its components cycle over different frames: key them all at the loop's two ends")
+    kinds = {kind for kind, _ in moving}
+    if len(kinds) > 1:
+        raise UnsafeError("its components cycle in different ways: give them all the same Cycles modifier")
+    return kinds.pop()
+
+
+def _repeats(source: Source) -> list[FrameRange]:
+    """The ranges of the action's frames that strips repeat."""
+    strips = [use.holder for use in source.uses if getattr(use.holder, "repeat", 1) > 1]
+    return list({(s.action_frame_start, s.action_frame_end) for s in strips if not s.use_animated_time})
+
+
+def _why_no_rotation(source: Source, objects: list[Object], partly_keyed: bool, around: Surroundings) -> str:
+    """Why the values alone do not say what plays. Euler angles can then still be worked on one by one."""
+    for obj in objects:
+        role = around.mix(obj, source.path).roles.get((source.action, source.slot))
+        if role and role.factor:
+            raise UnsafeError(f"{role.offset}, so its values are factors and not rotations")
+        if role and role.offset:
+            return f"{role.offset}, so its values are offsets and not rotations"
+        if around.is_driven(obj, source.path):
+            return "a driver overrides some of its keys"
+    if partly_keyed and source.kind != "quaternion" and any(use.in_nla for use in source.uses):
+        return "it is partly keyed, and the NLA fills in the rest: key all of its components"
+    return ""
+
+
+def _channels(source: Source) -> tuple[list[FCurve], list[Channel | None]]:
+    reason = actions.why_read_only(source.action, source.curves.values())
+    if reason:
+        raise UnsafeError(reason)
+    size = len(DEFAULTS[source.kind])
+    curves = {i: curve for i, curve in sorted(source.curves.items()) if i < size and len(curve.keyframe_points)}
+    if not curves:
+        raise UnsafeError("its curves have no keys")
+    channels = {i: keys.read(curve) for i, curve in curves.items()}
+    if not all(np.isfinite(c.times).all() and (c.times[1:] > c.times[:-1]).all() for c in channels.values()):
+        raise UnsafeError("a curve has keys out of order, or two on one frame: clean it up in the Graph Editor")
+    return list(curves.values()), [channels.get(i) for i in range(size)]
+
+
+def track(place: Place, source: Source, around: Surroundings) -> Track:
+    """Raises `UnsafeError` if no job can be trusted with it."""
+    key, mode_path = (source.action, source.slot), f"{source.prefix}rotation_mode"
+    objects = list(dict.fromkeys(use.owner for use in source.uses))
+    mode_is_animated = mode_path in around.keyed(key) or any(around.is_animated(obj, mode_path) for obj in objects)
+    owners = _playing(source, owners_of(source.uses, source.prefix), mode_is_animated)
+    objects = list(dict.fromkeys(use.owner for _, use in owners if use))
+    curves, channels = _channels(source)
+    keyed = [channel for channel in channels if channel is not None]
+
+    no_rotation = _why_no_rotation(source, objects, len(keyed) < len(channels), around)
+    if no_rotation and source.kind != "euler":
+        raise UnsafeError(no_rotation)
+    readings = modifier_readings(modifier for curve in source.curves.values() for modifier in curve.modifiers)
+    modified = bool(readings)
+    readings += [reading for obj in objects for reading in around.readings(obj, key, source.path)]
+
+    span = (min(c.times[0] for c in keyed), max(c.times[-1] for c in keyed))
+    repeats = _repeats(source)
+    declared = [tuple(source.action.frame_range)] if source.action.use_cyclic else []
+    repeats_whole = any(np.allclose(frames, span, atol=1e-3, rtol=0) for frames in repeats + declared)
+
+    layers = [layer for obj in objects for layer in around.layers(obj, key)]
+    by_constraint = any(use.in_constraint for use in source.uses)
+    return Track(
+        place,
+        _mode(source.kind, owners, not (mode_is_animated or no_rotation)),
+        tuple(channels),
+        DEFAULTS["euler"] if no_rotation else _rest(source, owners, channels),
+        _loop(curves, keyed, span) or ("repeat" if repeats_whole else ""),
+        readings=tuple(dict.fromkeys(readings)),
+        seams=tuple(frames for frames in repeats if not np.allclose(frames, span, atol=1e-3, rtol=0)),
+        keeps_length=bool(readings),
+        between_frames=by_constraint or any(map(nla.plays_between_frames, layers)),
+        only_stretches=by_constraint or modified or any(layer.strip for layer in layers),
+    )

@@ -1,0 +1,34 @@
+"""How far what a track plays has moved."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import modes
+from .track import Track
+
+_BLOCK = 1 << 16  # frames at a time
+_MOST_SAMPLES = 1 << 22  # beyond this, a long track is sampled more coarsely
+
+
+class Change(NamedTuple):
+    angle: float
+    frame: float
+
+
+def largest(old: Track, new: Track, spacing: float) -> Change:
+    """The largest angle between what the two play, every `spacing` frames over the keys of both."""
+    first, last = min(old.times[0], new.times[0]), max(old.times[-1], new.times[-1])
+    while (last - first) / spacing > _MOST_SAMPLES:
+        spacing *= 2
+    frames = spacing * np.arange(np.floor(first / spacing), np.ceil(last / spacing) + 1)
+    if old.spherical:  # its player has no frames, so any key can be seen
+        frames = np.union1d(frames, np.concatenate([old.times, new.times]))
+    worst = Change(0.0, float(first))
+    for start in range(0, len(frames), _BLOCK):
+        t = frames[start : start + _BLOCK]
+        angles = modes.distance(old.mode, old.play(t), new.play(t))
+        worst = max(worst, Change(float(angles.max()), float(t[angles.argmax()])))
+    return worst
