@@ -1,0 +1,184 @@
+"""What jobs promise. Each takes a `Trial`, and yields a line for every breach. Angles here are degrees."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from . import tracks
+from .trial import is_whole
+
+SAME = 0.01  # float32 keys, times and matrices; a tenth of a pixel at a thousand pixels to the radian is 0.006°
+ROUNDING = 0.001
+BAKED = 1.5  # frames between keys
+
+frames_held = Counter()  # by promise, to show that none of them is met by judging nothing
+
+
+def _label(subject):
+    return " / ".join(filter(None, subject))
+
+
+def _held(promise, subject, take, other, where, limit):
+    """A breach, if the take is further than `limit` from the other at any of the frames that `where` marks."""
+    where = np.broadcast_to(where, take.frames.shape)
+    frames_held[promise.__name__] += int(where.sum())
+    moved = np.where(where, take.moved_from(other), 0)
+    if not moved.max() <= limit:
+        what = "location, in radians," if take.turned_from(other)[moved.argmax()] <= limit else take.kind
+        yield f"{_label(subject)}: {what} is {moved.max():.4g}° off at f{take.frames[moved.argmax()]:g}"
+
+
+def _everywhere(conditions):
+    return np.all(list(conditions), axis=0)
+
+
+def check_changes_nothing(trial):
+    if trial.keys_after_check != trial.old_keys:
+        yield "check changed a curve"
+
+
+def the_rest_is_untouched(trial):
+    """Skipped tracks and other channels stay bit for bit, and what no changed track feeds plays as it did."""
+    for track in sorted(trial.changed):
+        if track in trial.skipped or track not in trial.built.modes:
+            yield f"{_label(track)} was changed, though it is {'skipped' if track in trial.skipped else 'no rotation'}"
+    for subject, old in trial.before.items():
+        if not trial.changed_layers(old):
+            yield from _held(the_rest_is_untouched, subject, trial.after[subject], old, True, ROUNDING)
+
+
+def fix_moves_no_keyed_pose(trial):
+    clashes = [fault for fault in trial.report.fixed if fault.kind == "strip_clash"]
+    for subject, old in trial.before.items():
+        if layers := trial.changed_layers(old):
+            where = np.any([trial.on_key(*layer) for layer in layers], axis=0)
+            # Another layer that is between the keys of a fault has to move: that is the repair.
+            where &= _everywhere(~trial.in_repair(*layer) for layer in layers)
+            # So has a blend that went the long way round, and is listed as fixed.
+            if any(fault.object in old.names and tracks.name_of(fault) in dict(old.layers) for fault in clashes):
+                where &= np.logical_not(old.blending)
+            yield from _held(fix_moves_no_keyed_pose, subject, trial.after[subject], old, where, SAME)
+
+
+def reduce_stays_in_tolerance(trial):
+    limit = np.degrees(trial.options["tolerance"]) + ROUNDING
+    for subject, meant in trial.repaired.items():
+        if trial.changed_layers(meant):
+            where = is_whole(meant.frames) & meant.in_range
+            yield from _held(reduce_stays_in_tolerance, subject, trial.after[subject], meant, where, limit)
+
+
+def resample_keeps_keyed_poses(trial):
+    if trial.options.get("step", 1) != 1:
+        return  # the user asked for keys elsewhere
+    for subject, old in trial.before.items():
+        if layers := trial.changed_layers(old):
+            # Between its keys a layer follows the new spline, which is what was asked for.
+            where = _everywhere(trial.on_key(*layer) for layer in layers)
+            yield from _held(resample_keeps_keyed_poses, subject, trial.after[subject], old, where, SAME)
+
+
+def outside_the_range_stays(trial):
+    if not trial.options.get("frame_range"):
+        return
+    first, last = trial.options["frame_range"]
+
+    def is_outside(track, frames):
+        own = trial.in_first_cycle(track, frames)  # a loop repeats whatever was changed in the range
+        # A faulty step that reaches into the range cannot be repaired by halves.
+        return ((own < first) | (own > last)) & ~trial.in_repair(track, frames, beside=0)
+
+    for subject, old in trial.before.items():
+        if layers := trial.changed_layers(old):
+            where = _everywhere(is_outside(*layer) for layer in layers)
+            yield from _held(outside_the_range_stays, subject, trial.after[subject], old, where, SAME)
+
+
+def _is_named(trial, take):
+    words = set(re.findall(r"\w+", " ".join(trial.report.warnings)))
+    return take.names & words or trial.skipped & {track for track, _ in take.layers}
+
+
+def _survives_a_new_rate(trial, track, old_frames, new_frames):
+    """Baked keys are samples: a spline through them gives the new ones, and is bound only where the two coincide."""
+    widths = np.diff(trial.keys(track), prepend=-np.inf, append=np.inf)
+    baked = widths[trial.step_of(track, old_frames)] <= BAKED
+    coincides = trial.on_key(track, old_frames) & is_whole(new_frames)
+    return (coincides | ~baked) & ~trial.in_repair(track, old_frames)
+
+
+def new_rate_plays_the_same(trial):
+    for subject, old in trial.before.items():
+        new = trial.after[subject]
+        if _is_named(trial, old):
+            continue
+        if [track for track, _ in old.layers] != [track for track, _ in new.layers]:
+            yield f"{_label(subject)}: its strips are no longer the same"
+            continue
+        where = is_whole(new.frames) & new.in_range
+        for (track, old_frames), (_, new_frames) in zip(old.layers, new.layers, strict=True):
+            where &= _survives_a_new_rate(trial, track, old_frames, new_frames)
+        yield from _held(new_rate_plays_the_same, subject, new, old, where, SAME)
+
+
+def new_rate_keeps_locations(trial):
+    """Also at the frames where baked rotations are free to differ."""
+    for subject, old in trial.before.items():
+        new = trial.after[subject]
+        # Y is where drivers put a rotation's value, so it is judged with the rotations.
+        moved = np.abs(new.places - old.places)[:, 0] * (is_whole(new.frames) & new.in_range)
+        if moved.max() > np.radians(SAME) and not _is_named(trial, old):
+            yield f"{_label(subject)} is {moved.max():.4g} units off at f{new.frames[moved.argmax()]:g}"
+
+
+def no_new_error(trial):
+    known = {(fault.kind, tracks.name_of(fault)) for fault in trial.old_check.errors}
+    for fault in trial.new_check.errors:
+        if (fault.kind, tracks.name_of(fault)) not in known:
+            yield str(fault)
+
+
+def spins_survive(trial):
+    """Faults unwind a spin, so a job may bring its angle nearer to the one meant, but never a half turn further."""
+    for track, spin in trial.built.spins.items():
+        meant, old, new = np.degrees([spin.angle, trial.old_turns[track], trial.new_turns[track]])
+        frames_held[spins_survive.__name__] += 1
+        if abs(new - meant) > abs(old - meant) + 180:
+            yield f"{_label(track)}: a spin of {meant:.0f}° played {old:.0f}°, and now plays {new:.0f}°"
+
+
+def _largest_change(trial, in_range_only):
+    changes = [(0.0, "nowhere")]
+    for subject, new in trial.after.items():
+        if new.kind != "constraint":  # its action counts as an unplayed track
+            angles = new.turned_from(trial.before[subject]) * (new.in_range if in_range_only else True)
+            changes.append((angles.max(), f"{_label(subject)}, f{new.frames[angles.argmax()]:g}"))
+    return max(changes)
+
+
+def _claim(trial):
+    claimed = np.degrees(trial.report.max_change)
+    return claimed, SAME + claimed / 1000, f"reports {claimed:.4g}° ({trial.report.max_change_at})"
+
+
+def max_change_hides_nothing(trial):
+    (claimed, slack, words), (moved, where) = _claim(trial), _largest_change(trial, in_range_only=True)
+    if not claimed >= moved - slack:
+        yield f"{words}, but {moved:.4g}° moved ({where})"
+
+
+def max_change_invents_nothing(trial):
+    """A movement just beyond the owner's own keys and strips is real too, so the report may count it."""
+    (claimed, slack, words), (moved, where) = _claim(trial), _largest_change(trial, in_range_only=False)
+    if not claimed <= moved + slack:
+        yield f"{words}, but only {moved:.4g}° moved ({where})"
+
+
+OF_EVERY_JOB = (
+    check_changes_nothing,
+    no_new_error,
+    spins_survive,
+    max_change_hides_nothing,
+    max_change_invents_nothing,
+)

@@ -1,0 +1,56 @@
+"""A quick share of the generated scenes, and proof that the judge notices a job that does harm."""
+
+import pytest
+from quatinterp_blender import api
+
+from tests.addon.scenes import bpy, curves
+
+from . import promises
+from .building import build
+from .dice import Dice
+from .running import run
+from .trial import Trial
+
+BATCH = 10
+
+
+@pytest.mark.parametrize("first", range(0, 100, BATCH))
+def test_jobs_keep_their_promises(first):
+    """To see a failing scene: python -m tests.addon.generated SEED --describe"""
+    assert [breach for seed in range(first, first + BATCH) for breach in run(seed)] == []
+
+
+def _nudge_in_silence(scene, **options):
+    for action in bpy.data.actions:
+        for curve in curves(action):
+            for point in curve.keyframe_points:
+                point.co_ui.y += 0.05
+            curve.update()
+    return api.Report()
+
+
+def _boast(scene, **options):
+    return api.Report(max_change=0.1)
+
+
+def _change_only_the_rate(scene, fps):
+    scene.render.fps = fps
+    return api.Report()
+
+
+@pytest.mark.parametrize(
+    ("job", "options", "promise"),
+    [
+        (_nudge_in_silence, {}, promises.fix_moves_no_keyed_pose),
+        (_nudge_in_silence, {}, promises.resample_keeps_keyed_poses),
+        (_nudge_in_silence, {}, promises.the_rest_is_untouched),
+        (_nudge_in_silence, {}, promises.max_change_hides_nothing),
+        (_nudge_in_silence, {"tolerance": 0.01}, promises.reduce_stays_in_tolerance),
+        (_nudge_in_silence, {"frame_range": (3, 5)}, promises.outside_the_range_stays),
+        (_boast, {}, promises.max_change_invents_nothing),
+        (_change_only_the_rate, {"fps": 48}, promises.new_rate_plays_the_same),
+        (_change_only_the_rate, {"fps": 48}, promises.new_rate_keeps_locations),
+    ],
+)
+def test_the_judge_notices_harm(job, options, promise):
+    assert any(list(promise(Trial(build(Dice(seed)), job, options))) for seed in range(10))

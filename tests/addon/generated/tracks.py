@@ -1,0 +1,108 @@
+"""The keys of every track in the file: to compare, to put back, and to evaluate by themselves."""
+
+from contextlib import contextmanager
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from tests.addon.scenes import HAS_SLOTS, bpy, curves
+from tests.motion import rotation, wxyz
+
+_FIELDS = {
+    **dict.fromkeys(("co", "handle_left", "handle_right"), (2, "f4")),
+    **dict.fromkeys(("back", "amplitude", "period"), (1, "f4")),
+    **dict.fromkeys(("interpolation", "easing", "type", "handle_left_type", "handle_right_type"), (1, "u1")),
+}
+_AT_REST = {"QUATERNION": (1, 0, 0, 0), "AXIS_ANGLE": (0, 0, 1, 0)}
+
+
+def bone_of(path):
+    return path.split('"')[1] if '"' in path else ""
+
+
+def name_of(place):
+    """The track of a report's fault or skipped entry."""
+    return place.action, place.bone, place.channel
+
+
+def all_curves():
+    """By track, which is `(action, bone, channel)`, and then by component."""
+    found = {}
+    for action in bpy.data.actions:
+        for curve in curves(action):
+            track = (action.name, bone_of(curve.data_path), curve.data_path.rpartition(".")[2])
+            found.setdefault(track, {})[curve.array_index] = curve
+    return found
+
+
+def _state(curve):
+    state = {"extrapolation": curve.extrapolation, "modifiers": [modifier.type for modifier in curve.modifiers]}
+    for name, (size, kind) in _FIELDS.items():
+        values = np.empty(len(curve.keyframe_points) * size, kind)
+        curve.keyframe_points.foreach_get(name, values)
+        state[name] = values.tobytes()
+    return state
+
+
+def snapshot():
+    """Every curve, bit for bit, laid out as `all_curves` is."""
+    return {track: {index: _state(curve) for index, curve in own.items()} for track, own in all_curves().items()}
+
+
+def keyed_frames(states):
+    """Where any component of a snapshot's track has a key."""
+    return np.unique(np.concatenate([np.frombuffer(state["co"], "f4")[::2] for state in states.values()])).astype(float)
+
+
+def _holder(action):
+    return action.layers[0].strips[0].channelbags[0].fcurves if HAS_SLOTS else action.fcurves
+
+
+def restore(wanted):
+    """Put back the keys of a snapshot."""
+    present = snapshot()
+    for track, own in all_curves().items():
+        if present[track] == wanted[track]:
+            continue
+        action, path = bpy.data.actions[track[0]], next(iter(own.values())).data_path
+        for index in own.keys() - wanted[track].keys():
+            _holder(action).remove(own[index])
+        for index, state in wanted[track].items():
+            curve = own.get(index) or _holder(action).new(path, index=index)
+            curve.extrapolation = state["extrapolation"]
+            curve.keyframe_points.clear()
+            curve.keyframe_points.add(len(state["type"]))
+            for name, (_, kind) in _FIELDS.items():
+                curve.keyframe_points.foreach_set(name, np.frombuffer(state[name], kind).copy())
+        action.update_tag()
+
+
+@contextmanager
+def put_back():
+    """Whatever happens to the keys meanwhile is undone."""
+    original = snapshot()
+    yield
+    restore(original)
+
+
+def own_poses(components, mode, frames):
+    """The quaternions that a track's curves give with nothing else around them."""
+    values = np.tile(np.array(_AT_REST.get(mode, (0, 0, 0)), float), (len(frames), 1))
+    for index, curve in components.items():
+        values[:, index] = [curve.evaluate(frame) for frame in frames.tolist()]
+    if mode == "QUATERNION":
+        values[~values.any(axis=1)] = (0, 1, 0, 0)  # as Blender plays a zero
+        return values
+    if mode == "AXIS_ANGLE":
+        lengths = np.linalg.norm(values[:, 1:], axis=1, keepdims=True)
+        return wxyz(Rotation.from_rotvec(values[:, :1] * values[:, 1:] / np.maximum(lengths, 1e-30)))
+    return wxyz(Rotation.from_euler(mode.lower(), values[:, ["XYZ".index(axis) for axis in mode]]))
+
+
+def wound(components, mode, spin):
+    """The whole angle that a track turns through about the spin's axis."""
+    curve = next(iter(components.values()))
+    goes_on = curve.extrapolation == "LINEAR" or len(curve.modifiers)
+    first, last = (spin.first, spin.last) if goes_on else curve.range()
+    poses = rotation(own_poses(components, mode, np.linspace(first, last, 257)))
+    return float(((poses[1:] * poses[:-1].inv()).as_rotvec() @ spin.axis).sum())

@@ -1,0 +1,111 @@
+"""One job run on the open scene, with all that is needed to judge it."""
+
+from functools import cached_property
+
+import numpy as np
+from quatinterp_blender import api
+
+from tests.addon.scenes import bpy
+
+from . import recording, tracks
+
+_SAME_FRAME = 5e-5  # Blender's times are float32
+
+
+def near(frames, others):
+    return np.abs(frames[:, None] - others).min(axis=1) < _SAME_FRAME
+
+
+def is_whole(frames):
+    return np.abs(frames - np.round(frames)) < _SAME_FRAME
+
+
+class Trial:
+    """`before` and `after` hold a `Take` of each subject, at the same seconds; `old_keys` and `new_keys`, snapshots."""
+
+    def __init__(self, built, job, options):
+        scene = bpy.context.scene
+        self.built, self.options = built, options
+        self._anchor = scene.frame_start
+        self.ratio = options["fps"] * scene.render.fps_base / scene.render.fps if "fps" in options else 1.0
+        self.old_keys = tracks.snapshot()
+        self.old_check = api.check(scene)
+        self.keys_after_check = tracks.snapshot()
+        self.old_turns = self._turns()
+        self._frames = recording.quarter_frames(*self._stretched(np.array(recording.extent())))
+        self._own_frames = {track: self._frames_of(track) for track in recording.unplayed(built.modes)}
+        self.before = self._record(self._unstretched)
+
+        self.report = job(scene, **options)
+
+        for spin in built.spins.values():
+            spin.first, spin.last = self._stretched(spin.first), self._stretched(spin.last)
+        self.new_keys = tracks.snapshot()
+        self.changed = {track for track in self.old_keys if self.old_keys[track] != self.new_keys.get(track)}
+        self.skipped = set(map(tracks.name_of, self.report.skipped))
+        self.after = self._record() if self.changed or self.ratio != 1 else self.before
+        self.new_turns = self._turns()
+        self.new_check = api.check(scene)
+
+    def _stretched(self, frames):
+        return self._anchor + (frames - self._anchor) * self.ratio
+
+    def _unstretched(self, frames):
+        return np.round(self._anchor + (frames - self._anchor) / self.ratio, 9)
+
+    def _frames_of(self, track):
+        return recording.quarter_frames(*self._stretched(tracks.keyed_frames(self.old_keys[track])[[0, -1]]))
+
+    def _record(self, timed=np.asarray):
+        takes = recording.record(timed(self._frames), self.built.modes)
+        for track, frames in self._own_frames.items():
+            takes[track] = recording.record_track(track, self.built.modes[track], timed(frames))
+        return takes
+
+    def _turns(self):
+        found, built = tracks.all_curves(), self.built
+        return {track: tracks.wound(found[track], built.modes[track], spin) for track, spin in built.spins.items()}
+
+    @cached_property
+    def repaired(self):
+        """What would play had the job done no more than `fix_flips` does, to the tracks that it did not skip."""
+        if not (self.report.fixed or self.old_check.errors):
+            return self.before
+        with tracks.put_back():
+            tracks.restore(self.old_keys)
+            api.fix_flips(bpy.context.scene, frame_range=self.options.get("frame_range"))
+            tracks.restore(tracks.snapshot() | {track: self.old_keys[track] for track in self.skipped})
+            return self._record()
+
+    def keys(self, track):
+        return tracks.keyed_frames(self.old_keys[track])
+
+    def loops(self, track):
+        return any("CYCLES" in state["modifiers"] for state in self.old_keys[track].values())
+
+    def in_first_cycle(self, track, frames):
+        """The frames among a track's keys that these ones repeat."""
+        first, last = self.keys(track)[[0, -1]]
+        repeats = self.loops(track) & ((frames < first) | (frames > last))
+        return np.where(repeats, first + (frames - first) % (last - first), frames)
+
+    def on_key(self, track, frames):
+        return near(self.in_first_cycle(track, frames), self.keys(track))
+
+    def step_of(self, track, frames):
+        """The index of the next key: 0 before the first, and their number after the last."""
+        return np.searchsorted(self.keys(track), self.in_first_cycle(track, frames))
+
+    def in_repair(self, track, frames, beside=1):
+        """Between the keys of a step that the report lists as fixed, or of one so many steps beside it."""
+        keys, steps = self.keys(track), self.step_of(track, frames)
+        found = np.zeros(len(frames), bool)
+        for fault in self.report.fixed:
+            if tracks.name_of(fault) == track and fault.kind != "strip_clash":
+                later_key = np.abs(keys - self._unstretched(fault.frame)).argmin()
+                apart = np.abs(steps - later_key)
+                found |= (np.minimum(apart, len(keys) - 1 - apart) if self.loops(track) else apart) <= beside
+        return found & ~self.on_key(track, frames)
+
+    def changed_layers(self, take):
+        return [(track, frames) for track, frames in take.layers if track in self.changed]
