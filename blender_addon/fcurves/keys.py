@@ -13,6 +13,8 @@ Keys = dict[str, Array]
 """A curve's keys by Blender's property names, in the types that `foreach_get` is fastest with."""
 
 _FREE, _ALIGNED = 0, 3
+_NEAR_ZERO = 1e-5  # frames; Blender plays a segment in jerks if one of its times is tiny but not zero
+_BOUNCE_PARTS = 22  # every corner of a Bounce is at a multiple of this fraction of its segment
 _POINTS = ("co", "handle_left", "handle_right")
 _TYPES = ("handle_left_type", "handle_right_type")
 _SELECTION = dict.fromkeys(("select_control_point", "select_left_handle", "select_right_handle"), np.bool_)
@@ -64,7 +66,7 @@ def restore(curve: Any, channel: Channel, old: Keys) -> None:
 
 
 def _easings(curve: Any, times: Array, values: Array, kinds: Array) -> dict[int, Array]:
-    """The shape of each eased segment, sampled from Blender itself at eighth frames."""
+    """The shape of each eased segment, sampled from Blender itself about 32 times a frame."""
     eased = (kinds[:-1] > BEZIER).nonzero()[0].tolist()
     if not eased or not np.isfinite(times).all():
         return {}
@@ -73,9 +75,9 @@ def _easings(curve: Any, times: Array, values: Array, kinds: Array) -> dict[int,
         for modifier in active:
             modifier.mute = True
         for i in eased:
-            count = int(np.clip(np.round(8 * (times[i + 1] - times[i])), 8, 16384)) + 1
+            count = _BOUNCE_PARTS * int(np.clip(np.ceil(1.5 * (times[i + 1] - times[i])), 8, 750)) + 1
             played = np.array([curve.evaluate(t) for t in np.linspace(times[i], times[i + 1], count)])
-            shapes[i] = (played - values[i]) / ((values[i + 1] - values[i]) or np.inf)
+            shapes[i] = (played - values[i]) / ((values[i + 1] - values[i]) or 1.0)
     finally:
         for modifier in active:
             modifier.mute = False
@@ -110,6 +112,9 @@ def _fix_handles(keys: Keys, channel: Channel, where: Array) -> None:
 def _composed(channel: Channel, old: Keys) -> Keys:
     """The channel as keys, each with the settings of the old key that it stands for or follows."""
     keys = _shape(channel)
+    for name in _POINTS:
+        times = keys[name][:, 0]
+        times[np.abs(times) < _NEAR_ZERO] = 0
     source = np.maximum.accumulate(channel.origin)
     for name, array in old.items():
         keys[name] = array.take(source, mode="clip") if len(array) else np.zeros(len(channel), array.dtype)

@@ -1,6 +1,6 @@
 """Resampling baked quaternion tracks a skeleton at a time.
 
-Capture has none of what `resample.plan` must look at track by track: no cuts, loops, partly keyed or uneven tracks.
+Capture has none of what `resample.plan` must look at track by track: no cuts, loops, eases, partly keyed or uneven tracks.
 The result is the same, for a third of the work.
 """
 
@@ -16,9 +16,11 @@ from ..curves.rotations import interpolate, points_and_slopes
 from . import modes
 from .channel import Channel
 from .editing import spliced
+from .placing import step_frames
 from .plan import note_error
+from .progress import timed_segments
 from .report import Report
-from .resample import QUARTERS, UNEVEN, Resampling, quarters, step_frames
+from .resample import QUARTERS, UNEVEN, Resampling, keeps_lengths, quarters
 from .track import Track
 
 _BUNDLE = 4096  # keys of all its tracks, to stay in cache
@@ -26,7 +28,9 @@ _BUNDLE = 4096  # keys of all its tracks, to stay in cache
 
 def _is_plain(track: Track) -> bool:
     whole = track.mode == modes.QUATERNION and len(track.keyed) == 4 and track.aligned and not track.spherical
-    return whole and not track.loop and len(track.times) > 1 and not track.cuts.any()
+    if not whole or track.loop or len(track.times) < 2 or track.cuts.any():
+        return False
+    return not (keeps_lengths(track) or timed_segments(track).any())
 
 
 def _bundles(tracks: dict[int, Track], options: Resampling) -> Iterator[tuple[list[int], np.ndarray]]:

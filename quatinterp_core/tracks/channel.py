@@ -11,6 +11,7 @@ import numpy as np
 from ..algebra.checks import Array
 
 CONSTANT, LINEAR, BEZIER = 0, 1, 2  # Blender's codes; higher ones are its easings
+ELASTIC = 7
 NEW = -1
 
 HEIGHTS = ("values", "left_values", "right_values")
@@ -36,7 +37,8 @@ class Channel:
     origin: Array  # the index that a key had in the file, or NEW; the file's other settings for it follow this
     shaped: Array  # whether we chose the key's handles
     extrapolates: bool = False  # carries on in a straight line beyond its ends
-    easings: Mapping[int, Array] = field(default_factory=dict)  # by origin: progress from 0 to 1, evenly sampled
+    # By origin: progress from 0 to 1, evenly sampled. Between equal keys, where Elastic still swings, the offset.
+    easings: Mapping[int, Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.times)
@@ -112,7 +114,8 @@ class Channel:
         up, down = (self.right_values - self.values)[..., :-1], (self.values - self.left_values)[..., 1:]
         return powers(forth * near, back * far, width), powers(up * near, down * far, rise)
 
-    def _end_slope(self, end: int) -> float:
+    def end_slope(self, end: int) -> float:
+        """The slope that it plays before its first key (0) or after its last (-1)."""
         if not self.extrapolates or self.interpolation[end] == CONSTANT:
             return 0.0
         if self.interpolation[end] != LINEAR:
@@ -134,8 +137,8 @@ class Channel:
         key = np.maximum(self.segments(t), 0)
         values, since = self.values.take(key, axis=-1), t - self.times[key]
         if self.extrapolates:
-            values = values + np.minimum(since, 0) * self._end_slope(0)
-            values += np.maximum(t - self.times[-1], 0) * self._end_slope(-1)
+            values = values + np.minimum(since, 0) * self.end_slope(0)
+            values += np.maximum(t - self.times[-1], 0) * self.end_slope(-1)
         between = (since > 0) & (key < len(self) - 1)
         kinds = self.interpolation[key] * between
         curved, straight = kinds == BEZIER, (kinds != BEZIER) & (kinds != CONSTANT)
@@ -148,7 +151,8 @@ class Channel:
             for eased in np.unique(key[kinds > BEZIER]) if self.easings else ():
                 shape, own = self.easings[int(self.origin[eased])], straight & (key == eased)
                 progress[own] = np.interp(progress[own], np.linspace(0, 1, len(shape)), shape)
-            values += progress * (self.values[..., 1:] - self.values[..., :-1]).take(start, axis=-1)
+            rise = (self.values[..., 1:] - self.values[..., :-1]).take(start, axis=-1)
+            values += progress * (np.where((kinds > BEZIER) & (rise == 0), 1.0, rise) if self.easings else rise)
         return values
 
 

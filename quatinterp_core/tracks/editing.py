@@ -81,13 +81,43 @@ def _in_place_of(old: Channel, new: Channel) -> tuple[Channel, Array, Array]:
     return channel, match, same
 
 
+def _extrapolating_like(old: Channel, new: Channel) -> Channel:
+    """`new`, with the slopes that `old` plays beyond its ends. The outer handles of the end keys carry them."""
+    if not old.extrapolates:
+        return new
+    new = new.take(np.arange(len(new)))
+    for end, side, outwards in ((0, "left", -1.0), (-1, "right", 1.0)):
+        slope = old.end_slope(end)
+        if abs(new.end_slope(end) - slope) <= 1e-9 * abs(slope):
+            continue
+        if end == 0 and len(new) > 1 and new.interpolation[0] == CONSTANT:
+            continue  # a step has no handles
+        if end == 0 and len(new) > 1 and new.interpolation[0] == LINEAR:
+            _straighten_first_segment(new)
+        if end == -1 or new.interpolation[end] < BEZIER:
+            new.interpolation[end] = BEZIER
+        # A long handle holds its slope better in float32.
+        reach = outwards * max(abs(getattr(new, f"{side}_times")[end] - new.times[end]), 1.0)
+        getattr(new, f"{side}_times")[end] = new.times[end] + reach
+        getattr(new, f"{side}_values")[end] = new.values[end] + slope * reach
+        new.shaped[end] = True
+    return new.stored()
+
+
+def _straighten_first_segment(channel: Channel) -> None:
+    """Put its two handles on the line between its keys."""
+    width, rise = channel.times[1] - channel.times[0], channel.values[1] - channel.values[0]
+    channel.right_times[0], channel.right_values[0] = channel.times[0] + width / 3, channel.values[0] + rise / 3
+    channel.left_times[1], channel.left_values[1] = channel.times[1] - width / 3, channel.values[1] - rise / 3
+    channel.shaped[:2] = True
+
+
 def spliced(channel: Channel, pieces: list[Channel]) -> Channel:
     """`channel` with the stretch under each piece replaced by it. The pieces are stored, in order, and do not touch."""
     if len(pieces) == 1 and pieces[0].times[0] <= channel.times[0] and pieces[0].times[-1] >= channel.times[-1]:
-        return _in_place_of(channel, pieces[0])[0]
+        return _extrapolating_like(channel, _in_place_of(channel, pieces[0])[0])
     firsts, lasts = np.array([p.times[0] for p in pieces]), np.array([p.times[-1] for p in pieces])
-    bounds = np.concatenate([firsts, lasts])
-    old = with_keys_at(channel, bounds[(bounds > channel.times[0]) & (bounds < channel.times[-1])]).stored()
+    old = with_keys_at(channel, np.concatenate([firsts, lasts])).stored()
     new, match, same = _in_place_of(old, _joined(pieces))
     # A piece's end keys also bound the stretches that stay, and keep their side of those.
     before, after = (
@@ -103,18 +133,18 @@ def spliced(channel: Channel, pieces: list[Channel]) -> Channel:
             getattr(new, name)[keys] = getattr(old, name)[match[keys]]
     piece = firsts.searchsorted(old.times, "right") - 1
     stays = (piece < 0) | (old.times > lasts[piece])
-    if not stays.any():
-        return new
     both = _joined([old.take(stays), new])
-    return both.take(np.argsort(both.times))
+    return _extrapolating_like(channel, both.take(np.argsort(both.times)))
 
 
-def on_whole_frames(channel: Channel, keep_ends: bool) -> Channel:
-    """A channel that plays the same on every whole frame, and has keys only there. A step stays a step."""
+def on_whole_frames(channel: Channel, keep_ends: bool, keep: Array | None = None) -> Channel:
+    """A channel that plays the same on every whole frame, and has keys only there and at `keep`. A step stays one."""
     loose = channel.times != np.round(channel.times)
+    if keep is not None:
+        loose &= ~np.isin(channel.times, keep)
     if keep_ends:
         loose[[0, -1]] = False
-    if not loose.any():
+    if not loose.any() or (len(channel) == 1 and (channel.end_slope(0) or channel.end_slope(-1))):
         return channel
     if len(channel) == 1:
         return channel.retimed(2.0, float(2 * channel.times[0] - np.round(channel.times[0])))
@@ -136,4 +166,4 @@ def on_whole_frames(channel: Channel, keep_ends: bool) -> Channel:
     # A key's type, such as breakdown, goes to the new key that takes its place.
     heirs = result.times.searchsorted(np.round(strays)).clip(0, len(result) - 1)
     result.origin[heirs] = np.where(result.origin[heirs] == NEW, channel.origin[loose], result.origin[heirs])
-    return result
+    return _extrapolating_like(channel, result)

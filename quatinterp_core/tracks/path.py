@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Protocol
+
 import numpy as np
 
 from ..algebra import planar
@@ -17,11 +20,48 @@ from . import modes
 # Near a singularity a smooth rotation needs values that swing too fast to key: this far in half a frame.
 _SWING = np.radians(20)
 
+SLOPE_STEP = 1e-3  # frames, over which a slope is measured where there is no formula for it
 
-class QuaternionPath:
+
+class Path(Protocol):
     """Values have shape `(components, samples)`."""
 
-    by_channel = np.zeros(0)  # the frames at which a segment starts that is not spherical
+    by_channel: Array  # the frames at which a segment starts that is not spherical
+
+    def __call__(self, t: Array) -> Array: ...
+
+    def with_slopes(self, t: Array, side: Side) -> tuple[Array, Array]: ...
+
+
+def one_sided_slopes(function: Callable[[Array], Array], t: Array, step: Array | float) -> Array:
+    """The derivative at `t`, to second order, from the side that `step` points to."""
+    start = function(t)
+    return (4 * (function(t + step) - start) - (function(t + 2 * step) - start)) / (2 * step)
+
+
+class ScaledPath:
+    """A path whose quaternions or axes have the given length at each time."""
+
+    def __init__(self, mode: str, path: Path, length: Callable[[Array], Array]) -> None:
+        self._rows, self._path, self._length = modes.direction_rows(mode), path, length
+        self.by_channel = path.by_channel
+
+    def __call__(self, t: Array) -> Array:
+        values = self._path(t).copy()
+        values[self._rows] *= self._length(t)
+        return values
+
+    def with_slopes(self, t: Array, side: Side) -> tuple[Array, Array]:
+        values, slopes = (part.copy() for part in self._path.with_slopes(t, side))
+        rows, length = self._rows, self._length(t)
+        growth = one_sided_slopes(self._length, t, SLOPE_STEP if side == "right" else -SLOPE_STEP)
+        slopes[rows] = slopes[rows] * length + values[rows] * growth
+        values[rows] *= length
+        return values, slopes
+
+
+class QuaternionPath:
+    by_channel: Array = np.zeros(0)
 
     def __init__(self, times: Array, values: Array, method: str, order: int | None, clamp: bool) -> None:
         self._curve = interpolate(times, values.T, method, order=order, clamp=clamp, extrapolate="hold")

@@ -36,6 +36,12 @@ def note_error(report: Report, place: Place, times: Array, errors: Array) -> Non
         report.max_error_at = f"{place.bone or place.object or place.action}, frame {round(times[worst], 2):g}"
 
 
+def _pinned(stretch: Samples, sample: int, slope: Array) -> Samples:
+    slopes = np.full(stretch.values.shape, np.nan) if stretch.slopes is None else stretch.slopes.copy()
+    slopes[:, sample] = slope
+    return replace(stretch, slopes=slopes)
+
+
 @dataclass
 class Plan:
     track: Track
@@ -43,6 +49,7 @@ class Plan:
     stretches: list[Samples] = field(default_factory=list)  # still to be fitted
     probes: list[tuple[Array, Array]] = field(default_factory=list)  # frames and values to measure the error against
     warnings: list[str] = field(default_factory=list)
+    timing_lost: tuple[float, float] | None = None  # the angle by which the animator's timing is missed, and the frame
 
     def measure(self, written: Track, report: Report) -> None:
         """Bring the report's largest error up to date with how far `written` plays from the probes."""
@@ -71,5 +78,5 @@ class Plan:
         if corner <= 4 * max(before, after) + 1e-6:
             # A hold on either side keeps the seam still.
             slope = (arriving[:, 1] + leaving[:, 0]) / 2 * (arriving.any() and leaving.any())
-            self.stretches[0] = replace(head, first_slope=slope)
-            self.stretches[-1] = replace(self.stretches[-1], last_slope=slope * sign)
+            self.stretches[0] = _pinned(head, 0, slope)
+            self.stretches[-1] = _pinned(self.stretches[-1], -1, slope * sign)

@@ -11,19 +11,18 @@ from ..algebra import planar
 from ..algebra.checks import Array, positive
 from ..algebra.signs import flipped_steps
 from ..curves.methods import METHODS, choose
-from . import modes
+from . import modes, placing, progress, steps
+from .easing import EasedPath
 from .fitting import Samples, stored_tolerance
-from .path import AnglePath, QuaternionPath
+from .path import AnglePath, Path, QuaternionPath, ScaledPath
 from .plan import Plan, Style
 from .spans import KEY_GAP, Timeline, grid, hold_ends
-from .track import BAKED_WITHIN, FrameRange, Piece, Track, UnsafeError, runs
+from .track import FrameRange, Piece, Track, UnsafeError, runs
 
 UNEVEN = 1.5  # the ratio of segments' lengths from which a spline can swing far outside its keys
 
 QUARTERS = np.array([0.25, 0.5, 0.75])
 _FAR_OUTSIDE = np.radians(10)
-
-Path = QuaternionPath | AnglePath
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,8 @@ class Resampling:
     clamp: bool = True
     frame_range: FrameRange | None = None
     widest: float = np.inf  # segments that last more frames than this keep their shape
+    keep_easing: bool = False
+    new_rate: bool = False  # the keys were made at another rate, so their own frames are not kept
 
     def __post_init__(self) -> None:
         choose(self.method, self.order)
@@ -48,11 +49,6 @@ class Resampling:
         return self.step if self.tolerance is None else 0.25
 
 
-def step_frames(times: Array, first_key: float, step: float, keep: Array) -> Array:
-    """The frames `keep`, and the steps over the span of `times`, counted from the frame of the track's first key."""
-    return grid(times[0], times[-1], step, np.floor(first_key + KEY_GAP), keep)
-
-
 def quarters(frames: Array) -> Array:
     """Where the error is measured: every segment at the first of `QUARTERS`, then at the second and third."""
     return (frames[:-1] + np.outer(QUARTERS, np.diff(frames))).ravel()
@@ -60,8 +56,7 @@ def quarters(frames: Array) -> Array:
 
 def _unit_directions(mode: str, values: Array) -> Array:
     """The same poses with quaternions or axes of unit length. An axis that has no angle takes a neighbour's."""
-    values, rows = values.copy(), modes.direction_rows(mode)
-    values[rows] /= np.maximum(planar.length(values[rows]), 1e-300)
+    values = progress.normalised(mode, values)
     if mode == modes.AXIS_ANGLE and values[0].any():
         turning = np.flatnonzero(values[0])
         values[1:] = values[1:, turning[np.minimum(turning.searchsorted(np.arange(len(values[0]))), len(turning) - 1)]]
@@ -73,8 +68,7 @@ def _breaks(track: Track, line: Timeline) -> Array:
     if track.mode == modes.QUATERNION:
         faulty = flipped_steps(modes.to_quats(track.mode, line.values))
     else:
-        faulty = np.abs(np.diff(line.values, axis=1)).max(axis=0) > np.pi / 2
-        faulty &= np.diff(line.times) <= BAKED_WITHIN
+        faulty = steps.faulty(track.mode, line.times, line.values, any(c.extrapolates for c in track.keyed))
     own = (line.times[:-1] >= track.times[0]) & (line.times[1:] <= track.times[-1])
     return line.cuts | (faulty & own & ~line.chosen)
 
@@ -115,73 +109,138 @@ def _tamed(piece: Piece, times: Array, values: Array) -> Piece:
     return replace(piece, arriving=arriving, leaving=leaving)
 
 
-def _stepped(track: Track, path: Path, times: Array, values: Array, options: Resampling) -> Piece:
-    """A key on every step, with the path's own derivative."""
+def keeps_lengths(track: Track) -> bool:
+    """Whether the lengths of its quaternions or axes show in what plays: in a mix, or along an extrapolation."""
+    return track.keeps_length or any(channel.extrapolates for channel in track.keyed)
+
+
+def _with_lengths(track: Track, path: Path, times: Array, raw: Array, whole: bool) -> Path:
+    """The path, as long as the keys `raw` wherever that matters. Otherwise it is of unit length."""
+    rows = modes.direction_rows(track.mode)
+    if not len(raw[rows]) or (whole and not keeps_lengths(track)):
+        return path
+    if keeps_lengths(track) and isinstance(path, EasedPath):
+        return ScaledPath(track.mode, path, lambda t: planar.length(track.play(t)[rows]))
+    # Where the track goes on unchanged, the end keys are shared with it.
+    kept = slice(None) if keeps_lengths(track) else [0, -1]
+    frames, lengths = times[kept], planar.length(raw[rows])[kept]
+    return ScaledPath(track.mode, path, lambda t: np.interp(t, frames, lengths))
+
+
+def _frames(track: Track, path: Path, times: Array, values: Array, options: Resampling, style: Style) -> Array:
+    """The frames to key, when no tolerance decides them."""
     keep = times[[0, -1]]
     if options.clamp:
         keep = np.union1d(keep, times[hold_ends(track.mode, times, values, options.step)])
-    frames = step_frames(times, track.times[0], options.step, keep)
+    if not options.new_rate:
+        keep = np.union1d(keep, placing.lone_keys(times, options.step))
+    if style.any_time and placing.in_phase(track.times, options.step):
+        frames = grid(times[0], times[-1], options.step, track.times[0], keep)
+    else:
+        frames = placing.step_frames(times, track.times[0], options.step, keep)
     if len(frames) > 2 and np.diff(frames).min() < KEY_GAP * 0.6 < np.diff(keep).min():
         raise UnsafeError(f"near frame {times[-1]:g}, float32 cannot hold keys {options.step:g} frames apart")
+    return placing.with_turns_kept(track, path, frames, times)
+
+
+def _piece(path: Path, frames: Array, smooth: bool) -> Piece:
+    """Keys on the path, with its own derivative."""
     points, leaving = path.with_slopes(frames, "right")
-    arriving = leaving
-    if not METHODS[options.method].smooth or len(path.by_channel):
-        arriving = path.with_slopes(frames, "left")[1]
-    piece = Piece(frames, points, arriving, leaving)
-    return _tamed(piece, times, values) if options.clamp else piece
+    return Piece(frames, points, leaving if smooth else path.with_slopes(frames, "left")[1], leaving)
 
 
-def _lengths(mode: str, t: Array, ends: Array, end_values: Array) -> tuple[Array, Array]:
-    """A scale for each component that goes steadily between the lengths of two keys, and its slope."""
-    rows, scale, slope = modes.direction_rows(mode), np.ones((len(end_values), len(t))), np.zeros((len(end_values), 1))
-    first, last = planar.length(end_values[rows])
-    slope[rows] = (last - first) / (ends[1] - ends[0])
-    scale[rows] = first + slope[rows] * (t - ends[0])
-    return scale, slope
+def _samples(track: Track, path: Path, times: Array, keep: Array, tolerance: float, style: Style) -> Samples:
+    """The path, to be fitted with keys at `times` and wherever else it takes. It is sampled at `keep` too."""
+    t = grid(times[0], times[-1], 0.125 if style.any_time else 0.25, 0.0, keep)
+    points = path(t)
+    allowed = stored_tolerance(track.mode, t, points, np.full(len(t), tolerance * style.share))
+    return Samples(t, points, allowed, t == np.round(t), np.isin(t, times))
+
+
+def _with_shared_slopes(samples: Samples, path: Path, smooth_keys: Array) -> Samples:
+    slopes, pinned = np.full(samples.values.shape, np.nan), np.isin(samples.times, smooth_keys)
+    if not pinned.any():
+        return samples
+    slopes[:, pinned] = path.with_slopes(samples.times[pinned], "right")[1]
+    return replace(samples, slopes=slopes)
 
 
 def _add_span(
-    result: Plan, path: Path, line: Timeline, keys: slice, whole: bool, options: Resampling, style: Style
+    result: Plan, unit_path: Path, line: Timeline, keys: slice, whole: bool, options: Resampling, style: Style
 ) -> None:
     track, times, raw = result.track, line.times[keys], line.values[:, keys]
     values = _unit_directions(track.mode, raw)
-    # Where the track goes on unchanged, the end keys are shared with it and have to keep their lengths.
-    ends, end_values = times[[0, -1]], (values if whole else raw)[:, [0, -1]]
-    result.warnings += _swing_warning(track.mode, path, times, values, options.method)
+    path = _with_lengths(track, unit_path, times, raw, whole)
+    end_values = (values if whole and not keeps_lengths(track) else raw)[:, [0, -1]]
+    eased = unit_path if isinstance(unit_path, EasedPath) else None
+    if not eased:
+        result.warnings += _swing_warning(track.mode, unit_path, times, values, options.method)
     if options.tolerance is None:
-        piece = _stepped(track, path, times, values, options)
-        if not whole:
-            scale, slope = _lengths(track.mode, piece.times, ends, end_values)
-            arriving, leaving = (s * scale + piece.values * slope for s in (piece.arriving, piece.leaving))
-            piece = Piece(piece.times, piece.values * scale, arriving, leaving)
+        frames = _frames(track, unit_path, times, values, options, style)
+        if eased:
+            frames = placing.with_easing_held(track, eased, frames, style.linear)
+        smooth = METHODS[options.method].smooth and not (len(path.by_channel) or eased or path is not unit_path)
+        piece = _piece(path, frames, smooth)
+        if not whole or keeps_lengths(track):
             piece.values[:, [0, -1]] = end_values
-        result.pieces.append(piece)
-        t = quarters(piece.times)
-        t = t if np.isin(times, piece.times).all() else np.append(t, times)
+        result.pieces.append(_tamed(piece, times, values) if options.clamp and not eased else piece)
+        t = quarters(frames)
+        t = t if np.isin(times, frames).all() else np.append(t, times)
         result.probes.append((t, path(t)))
         return
-    t = grid(times[0], times[-1], 0.125 if style.any_time else 0.25, 0.0, times)
-    points = path(t) * _lengths(track.mode, t, ends, end_values)[0]
-    points[:, [0, -1]] = end_values
-    allowed = stored_tolerance(track.mode, t, points, np.full(len(t), options.tolerance * style.share))
-    result.stretches.append(Samples(t, points, allowed, t == np.round(t), np.isin(t, times)))
-    result.probes.append((t, points))
+    keep = times
+    if eased:
+        keep = placing.with_easing_held(track, eased, grid(times[0], times[-1], 1.0, 0.0, times), style.linear)
+    samples = _samples(track, path, times, keep, options.tolerance, style)
+    samples.values[:, [0, -1]] = end_values
+    result.stretches.append(_with_shared_slopes(samples, path, eased.smooth_keys) if eased else samples)
+    result.probes.append((samples.times, samples.values))
+
+
+def _timed(track: Track, line: Timeline, options: Resampling) -> Array:
+    """Which of the timeline's segments are to be rewritten, and have a timing of the animator's."""
+    timed = progress.timed_segments(track)
+    # With `widest`, only keys that were baked are rewritten, however far a new rate has spread them.
+    if not timed.any() or options.widest < np.inf:
+        return np.zeros(len(line.chosen), bool)
+    return line.chosen & timed[track.times[1:-1].searchsorted(line.times[:-1], "right")]
+
+
+def _eased(track: Track, spline: Path, line: Timeline, first: int, last: int, method: str) -> EasedPath:
+    """The spline between two keys of the timeline, with the track's timing. Other laps of a loop are left out."""
+    first = max(first, int(line.times.searchsorted(track.times[0])))
+    last = min(last, int(line.times.searchsorted(track.times[-1])))
+    times, values = line.times[first : last + 1], _unit_directions(track.mode, line.values[:, first : last + 1])
+    return EasedPath(track, spline, times, values, line.chosen[first:last], METHODS[method].smooth)
+
+
+def _spline(track: Track, line: Timeline, keys: slice, options: Resampling) -> Path:
+    times, values = line.times[keys], _unit_directions(track.mode, line.values[:, keys])
+    if track.mode == modes.QUATERNION:
+        return QuaternionPath(times, values, options.method, options.order, options.clamp)
+    fixed = [i for i, channel in enumerate(track.channels) if channel is None]
+    return AnglePath(track.mode, times, values, options.method, options.order, options.clamp, fixed)
 
 
 def plan(track: Track, options: Resampling, style: Style) -> Plan:
     result, line = Plan(track), Timeline.of(track, options.frame_range)
     line = replace(line, chosen=line.chosen & (np.diff(line.times) <= options.widest))
+    if not line.chosen.any():
+        return result
     whole = bool(line.chosen.all())
     row, order = choose(options.method, options.order)
     line = line.looped(track, (row.reach or 24) + order)
-    fixed = [i for i, channel in enumerate(track.channels) if channel is None]
+    timed, losses = _timed(track, line, options), []
     for first, last in runs(~_breaks(track, line)):
         spans = runs(line.chosen[first:last])
         if not spans:
             continue
-        times, values = line.times[first : last + 1], _unit_directions(track.mode, line.values[:, first : last + 1])
-        spline = (times, values, options.method, options.order, options.clamp)
-        path = QuaternionPath(*spline) if track.mode == modes.QUATERNION else AnglePath(track.mode, *spline, fixed)
+        path = _spline(track, line, slice(first, last + 1), options)
+        eases = first + np.flatnonzero(timed[first:last])
+        if len(eases) and options.keep_easing:
+            path = _eased(track, path, line, first, last, options.method)
+        elif len(eases):
+            losses.append(progress.lost(track, path, line.times[eases], line.times[eases + 1]))
         for a, b in spans:
             _add_span(result, path, line, slice(first + a, first + b + 1), whole, options, style)
         near_lock = np.intersect1d(path.by_channel, line.times[:-1][line.chosen])
@@ -190,5 +249,6 @@ def plan(track: Track, options: Resampling, style: Style) -> Plan:
                 f"from frame {near_lock[0]:g} it passes too near gimbal lock, or a zero angle, for a spherical curve: "
                 "there each channel is interpolated by itself"
             )
+    result.timing_lost = max(filter(None, losses), default=None)
     result.keep_seam_smooth()
     return result

@@ -9,7 +9,7 @@ import numpy as np
 from ..algebra import planar
 from ..algebra.checks import Array
 from . import modes
-from .channel import single
+from .channel import LINEAR, single
 from .track import FrameRange, Track, runs
 
 KEY_GAP = 0.02  # frames; Blender merges keys that are within half of this
@@ -30,7 +30,9 @@ class Timeline:
     @classmethod
     def of(cls, track: Track, frame_range: FrameRange | None) -> Timeline:
         if frame_range is None:
-            return cls(track.times, track.values, track.cuts, ~track.cuts)
+            # Slerp takes the short way whatever the signs, so they are taken as it plays them.
+            slerps = track.spherical and track.keyed[0].interpolation[0] == LINEAR
+            return cls(track.times, track.play(track.times) if slerps else track.values, track.cuts, ~track.cuts)
         bounds = single(np.clip(np.array(frame_range, float), track.times[0], track.times[-1]))
         nearest = track.times[np.abs(track.times - bounds[:, None]).argmin(axis=1)]
         bounds = np.where(np.abs(nearest - bounds) < KEY_GAP, nearest, bounds)

@@ -52,7 +52,8 @@ def test_other_modes_follow_the_same_curve_in_their_own_channels(rng, mode):
     quats = gentle(rng)
     obj = keyed(FRAMES, spelled(quats, mode), "BEZIER", mode)
     paths = [(curve.data_path, curve.array_index) for curve in curves(obj)]
-    assert api.resample(obj).warnings == []
+    (warning,) = api.resample(obj).warnings
+    assert "keep_easing" in warning
     assert degrees_apart(play(obj, QUARTERS), qi.interpolate(FRAMES, quats, clamp=True)(QUARTERS)).max() < 0.01
     assert (obj.rotation_mode, [(curve.data_path, curve.array_index) for curve in curves(obj)]) == (mode, paths)
 
