@@ -31,8 +31,6 @@ class Samples:
     allowed: Array  # the error allowed, in radians
     keyable: Array  # where keys should go; they go elsewhere only if nothing else holds the tolerance
     forced: Array  # where keys must go, besides the two ends
-    first_slope: Array | None = None  # held to, so that a loop's seam stays smooth
-    last_slope: Array | None = None
     slopes: Array | None = None  # `(components, samples)`: what forced keys are held to, and NaN where they are free
     keeps_length: bool = False  # the components are mixed with others, so each counts and not only their pose
 
@@ -52,11 +50,9 @@ class _Problem:
         self._segments = Segments(mode, self.times, self.values, allowed, linear, keeps_length)
         self._pins: Array | None = None
         for stretch, first, last in zip(stretches, self.firsts, self.lasts, strict=True):
-            own = slice(first, last + 1)
-            for sample, slope in ((own, stretch.slopes), (first, stretch.first_slope), (last, stretch.last_slope)):
-                if slope is not None:
-                    self._pins = np.full(self.values.shape, np.nan) if self._pins is None else self._pins
-                    self._pins[:, sample] = slope
+            if stretch.slopes is not None:
+                self._pins = np.full(self.values.shape, np.nan) if self._pins is None else self._pins
+                self._pins[:, first : last + 1] = stretch.slopes
 
     def held(self, start: Array, end: Array) -> Array | None:
         return None if self._pins is None else np.array([self._pins[:, start], self._pins[:, end]])
