@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from quatinterp_core.tracks import jobs
@@ -12,6 +13,22 @@ from quatinterp_core.tracks.selection import Names
 
 from .fcurves import binding, timing
 from .fcurves.edit import Edit
+from .fcurves.stretch_constraints import actions_in_time, stretch_constraints
+from .fcurves.stretch_drivers import stretch_drivers
+from .fcurves.stretch_effects import left_in_scene, stretch_effects
+
+
+def _stretch_blocks(edit: Edit, blocks: list[Any], stretch: timing.Stretch) -> list[str]:
+    """Stretch the strips, drivers and modifiers of the data-blocks. Returns warnings."""
+    # A material's own node tree has no name that the user would know.
+    names = {block.node_tree: block.name for block in blocks if getattr(block, "node_tree", None)}
+    warnings = []
+    for block in blocks:
+        if not block.library:
+            warnings += timing.stretch_strips(edit, block, stretch)
+        warnings += stretch_drivers(edit, block, stretch)
+        warnings += stretch_effects(edit, block, stretch, names.get(block, block.name))
+    return warnings
 
 
 def retime(
@@ -36,7 +53,9 @@ def retime(
     old = exact_rate(old) if abs(exact_rate(old) - old) < 2e-5 * old else old
     stretch = timing.Stretch(fps / old, scene.frame_start)
     blocks, warnings = timing.timed_by(scene)
-    own_actions = [block for block in blocks if isinstance(block, bpy.types.Action)]
+    own_actions = actions_in_time(blocks)
+    if stretch.ratio != 1:
+        options = replace(options, new_rate=True)
     selection = binding.select(own_actions if target is None else [a for a in target if a in own_actions], bones)
     if stretch.ratio == 1 and keep_shape:
         keys = sum(track.key_count for track in selection.tracks)
@@ -44,10 +63,11 @@ def retime(
     outcome = jobs.retimed(selection.tracks, stretch.ratio, stretch.anchor, options, keep_shape, progress)
     report, written = outcome.report, {(b.action, b.slot, b.path) for b in selection.bindings}
     with Edit() as edit:
-        report.warnings += warnings + timing.stretch_scene(edit, scene, stretch, fps)
-        for block in blocks:
-            if not block.library:
-                timing.stretch_strips(edit, block, stretch)
+        report.warnings += warnings + timing.stretch_scene(edit, scene, blocks, stretch, fps)
+        if stretch.ratio != 1:
+            report.warnings += left_in_scene(scene)
+            report.warnings += stretch_constraints(edit, own_actions, stretch)
+            report.warnings += _stretch_blocks(edit, blocks, stretch)
         edit.write_tracks(selection, outcome.tracks)
         for action in own_actions:
             skipped, warnings = timing.stretch_action(edit, action, stretch, written)

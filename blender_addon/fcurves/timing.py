@@ -1,26 +1,23 @@
-"""Stretching everything in a scene that is measured in frames."""
+"""A scene's rate, frame ranges and markers, and which data-blocks run at that rate."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections import Counter
 from math import ceil, floor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from quatinterp_core.tracks.report import Place, Skipped
-
-from . import actions, keys
+from . import actions
 from .edit import Edit
+from .stretch import ON_FRAME, Stretch, set_range
+from .stretch_curves import stretch_action
+from .stretch_nla import stretch_strips
+
+if TYPE_CHECKING:
+    from bpy.types import Scene
+
+__all__ = ["Stretch", "rate_fields", "rate_of", "stretch_action", "stretch_scene", "stretch_strips", "timed_by"]
 
 _LAST_FRAME = 1_048_574
-
-
-@dataclass(frozen=True)
-class Stretch:
-    ratio: float
-    anchor: float  # the frame that stays where it is
-
-    def __call__(self, frame: float) -> float:
-        return self.anchor + (frame - self.anchor) * self.ratio
 
 
 def rate_of(scene: Any) -> float:
@@ -55,126 +52,57 @@ def timed_by(scene: Any) -> tuple[list[Any], list[str]]:
     ours, theirs = _reachable(uses, [scene]), _reachable(uses, [other for other in bpy.data.scenes if other != scene])
     shared = sorted(action.name for action in bpy.data.actions if action in ours and action in theirs)
     warnings = [f"another scene, whose rate has not changed, also plays {', '.join(shared)}"] if shared else []
-    editor = scene.sequence_editor
-    unreached = {
-        "sequencer strips": editor and len(editor.strips if hasattr(editor, "strips") else editor.sequences),
-        "Grease Pencil drawings": any(obj.type in ("GPENCIL", "GREASEPENCIL") for obj in scene.objects),
-        "simulations": scene.rigidbody_world or any(obj.particle_systems for obj in scene.objects),
-    }
-    warnings += [f"{what} keep their old frames" for what, present in unreached.items() if present]
     blocks: list[Any] = [block for block in users if block in ours or block not in theirs]
-    return blocks + [block.node_tree for block in blocks if getattr(block, "node_tree", None)], warnings
+    trees = [block.node_tree for block in blocks if getattr(block, "node_tree", None)]
+    return list(dict.fromkeys(blocks + trees)), warnings
 
 
-def _set_range(edit: Edit, owner: Any, names: tuple[str, str], first: float, last: float) -> None:
-    """Each end of a range is clamped to the other, so set one of them twice."""
-    for name, value in ((names[0], min(first, getattr(owner, names[0]))), (names[1], last), (names[0], first)):
-        edit.set(owner, name, value)
+def _loops(blocks: list[Any], first: int, last: int) -> bool:
+    """Whether the frames are those of a loop: the animation ends, or comes round, on the frame after the last."""
+    ends, periods = [], []
+    for block in blocks:
+        ends += [strip.frame_end for strip in actions.strips_of(block) if not strip.mute]
+        data = getattr(block, "animation_data", None)
+        if not data or not data.action or data.use_tweak_mode:
+            continue
+        for curve in actions.curves_by_slot(data.action).get(actions.slot_of(data), ()):
+            start, end = curve.range()
+            if end > start and any(m.type == "CYCLES" and not m.mute for m in curve.modifiers):
+                periods.append(end - start)
+            else:
+                ends.append(end)
+    if any(abs(end - last - 1) < ON_FRAME for end in ends):
+        return True
+    ends_on_last = any(abs(end - last) < ON_FRAME for end in ends)
+    rounds = [(last + 1 - first) / period for period in periods]
+    return not ends_on_last and any(abs(count - round(count)) < ON_FRAME for count in rounds)
 
 
-def _stretch_modifiers(edit: Edit, modifiers: Any, stretch: Stretch) -> list[str]:
-    """Returns the kinds that could not be stretched."""
-    ratio, shift = stretch.ratio, stretch(0)
-    for m in modifiers:
-        if m.use_restricted_range or (m.type == "STEPPED" and (m.use_frame_start or m.use_frame_end)):
-            fades = m.blend_in * ratio, m.blend_out * ratio
-            _set_range(edit, m, ("frame_start", "frame_end"), stretch(m.frame_start), stretch(m.frame_end))
-            edit.set(m, "blend_in", fades[0])
-            edit.set(m, "blend_out", fades[1])
-        if m.type == "NOISE":  # legacy noise, the only kind in 4.2, keeps its speed but not its pattern
-            edit.set(m, "scale", m.scale * ratio)
-            edit.set(m, "offset", stretch(m.offset))
-        elif m.type == "STEPPED":
-            edit.set(m, "frame_step", m.frame_step * ratio)
-            edit.set(m, "frame_offset", stretch(m.frame_offset))
-        elif m.type == "FNGENERATOR":
-            edit.set(m, "phase_offset", m.phase_offset - m.phase_multiplier * shift / ratio)
-            edit.set(m, "phase_multiplier", m.phase_multiplier / ratio)
-        for point in m.control_points if m.type == "ENVELOPE" else ():
-            edit.set(point, "frame", stretch(point.frame))
-    return [
-        m.type.lower()
-        for m in modifiers
-        if m.type == "GENERATOR" or (m.type == "LIMITS" and (m.use_min_x or m.use_max_x))
-    ]
+def _new_end(blocks: list[Any], first: int, last: int, stretch: Stretch, fps: float) -> tuple[int, list[str]]:
+    """The last frame of a range, and a warning if the range cannot last exactly as long as it did."""
+    if _loops(blocks, first, last):
+        length = (last + 1 - first) * stretch.ratio
+        count = max(round(length), 1)
+        warning = f"the loop lasts {length:.2f} frames, so the scene has {count}"
+        return floor(stretch(first) + 1e-3) + count - 1, [warning] if abs(length - count) >= 1e-3 else []
+    exact = stretch(last)
+    end = ceil(exact - 1e-3)
+    late = (end - exact) / fps * 1000
+    warning = f"the end falls on frame {exact:.2f}, so the last pose is on frame {end}: {late:.1f} ms later"
+    return end, [warning] if end - exact >= 1e-3 else []
 
 
-def _stretch_keys(edit: Edit, curve: Any, stretch: Stretch, value_is_a_frame: bool = False) -> None:
-    if len(curve.keyframe_points):
-        old = keys.read(curve)
-        new = old.retimed(stretch.ratio, stretch.anchor)
-        edit.write(curve, new.mapped(stretch.ratio, stretch(0)) if value_is_a_frame else new, was=old)
+def _stretch_markers(edit: Edit, scene: Scene, stretch: Stretch) -> list[str]:
+    """Each goes to the frame that first shows a stepped key or a strip of its old frame. Returns warnings."""
+    cuts = Counter(stretch.cut(frame) for frame in {m.frame for m in scene.timeline_markers if m.camera})
+    for marker in scene.timeline_markers:
+        edit.set(marker, "frame", stretch.cut(marker.frame))
+    return [f"{n} camera markers now share frame {frame}: keep one of them" for frame, n in cuts.items() if n > 1]
 
 
-def stretch_action(
-    edit: Edit, action: Any, stretch: Stretch, written: set[tuple[Any, int, str]]
-) -> tuple[list[Skipped], list[str]]:
-    """Stretch its curves, but for the keys of the tracks already `written`, then its range and markers."""
-    skipped, warnings = [], []
-    for slot, curves in actions.curves_by_slot(action).items():
-        # A property's components stay together: stretching only some of a quaternion's would tear it apart.
-        reasons = {curve.data_path: reason for curve in curves if (reason := actions.why_read_only(action, [curve]))}
-        for curve in actions.looked_up(curves):
-            place, reason = Place(action.name, "", curve.data_path), reasons.get(curve.data_path, "")
-            if reason:
-                skipped.append(Skipped.at(place, f"{reason}, so it keeps its old frames"))
-                continue
-            if (action, slot, curve.data_path) not in written:
-                _stretch_keys(edit, curve, stretch)
-            keys.stretch_easings(curve, stretch.ratio)
-            warnings += [
-                f"{place}: its {kind} modifier keeps its old timing"
-                for kind in _stretch_modifiers(edit, curve.modifiers, stretch)
-            ]
-    if not actions.why_read_only(action, []):
-        if action.use_frame_range:
-            _set_range(
-                edit, action, ("frame_start", "frame_end"), stretch(action.frame_start), stretch(action.frame_end)
-            )
-        for marker in action.pose_markers:
-            edit.set(marker, "frame", round(stretch(marker.frame)))
-    return list(dict.fromkeys(skipped)), warnings
-
-
-def _layout(strip: Any, stretch: Stretch) -> dict[str, float]:
-    layout = {"frame_start_raw": stretch(strip.frame_start), "frame_end_raw": stretch(strip.frame_end)}
-    layout |= {"blend_in": strip.blend_in * stretch.ratio, "blend_out": strip.blend_out * stretch.ratio}
-    if strip.action:  # an action that cannot be changed is played more slowly or quickly instead
-        own = Stretch(1, 0) if actions.why_read_only(strip.action, []) else stretch
-        layout |= {"action_frame_start": own(strip.action_frame_start), "action_frame_end": own(strip.action_frame_end)}
-        layout |= {"scale": strip.scale * stretch.ratio / own.ratio}
-    return layout
-
-
-def _lay_out(strips: list[Any], layouts: list[dict[str, float]]) -> None:
-    """A strip pushes its neighbours when its action's range changes, so all are put in place only after that."""
-    in_action = ("action_frame_start", "action_frame_end", "action_frame_start", "scale")
-    for names in (
-        in_action,
-        ("frame_start_raw", "frame_end_raw"),
-        ("frame_start_raw", "frame_end_raw"),
-        ("blend_in", "blend_out") * 2,
-    ):
-        for strip, layout in zip(strips, layouts, strict=True):
-            for name in names:
-                if name in layout and not (name.startswith("blend") and strip.use_auto_blend):
-                    setattr(strip, name, layout[name])
-
-
-def stretch_strips(edit: Edit, owner: Any, stretch: Stretch) -> None:
-    strips = actions.strips_of(owner)
-    edit.on_failure(_lay_out, strips, [_layout(strip, Stretch(1, 0)) for strip in strips])
-    _lay_out(strips, [_layout(strip, stretch) for strip in strips])
-    for strip in strips:
-        _stretch_modifiers(edit, strip.modifiers, stretch)
-        for curve in strip.fcurves:
-            _stretch_keys(edit, curve, stretch, curve.data_path == "strip_time")
-
-
-def stretch_scene(edit: Edit, scene: Any, stretch: Stretch, fps: float) -> list[str]:
-    """Set the rate, and stretch the frame ranges and markers. Returns warnings."""
-    exact = stretch(scene.frame_end)
-    last = ceil(exact - 1e-3)
+def stretch_scene(edit: Edit, scene: Scene, blocks: list[Any], stretch: Stretch, fps: float) -> list[str]:
+    """Set the rate, and stretch the frame ranges and markers, before the `blocks` are stretched. Returns warnings."""
+    last, warnings = _new_end(blocks, scene.frame_start, scene.frame_end, stretch, fps)
     if last > _LAST_FRAME:
         raise ValueError(
             f"at {fps:g} fps the scene would end on frame {last:,}, and Blender's limit is {_LAST_FRAME:,}"
@@ -183,12 +111,8 @@ def stretch_scene(edit: Edit, scene: Any, stretch: Stretch, fps: float) -> list[
         edit.set(scene.render, name, value)
     edit.set(scene, "frame_end", last)
     if scene.use_preview_range:
-        preview = floor(stretch(scene.frame_preview_start) + 1e-3), ceil(stretch(scene.frame_preview_end) - 1e-3)
-        _set_range(edit, scene, ("frame_preview_start", "frame_preview_end"), *preview)
+        start = floor(stretch(scene.frame_preview_start) + 1e-3)
+        end, _ = _new_end(blocks, scene.frame_preview_start, scene.frame_preview_end, stretch, fps)
+        set_range(edit, scene, start, end, ("frame_preview_start", "frame_preview_end"))
     edit.set(scene, "frame_current", round(stretch(scene.frame_current)))
-    for marker in scene.timeline_markers:
-        edit.set(marker, "frame", round(stretch(marker.frame)))
-    if last - exact < 1e-3:
-        return []
-    late = (last - exact) / fps * 1000
-    return [f"the end falls on frame {exact:.2f}, so the last pose is on frame {last}: {late:.1f} ms later"]
+    return warnings + _stretch_markers(edit, scene, stretch)

@@ -1,0 +1,126 @@
+"""Stretching actions: their keys, F-curve modifiers, ranges and markers."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from numpy.polynomial import Polynomial
+
+from quatinterp_core.tracks.report import Place, Skipped
+
+from . import actions, keys
+from .edit import Edit
+from .stretch import Stretch, set_range
+
+if TYPE_CHECKING:
+    from bpy.types import Action, FCurve
+
+
+def _stretch_generator(edit: Edit, modifier: Any, stretch: Stretch) -> None:
+    old_frame = Polynomial([-stretch(0) / stretch.ratio, 1 / stretch.ratio])
+    coefficients = list(modifier.coefficients)
+    edit.on_failure(setattr, modifier, "coefficients", tuple(coefficients))
+    if modifier.mode == "POLYNOMIAL":
+        expanded = Polynomial(coefficients)(old_frame).coef
+        coefficients[: len(expanded)] = expanded
+    else:  # a product of factors, each a slope and an intercept
+        for i in range(0, len(coefficients) - 1, 2):
+            slope, intercept = coefficients[i : i + 2]
+            coefficients[i : i + 2] = slope / stretch.ratio, intercept + slope * old_frame(0)
+    modifier.coefficients = coefficients
+
+
+def _stretch_modifier(edit: Edit, modifier: Any, stretch: Stretch) -> None:
+    ratio, kind = stretch.ratio, modifier.type
+    if modifier.use_restricted_range or (kind == "STEPPED" and (modifier.use_frame_start or modifier.use_frame_end)):
+        fades = {name: getattr(modifier, name) for name in ("blend_in", "blend_out")}
+        for name, length in fades.items():  # a shorter range clamps them, so they are put back after it
+            edit.on_failure(setattr, modifier, name, length)
+        set_range(edit, modifier, stretch.edge(modifier.frame_start), stretch.edge(modifier.frame_end))
+        for name, length in fades.items():
+            edit.set(modifier, name, length * ratio)
+    if kind == "NOISE":
+        edit.set(modifier, "scale", modifier.scale * ratio)
+        edit.set(modifier, "offset", stretch(modifier.offset))
+    elif kind == "STEPPED":
+        edit.set(modifier, "frame_step", modifier.frame_step * ratio)
+        edit.set(modifier, "frame_offset", stretch(modifier.frame_offset))
+    elif kind == "FNGENERATOR":
+        edit.set(modifier, "phase_offset", modifier.phase_offset - modifier.phase_multiplier * stretch(0) / ratio)
+        edit.set(modifier, "phase_multiplier", modifier.phase_multiplier / ratio)
+    elif kind == "GENERATOR":
+        _stretch_generator(edit, modifier, stretch)
+    elif kind == "LIMITS" and (modifier.use_min_x or modifier.use_max_x):
+        edit.on_failure(setattr, modifier, "max_x", modifier.max_x)
+        set_range(edit, modifier, stretch(modifier.min_x), stretch(modifier.max_x), ("min_x", "max_x"))
+    elif kind == "ENVELOPE":
+        for point in modifier.control_points:
+            edit.set(point, "frame", stretch(point.frame))
+
+
+def stretch_modifiers(edit: Edit, modifiers: Any, stretch: Stretch, where: object) -> list[str]:
+    """Returns warnings, which start with `where`."""
+    if stretch.ratio == 1:
+        return []
+    for modifier in modifiers:
+        _stretch_modifier(edit, modifier, stretch)
+    # Legacy noise, the only kind in 4.2, takes its pattern from its scale.
+    if any(m.type == "NOISE" and not m.mute and getattr(m, "use_legacy_noise", True) for m in modifiers):
+        return [f"{where}: its noise modifier keeps its speed, but not its pattern"]
+    return []
+
+
+def stretch_keys(edit: Edit, curve: FCurve, stretch: Stretch, values: Stretch | None = None) -> None:
+    """`values` is for a curve whose values are frames too."""
+    if len(curve.keyframe_points):
+        old = keys.read(curve)
+        new = old.retimed(stretch.ratio, stretch.anchor)
+        edit.write(curve, new.mapped(values.ratio, values(0)) if values else new, was=old)
+
+
+def stretch_easings(edit: Edit, curve: FCurve, stretch: Stretch) -> None:
+    keys.stretch_easings(curve, stretch.ratio)
+    edit.on_failure(keys.stretch_easings, curve, 1 / stretch.ratio)
+
+
+def _held_paths(action: Action, curves: Any) -> dict[str, str]:
+    """A property's components stay together: stretching only some of a quaternion's would tear it apart."""
+    return {curve.data_path: reason for curve in curves if (reason := actions.why_read_only(action, [curve]))}
+
+
+def held_curves(action: Action) -> list[FCurve]:
+    """The curves that keep their old frames."""
+    held = []
+    for curves in actions.curves_by_slot(action).values():
+        paths = _held_paths(action, curves)
+        held += [curve for curve in curves if curve.data_path in paths]
+    return held
+
+
+def keeps_its_frames(action: Action) -> bool:
+    """Whether no part of the action can be stretched."""
+    return bool(actions.why_read_only(action, [])) or 0 < len(held_curves(action)) == len(actions.curves_in(action))
+
+
+def stretch_action(
+    edit: Edit, action: Action, stretch: Stretch, written: set[tuple[Any, int, str]]
+) -> tuple[list[Skipped], list[str]]:
+    """Stretch its curves, but for the keys of the tracks already `written`, then its range and markers."""
+    skipped, warnings = [], []
+    for slot, curves in actions.curves_by_slot(action).items():
+        reasons = _held_paths(action, curves)
+        for curve in actions.looked_up(curves):
+            place = Place(action.name, "", curve.data_path)
+            if curve.data_path in reasons:
+                skipped.append(Skipped.at(place, f"{reasons[curve.data_path]}, so it keeps its old frames"))
+                continue
+            if (action, slot, curve.data_path) not in written:
+                stretch_keys(edit, curve, stretch)
+            stretch_easings(edit, curve, stretch)
+            warnings += stretch_modifiers(edit, curve.modifiers, stretch, place)
+    if not keeps_its_frames(action):
+        if action.use_frame_range:
+            set_range(edit, action, stretch.edge(action.frame_start), stretch.edge(action.frame_end))
+        for marker in action.pose_markers:
+            edit.set(marker, "frame", stretch.cut(marker.frame))
+    return list(dict.fromkeys(skipped)), list(dict.fromkeys(warnings))

@@ -1,0 +1,119 @@
+"""Stretching NLA strips.
+
+Assigning to a strip makes Blender tidy its track: it refits meta strips, and deletes transitions that have no room at
+that moment. `foreach_set` does not, so every strip is in its new place before Blender looks at any of them.
+"""
+
+from __future__ import annotations
+
+from math import ceil
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import actions
+from .edit import Edit
+from .stretch import ON_FRAME, UNCHANGED, Stretch
+from .stretch_curves import held_curves, keeps_its_frames, stretch_easings, stretch_keys, stretch_modifiers
+
+if TYPE_CHECKING:
+    from bpy.types import NlaStrip
+
+Layout = dict[str, float]
+
+# The first four move a strip's end and push its neighbours, which the next two undo. The ends of the action's range
+# are clamped to each other, and so are the blends: one of each is written twice.
+_WRITE_ORDER = (
+    "action_frame_start",
+    "action_frame_end",
+    "action_frame_start",
+    "scale",
+    "frame_start_raw",
+    "frame_end_raw",
+    "blend_in",
+    "blend_out",
+    "blend_in",
+)
+
+
+def _action_stretch(strip: NlaStrip, stretch: Stretch) -> Stretch:
+    """An action that cannot be changed is played more slowly or quickly instead."""
+    return UNCHANGED if strip.action and keeps_its_frames(strip.action) else stretch
+
+
+def _scale_at_seams(layout: Layout, repeat: float) -> float:
+    """The scale, a rounding error less where float32 would show a repeat's last pose in place of the next's first."""
+    start, scale = np.float32(layout["frame_start_raw"]), np.float32(layout["scale"])
+    length = np.float32(layout["action_frame_end"]) - np.float32(layout["action_frame_start"])
+    period = (layout["action_frame_end"] - layout["action_frame_start"]) * layout["scale"]
+    seams = layout["frame_start_raw"] + period * np.arange(1, ceil(repeat))
+    frames = seams.round()[np.abs(seams - seams.round()) < ON_FRAME].astype(np.float32)
+    if length <= 0 or not len(frames):
+        return layout["scale"]
+    into_repeat = np.fmod(frames - start, length * scale)
+    shortfall = np.where(into_repeat > period / 2, length * scale - into_repeat, 0).max()
+    return float(scale) * (1 - float(shortfall) / period - 3e-7) if shortfall else layout["scale"]
+
+
+def _layout(strip: NlaStrip) -> Layout:
+    return {name: getattr(strip, name) for name in _WRITE_ORDER}
+
+
+def _stretched_layout(strip: NlaStrip, stretch: Stretch) -> Layout:
+    layout = _layout(strip)
+    layout["frame_start_raw"] = stretch.edge(strip.frame_start)
+    layout["frame_end_raw"] = stretch.edge(strip.frame_end)
+    layout["blend_in"] *= stretch.ratio
+    layout["blend_out"] *= stretch.ratio
+    if strip.action:
+        inner = _action_stretch(strip, stretch)
+        layout["action_frame_start"] = inner.edge(strip.action_frame_start)
+        layout["action_frame_end"] = inner.edge(strip.action_frame_end)
+        layout["scale"] *= stretch.ratio / inner.ratio
+        layout["scale"] = _scale_at_seams(layout, strip.repeat)
+    return layout
+
+
+def _lay_out(owner: Any, rows: list[Any], layouts: list[list[Layout]]) -> None:
+    for name in _WRITE_ORDER:
+        for row, row_layouts in zip(rows, layouts, strict=True):
+            row.foreach_set(name, [layout[name] for layout in row_layouts])
+    owner.update_tag()
+
+
+def _stretch_controls(edit: Edit, strip: NlaStrip, stretch: Stretch, where: str) -> list[str]:
+    """Its modifiers run in its action's frames. Its influence and time are keyed in the scene's."""
+    inner = _action_stretch(strip, stretch)
+    warnings = stretch_modifiers(edit, strip.modifiers, inner, where)
+    for curve in strip.fcurves:
+        # The time of a transition or a meta strip is a share of its length.
+        gives_frames = curve.data_path == "strip_time" and strip.type == "CLIP"
+        stretch_keys(edit, curve, stretch, inner if gives_frames else None)
+        stretch_easings(edit, curve, stretch)
+        warnings += stretch_modifiers(edit, curve.modifiers, stretch, where)
+        if gives_frames and strip.use_animated_time and any(m.type != "CYCLES" for m in curve.modifiers):
+            warnings.append(f"{where}: the modifiers of its Strip Time still give old frames")
+    if strip.use_animated_time and strip.use_animated_time_cyclic and inner(0):
+        warnings.append(f"{where}: its cyclic Strip Time counts from frame 0, so it shifts by {abs(inner(0)):g} frames")
+    if strip.action and inner is stretch and any(not curve.mute for curve in held_curves(strip.action)):
+        warnings.append(f"{where}: the curves that were skipped in {strip.action.name} are out of step with the rest")
+    return warnings
+
+
+def stretch_strips(edit: Edit, owner: Any, stretch: Stretch) -> list[str]:
+    """Stretch every strip of a data-block. Returns warnings."""
+    strips = actions.strips_of(owner)
+    if not strips or stretch.ratio == 1:
+        return []
+    tracks = owner.animation_data.nla_tracks
+    rows = [holder.strips for holder in (*tracks, *strips) if len(holder.strips)]
+    edit.on_failure(_lay_out, owner, rows, [[_layout(strip) for strip in row] for row in rows])
+    _lay_out(owner, rows, [[_stretched_layout(strip, stretch) for strip in row] for row in rows])
+    warnings = [
+        f"{owner.name}, NLA track {track.name}: it comes from a library, and gets its old frames back on reloading"
+        for track in tracks
+        if owner.override_library and track.is_override_data
+    ]
+    for strip in strips:
+        warnings += _stretch_controls(edit, strip, stretch, f"{owner.name}, strip {strip.name}")
+    return warnings
