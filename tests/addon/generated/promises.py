@@ -118,7 +118,8 @@ def new_rate_plays_the_same(trial):
             continue
         where = is_whole(new.frames) & new.in_range
         for (track, old_frames), (_, new_frames) in zip(old.layers, new.layers, strict=True):
-            where &= _survives_a_new_rate(trial, track, old_frames, new_frames)
+            if track in trial.changed:
+                where &= _survives_a_new_rate(trial, track, old_frames, new_frames)
         yield from _held(new_rate_plays_the_same, subject, new, old, where, SAME)
 
 

@@ -38,14 +38,22 @@ class Trial:
 
         self.report = job(scene, **options)
 
-        for spin in built.spins.values():
-            spin.first, spin.last = self._stretched(spin.first), self._stretched(spin.last)
         self.new_keys = tracks.snapshot()
         self.changed = {track for track in self.old_keys if self.old_keys[track] != self.new_keys.get(track)}
+        for spin in (spin for track, spin in built.spins.items() if track in self.changed):
+            spin.first, spin.last = self._stretched(spin.first), self._stretched(spin.last)
         self.skipped = set(map(tracks.name_of, self.report.skipped))
         self.after = self._record() if self.changed or self.ratio != 1 else self.before
         self.new_turns = self._turns()
         self.new_check = api.check(scene)
+        if self.ratio != 1:
+            self._drop_timeless_tracks()
+
+    def _drop_timeless_tracks(self):
+        """The frames of a constraint's action are not times, so it may stay as it is. Its result is still judged."""
+        constrained = {track for take in self.before.values() if take.kind == "constraint" for track, _ in take.layers}
+        for track in constrained - self.changed:
+            del self.before[track], self.after[track]
 
     def _stretched(self, frames):
         return self._anchor + (frames - self._anchor) * self.ratio
