@@ -27,7 +27,7 @@ def actions_in_time(blocks: list[Any]) -> list[Action]:
     """The actions among the blocks, but for those that serve only Action constraints or as poses."""
     import bpy
 
-    played = {use.action for block in blocks for use in actions.uses_by(block)}
+    played: set[Any] = {use.action for block in blocks for use in actions.uses_by(block)}
     animated = [block.animation_data for block in blocks if getattr(block, "animation_data", None)]
     played |= {getattr(data, "action_tweak_storage", None) for data in animated}
     constraining = {use.action for use in _constraint_uses()}
