@@ -1,7 +1,7 @@
 """Resampling baked quaternion tracks a skeleton at a time.
 
-Capture has none of what `resample.plan` must look at track by track: no cuts, loops, eases, partly keyed or uneven tracks.
-The result is the same, for a third of the work.
+Capture has none of what `resample.plan` must look at track by track: no cuts, loops, eases, or partly keyed or uneven
+tracks. The result is the same, for a third of the work.
 """
 
 from __future__ import annotations

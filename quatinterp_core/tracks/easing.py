@@ -51,12 +51,13 @@ class _Routes:
         start, end = self._points[:, segment, span], self._points[:, segment, span + 1]
         leaving, arriving = self._tangents[:, segment, span], self._tangents[:, segment, span + 1]
         rise = end - start
-        inside = start + rise * u + _bulge(leaving - rise, arriving - rise, u)
+        inside = start + rise * u + _bulge(np.array([leaving, arriving]) - rise, u)
         return inside + beyond * np.where(beyond < 0, leaving, arriving)
 
 
-def _bulge(leaving: Array, arriving: Array, u: Array) -> Array:
+def _bulge(slopes: Array, u: Array) -> Array:
     """The cubic that is zero at 0 and 1, with these slopes there."""
+    leaving, arriving = slopes
     return u * (1 - u) * (leaving * (1 - u) - arriving * u)
 
 
@@ -97,9 +98,9 @@ class EasedPath:
     def _at(self, segment: Array, t: Array) -> Array:
         u = (t - self._times[segment]) / self._widths[segment]
         played = offsets(self._mode, self._starts[:, segment], self._played(t))
-        progress = along(played, self._chords[:, segment]) + _bulge(*self._hurry[:, segment], u)
+        progress = along(played, self._chords[:, segment]) + _bulge(self._hurry[:, segment], u)
         offset = np.where(self._own_curve[segment], played, self._routes(segment, progress))
-        offset += _bulge(*self._steer[:, :, segment], u)
+        offset += _bulge(self._steer[:, :, segment], u)
         return moved(self._mode, self._values[:, segment], offset)
 
     def _end_slopes(self, motion: Callable[[Array, Array], Array]) -> Array:

@@ -76,7 +76,9 @@ def _checkpoints(track: Track, frames: Array) -> tuple[Array, Array]:
     eased = single(np.concatenate([frames[:0], *tables]))
     t = np.union1d(eased, single(subdivide(frames, np.full(len(frames) - 1, 8))[2]))
     t = t[(t > frames[0]) & (t < frames[-1])]
-    return t, np.where(np.isin(t, eased), _EASING_WITHIN, _HANDLES_WITHIN)
+    allowed = np.full(len(t), _HANDLES_WITHIN)
+    allowed[np.isin(t, eased)] = _EASING_WITHIN
+    return t, allowed
 
 
 def with_easing_held(track: Track, path: Path, frames: Array, linear: bool) -> Array:
