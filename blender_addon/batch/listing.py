@@ -19,16 +19,17 @@ def _bones(items: Sequence[Fault | Skipped]) -> str:
     return ", ".join(filter(None, named)) + (f" and {rest:,} more" if rest else "")
 
 
+def _shared_remark(items: Sequence[Fault | Skipped]) -> str:
+    remarks = {item.note if isinstance(item, Fault) else item.reason for item in items}
+    return remarks.pop() if len(remarks) == 1 else ""
+
+
 def _clip_line(clip: str, items: Sequence[Fault | Skipped]) -> str:
-    if len(items) == 1:
-        return str(items[0])
     kinds = Counter(KINDS[item.kind].label if isinstance(item, Fault) else "track" for item in items)
     line = f"{clip}: " + ", ".join(counted(count, label) for label, count in kinds.items())
     if bones := _bones(items):
         line += f" in {bones}"
-    remarks = {item.note if isinstance(item, Fault) else item.reason for item in items}
-    shared = remarks.pop() if len(remarks) == 1 else ""
-    return f"{line}: {shared}" if shared else line
+    return line
 
 
 def _listed(items: Sequence[Fault | Skipped], everything: bool) -> list[str]:
@@ -37,7 +38,9 @@ def _listed(items: Sequence[Fault | Skipped], everything: bool) -> list[str]:
     clips: dict[str, list[Fault | Skipped]] = {}
     for item in items:
         clips.setdefault(item.action, []).append(item)
-    return [_clip_line(clip, own) for clip, own in clips.items()]
+    if remark := _shared_remark(items):
+        return [*(_clip_line(clip, own) for clip, own in clips.items()), f"for all of these, {remark}"]
+    return [": ".join(filter(None, [_clip_line(clip, own), _shared_remark(own)])) for clip, own in clips.items()]
 
 
 def details(report: Report, allowed: Collection[str], everything: bool) -> list[str]:

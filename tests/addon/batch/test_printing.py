@@ -20,9 +20,10 @@ def test_44_a_long_list_has_a_line_for_each_clip(tmp_path):
         builder.track([0, 1, 2], Z([0, 10, 20]) * [[1], [-1], [1]])
     builder.json["animations"].append(dict(builder.json["animations"][0], name="Run"))
     source = builder.write(tmp_path / "many.glb")
-    _, first, second, hint = run("check", source, status=1).stdout.splitlines()
+    _, first, second, remark, hint = run("check", source, status=1).stdout.splitlines()
     assert first.startswith("  error: Clip: 24 sign flips in Node0 (2), Node1 (2), Node2 (2), Node3 (2) and 8 more")
     assert second.startswith("  error: Run: 24 sign flips") and hint == "  --verbose lists all 48"
+    assert remark.startswith("  error: for all of these, players")
     assert run("check", source, "--verbose", status=1).stdout.count("  error: ") == 48
 
 
