@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from math import degrees, radians
 from typing import Any
 
 from quatinterp_core.tracks import jobs
@@ -11,11 +12,14 @@ from quatinterp_core.tracks.report import Report
 from quatinterp_core.tracks.resample import Resampling
 from quatinterp_core.tracks.selection import Names
 
-from .fcurves import binding, timing
+from . import applying
+from .fcurves import binding, playback, timing
 from .fcurves.edit import Edit
 from .fcurves.stretch_constraints import actions_in_time, stretch_constraints
 from .fcurves.stretch_drivers import stretch_drivers
 from .fcurves.stretch_effects import left_in_scene, stretch_effects
+
+_NOTICEABLE = radians(0.1)
 
 
 def _stretch_blocks(edit: Edit, blocks: list[Any], stretch: timing.Stretch) -> list[str]:
@@ -62,6 +66,10 @@ def retime(
         return Report(len(selection.tracks), 0, keys, keys, warnings=[f"the scene is already at {fps:g} fps"])
     outcome = jobs.retimed(selection.tracks, stretch.ratio, stretch.anchor, options, keep_shape, progress)
     report, written = outcome.report, {(b.action, b.slot, b.path) for b in selection.bindings}
+    watched = playback.worth_playing(selection.bindings, selection) + playback.may_fall_out_of_step(selection)
+    watched = [obj for obj in dict.fromkeys(watched) if obj in blocks]
+    frames = playback.frames_of(watched, scene, stretch)
+    before = playback.record(watched, stretch.anchor + (frames - stretch.anchor) / stretch.ratio)
     with Edit() as edit:
         report.warnings += warnings + timing.stretch_scene(edit, scene, blocks, stretch, fps)
         if stretch.ratio != 1:
@@ -73,4 +81,12 @@ def retime(
             skipped, warnings = timing.stretch_action(edit, action, stretch, written)
             report.skipped += skipped
             report.warnings += warnings
+        edit.publish()
+        moved = list(playback.movements(watched, before, playback.record(watched, frames)))
+    applying.note_movement(selection, outcome, watched, frames, moved)
+    if keep_shape and report.max_change > _NOTICEABLE:
+        report.warnings.append(
+            f"the motion differs by up to {degrees(report.max_change):.3g}° from before ({report.max_change_at}): "
+            "keys, corners and cuts move to the new frames, and baked keys are repaired and resampled"
+        )
     return report

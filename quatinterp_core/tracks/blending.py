@@ -160,11 +160,7 @@ def aligned(tracks: list[Track], blends: list[Blend], held: set[int]) -> list[Tr
 
     The tracks `held` stay as they are, and so do those whose numbers are read by more than cross-fades.
     """
-    held = held | {
-        i
-        for i, track in enumerate(tracks)
-        if track.bound_values or any(reading.cross_fade is None for reading in track.readings)
-    }
+    held = held | {i for i, track in enumerate(tracks) if any(own.cross_fade is None for own in track.readings)}
     for group in _groups(blends):
         wrong = clashing(tracks, group)
         # The blends that are right come first: they tie their tracks together.

@@ -14,7 +14,7 @@ from ..algebra.signs import HALF_TURN_TIE
 from . import modes, repair, steps
 from .report import Fault
 from .steps import BAKED_WITHIN
-from .track import FrameRange, Track, runs
+from .track import SEAM_WITHIN, FrameRange, Track, runs
 
 # A jump is a step between baked keys that is at least this large, and this many times as fast as the steps around it.
 _JUMP_ANGLE = np.radians(30)
@@ -128,6 +128,18 @@ def _seam(track: Track) -> list[Fault]:
     return [Fault.at(track.place, "seam_pop", track.times[-1])] if repair.offset_cancels(track) else []
 
 
+def _strip_seams(track: Track) -> list[Fault]:
+    """The pops where a strip repeats only a part of the track."""
+    faults = []
+    for first, last in track.seams:
+        ends = track.play(np.array([first, last]))
+        gap = float(modes.distance(track.mode, ends[:, :1], ends[:, 1:])[0])
+        stepped = track.cuts.size and track.cuts[np.clip(track.times.searchsorted(last) - 1, 0, len(track.cuts) - 1)]
+        if gap > SEAM_WITHIN and not stepped:
+            faults.append(Fault.at(track.place, "seam_pop", last, gap))
+    return faults
+
+
 def _within(faults: list[Fault], frame_range: FrameRange | None) -> list[Fault]:
     low, high = frame_range or (-np.inf, np.inf)
     return sorted((fault for fault in faults if low <= fault.frame <= high), key=lambda fault: fault.frame)
@@ -135,7 +147,8 @@ def _within(faults: list[Fault], frame_range: FrameRange | None) -> list[Fault]:
 
 def left_in(track: Track, frame_range: FrameRange | None) -> list[Fault]:
     """What is wrong or doubtful in a track of valid keys, and is not for repair to mend."""
-    return _within(_spins(track) + _detours(track) + _sudden_steps(track) + _seam(track), frame_range)
+    faults = _spins(track) + _detours(track) + _sudden_steps(track) + _seam(track) + _strip_seams(track)
+    return _within(faults, frame_range)
 
 
 def faults_in(track: Track, frame_range: FrameRange | None = None) -> list[Fault]:

@@ -18,7 +18,8 @@ from .plan import Plan, Style
 from .report import Fault, Place, Report, Skipped, counted
 from .resample import Resampling
 from .spans import KEY_GAP
-from .track import BAKED_WITHIN, FrameRange, Track, UnsafeError
+from .steps import BAKED_WITHIN
+from .track import FrameRange, Track, UnsafeError
 
 MOST_KEYS = 50_000_000
 

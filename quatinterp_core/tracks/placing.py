@@ -12,7 +12,8 @@ from .channel import BEZIER, LINEAR, Channel, single
 from .editing import on_whole_frames
 from .path import Path
 from .spans import KEY_GAP, grid
-from .track import BAKED_WITHIN, Track
+from .steps import BAKED_WITHIN
+from .track import Track
 
 _ROUNDS = 12  # of adding keys; each can halve a step
 _ABOUT = 0.98  # of a step

@@ -10,7 +10,8 @@ from ..algebra import planar
 from ..algebra.checks import Array
 from . import modes
 from .channel import BEZIER, ELASTIC
-from .track import BAKED_WITHIN, Track
+from .steps import BAKED_WITHIN
+from .track import Track
 
 Motion = Callable[[Array], Array]
 """A track's components, `(components, samples)`, at the given frames."""

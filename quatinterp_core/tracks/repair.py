@@ -181,8 +181,6 @@ def repaired(
     mended, faults, ends_on_twin = find(track, spins, frame_range, baked_only)
     if not faults:
         return track, []
-    if track.bound_values:
-        raise UnsafeError(f"it needs repair, but {track.bound_values}, so that would change its poses")
     if ends_on_twin and track.loop == "offset" and not offset_cancels(track):
         raise UnsafeError("repair would break its Repeat with Offset cycles: set the Cycles modifier to Repeat Motion")
     if not spins and _loops_a_whole_turn(track):

@@ -15,7 +15,6 @@ from . import modes
 from .channel import CONSTANT, LINEAR, Channel, stacked
 from .editing import spliced
 from .report import Place
-from .steps import BAKED_WITHIN as BAKED_WITHIN
 
 FrameRange = tuple[float, float]
 
@@ -45,7 +44,6 @@ class Track:
     rest: tuple[float, ...]  # what each component is where it has no channel
     loop: str = ""  # or "repeat", "offset", "mirror"
     spherical: bool = False  # as in glTF: it has one interpolation throughout, and LINEAR is slerp
-    bound_values: str = ""  # why the values may not be respelled, such as a modifier that limits them
     readings: tuple[Reading, ...] = ()
     seams: tuple[FrameRange, ...] = ()  # frames, other than its own ends, between which a strip repeats it
     keeps_length: bool = False  # its components are mixed with others before they are normalised
