@@ -52,7 +52,8 @@ def fix_moves_no_keyed_pose(trial):
     clashes = [fault for fault in trial.report.fixed if fault.kind == "strip_clash"]
     for subject, old in trial.before.items():
         if layers := trial.changed_layers(old):
-            where = np.any([trial.on_key(*layer) for layer in layers], axis=0)
+            # Outside its strip, where its frames stand still, a track has no key.
+            where = np.any([trial.on_key(track, own) & (np.gradient(own) != 0) for track, own in layers], axis=0)
             # Another layer that is between the keys of a fault has to move: that is the repair.
             where &= _everywhere(~trial.in_repair(*layer) for layer in layers)
             # So has a blend that went the long way round, and is listed as fixed.
@@ -96,7 +97,9 @@ def outside_the_range_stays(trial):
 
 
 def _is_named(trial, take):
-    words = set(re.findall(r"\w+", " ".join(trial.report.warnings)))
+    # The warning that restates `max_change` would excuse any damage at all, so it does not count.
+    causes = [warning for warning in trial.report.warnings if not warning.startswith("the motion differs")]
+    words = set(re.findall(r"\w+", " ".join(causes)))
     return take.names & words or trial.skipped & {track for track, _ in take.layers}
 
 
