@@ -9,7 +9,7 @@ import numpy as np
 
 from ..algebra import planar
 from ..algebra.checks import Array, positive
-from ..algebra.signs import flipped_steps
+from ..algebra.signs import flipped_steps, odd_so_far
 from ..curves.methods import METHODS, choose
 from . import modes, placing, progress, steps
 from .easing import EasedPath
@@ -149,6 +149,12 @@ def _piece(path: Path, frames: Array, smooth: bool) -> Piece:
     return Piece(frames, points, leaving if smooth else path.with_slopes(frames, "left")[1], leaving)
 
 
+def _short_way(piece: Piece) -> Piece:
+    """Quaternion keys with no flip. On very uneven keys, a high-order path can leap, and then no added key helps."""
+    sign = np.where(odd_so_far(flipped_steps(piece.values)), -1.0, 1.0)
+    return Piece(piece.times, piece.values * sign, piece.arriving * sign, piece.leaving * sign)
+
+
 def _samples(track: Track, path: Path, times: Array, keep: Array, tolerance: float, style: Style) -> Samples:
     """The path, to be fitted with keys at `times` and wherever else it takes. It is sampled at `keep` too."""
     t = grid(times[0], times[-1], 0.125 if style.any_time else 0.25, 0.0, keep)
@@ -181,6 +187,8 @@ def _add_span(
             frames = placing.with_easing_held(track, eased, frames, style.linear)
         smooth = METHODS[options.method].smooth and not (len(path.by_channel) or eased or path is not unit_path)
         piece = _piece(path, frames, smooth)
+        if track.mode == modes.QUATERNION and not track.readings:
+            piece = _short_way(piece)
         if not whole or keeps_lengths(track):
             piece.values[:, [0, -1]] = end_values
         result.pieces.append(_tamed(piece, times, values) if options.clamp and not eased else piece)
