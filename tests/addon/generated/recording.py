@@ -96,6 +96,10 @@ def extent():
     return np.min(ranges), np.max(ranges)
 
 
+def strip_ends():
+    return [end for obj in bpy.data.objects for strip in _strips(obj) for end in (strip.frame_start, strip.frame_end)]
+
+
 def _play(matrices, frames):
     """For each `(holder, name of a matrix)`, its quaternions and then its locations, as `(frames, 7)`."""
     rows, current = [], bpy.context.scene.frame_current

@@ -34,7 +34,7 @@ class Trial:
         self.old_turns = self._turns()
         self._frames = recording.quarter_frames(*self._stretched(np.array(recording.extent())))
         self._own_frames = {track: self._frames_of(track) for track in recording.unplayed(built.modes)}
-        self.before = self._record(self._unstretched)
+        self.before = self._record(self._same_seconds)
 
         self.report = job(scene, **options)
 
@@ -60,6 +60,13 @@ class Trial:
 
     def _unstretched(self, frames):
         return np.round(self._anchor + (frames - self._anchor) / self.ratio, 9)
+
+    def _same_seconds(self, frames):
+        """The old frames. One within rounding of a strip's end is that end, or it could fall on the wrong side."""
+        old = self._unstretched(frames)
+        for end in recording.strip_ends():
+            old[np.abs(old - end) < _SAME_FRAME] = end
+        return old
 
     def _frames_of(self, track):
         return recording.quarter_frames(*self._stretched(tracks.keyed_frames(self.old_keys[track])[[0, -1]]))
