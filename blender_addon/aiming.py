@@ -11,7 +11,7 @@ import quatinterp_core as qi
 from quatinterp_core.algebra.checks import Array, Like, choice, key_times
 from quatinterp_core.tracks import aim, modes
 from quatinterp_core.tracks.channel import single
-from quatinterp_core.tracks.report import Report
+from quatinterp_core.tracks.report import Report, frame_text
 
 from .fcurves import actions, binding, playback, rig
 from .fcurves.edit import Edit
@@ -114,7 +114,8 @@ def _in_action(obj: Any, frames: Array) -> Array:
 def _tweak_warnings(obj: Any, frames: Array) -> list[str]:
     strips = [s for s in actions.strips_of(obj) if s.active] if obj.animation_data.use_tweak_mode else []
     return [
-        f"the strip {strip.name} plays these keys only once, from frame {strip.frame_start:g} to {end:g}: extend it"
+        f"the strip {strip.name} plays these keys only once, "
+        f"from frame {frame_text(strip.frame_start)} to {frame_text(end)}: extend it"
         for strip in strips
         for end in [strip.frame_start + (strip.frame_end - strip.frame_start) / max(strip.repeat, 1)]
         if frames[0] < strip.frame_start - 0.01 or frames[-1] > end + 0.01

@@ -133,6 +133,7 @@ def _attempt(job: Job, selection: Selection, copy: bool, tolerance: float | None
     if spoilers := _spoilers(selection, outcome.tracks):
         return _without(selection, spoilers)
     watched = playback.worth_playing(list(_changed(selection, outcome.tracks).values()), selection)
+    assert bpy.context.scene
     frames = playback.frames_of(watched, bpy.context.scene) if watched else np.zeros(0)
     before = meant = playback.record(watched, frames)
     if watched and tolerance and outcome.report.fixed:

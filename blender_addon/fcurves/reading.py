@@ -172,8 +172,8 @@ def track(place: Place, source: Source, around: Surroundings) -> Track:
 
     span = (min(c.times[0] for c in keyed), max(c.times[-1] for c in keyed))
     repeats = _repeats(source)
-    declared = [tuple(source.action.frame_range)] if source.action.use_cyclic else []
-    repeats_whole = any(np.allclose(frames, span, atol=1e-3, rtol=0) for frames in repeats + declared)
+    declared = [source.action.frame_range[:]] if source.action.use_cyclic else []
+    repeats_whole = any(np.allclose(frames, span, atol=1e-3, rtol=0) for frames in (*repeats, *declared))
 
     layers = [layer for obj in objects for layer in around.layers(obj, key)]
     by_constraint = any(use.in_constraint for use in source.uses)

@@ -20,7 +20,7 @@ _MOST_SAMPLES = 40_000
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """A strip, one side of a transition, or the active action. Its arrays have an entry for each of a stack's frames."""
+    """A strip, one side of a transition, or the active action. Its arrays follow the stack's frames."""
 
     action: Action
     slot: int
@@ -80,7 +80,7 @@ def _transition(before: NlaStrip, after: NlaStrip, progress: Array) -> list[Laye
 
 
 def _strip_layers(strips: list[NlaStrip], n: int, frames: Array) -> list[Layer]:
-    """The nth strip's layers at frames within it. A fade's zero stays a little above that, as a transition needs."""
+    """The nth strip's layers at frames within it. Their influence is never quite zero, for a transition to see."""
     strip = strips[n]
     length = max(strip.frame_end - strip.frame_start, 1e-6)
     if strip.type == "TRANSITION" and 0 < n < len(strips) - 1:
@@ -115,7 +115,7 @@ def _playing_tracks(data: AnimData) -> list[NlaTrack]:
 def _active_layer(data: AnimData, frames: Array) -> list[Layer]:
     if not data.action or data.use_tweak_mode or any(track.is_solo for track in data.nla_tracks):
         return []
-    first, last = data.action.frame_range
+    first, last = data.action.frame_range[:]
     since = -np.inf if data.action_extrapolation == "HOLD" else first
     until = last if data.action_extrapolation == "NOTHING" else np.inf
     influence = data.action_influence * ((frames >= since) & (frames <= until))
@@ -126,7 +126,7 @@ def frame_ranges(data: AnimData) -> list[tuple[float, float]]:
     """The scene's frames that the active action and each playing strip span."""
     ranges: list[Any] = [(s.frame_start, s.frame_end) for track in _playing_tracks(data) for s in track.strips]
     if data.action and not data.use_tweak_mode:
-        ranges += [tuple(data.action.curve_frame_range), tuple(data.action.frame_range)]
+        ranges += [data.action.curve_frame_range[:], data.action.frame_range[:]]
     return ranges
 
 

@@ -10,6 +10,7 @@ from quatinterp_core.tracks.track import Reading
 
 from . import actions, nla, stack
 from .nla import Key
+from .stack import Layer, Stack
 
 if TYPE_CHECKING:
     from bpy.types import ID, FCurve, FModifier, Object
@@ -54,17 +55,17 @@ class Surroundings:
     """Answers about the file as it is now, each worked out once."""
 
     def __init__(self) -> None:
-        self._stacks: dict[Object, stack.Stack | None] = {}
+        self._stacks: dict[Object, Stack | None] = {}
         self._keyed: dict[Key, dict[str, set[int]]] = {}
         self._driven: dict[Object, set[str]] = {}
         self._mixes: dict[object, nla.Mix] = {}
 
-    def stack(self, obj: Object) -> stack.Stack | None:
+    def stack(self, obj: Object) -> Stack | None:
         if obj not in self._stacks:
             self._stacks[obj] = stack.of(obj.animation_data)
         return self._stacks[obj]
 
-    def layers(self, obj: Object, key: Key) -> list[stack.Layer]:
+    def layers(self, obj: Object, key: Key) -> list[Layer]:
         """Those in which the object's NLA plays an action."""
         own = self.stack(obj)
         return [layer for layer in own.layers if nla.key_of(layer) == key] if own else []
@@ -72,7 +73,7 @@ class Surroundings:
     def keyed(self, key: Key) -> dict[str, set[int]]:
         """The components of each data path that an action plays."""
         if key not in self._keyed:
-            self._keyed[key] = paths = {}
+            paths = self._keyed.setdefault(key, {})
             for curve in actions.curves_by_slot(key[0]).get(key[1], ()):
                 if not (curve.mute or curve.is_empty or (curve.group and curve.group.mute)):
                     paths.setdefault(curve.data_path, set()).add(curve.array_index)

@@ -10,12 +10,11 @@ from math import degrees
 import numpy as np
 
 from ..algebra.checks import Like, positive, real_array
-from . import baked, blending, change, detect, fitting, reduce, repair, resample
+from . import baked, blending, change, detect, fitting, placing, reduce, repair, resample
 from .change import Change
 from .channel import BEZIER, LINEAR
-from .editing import on_whole_frames
 from .plan import Plan, Style
-from .report import Fault, Place, Report, Skipped, counted
+from .report import Fault, Place, Report, Skipped, counted, frame_text
 from .resample import Resampling
 from .spans import KEY_GAP
 from .steps import BAKED_WITHIN
@@ -102,7 +101,7 @@ def _refuse_new_errors(old: Track, new: Track) -> None:
     known = {fault.kind for fault in detect.faults_in(old)} if errors else set()
     for fault in errors:
         if fault.kind not in known:
-            raise UnsafeError(f"the result would have a new fault ({fault.kind} at frame {fault.frame:g})")
+            raise UnsafeError(f"the result would have a new fault ({fault.kind} at frame {frame_text(fault.frame)})")
 
 
 def _timing_warning(lost: list[tuple[float, float, Place]]) -> list[str]:
@@ -294,7 +293,7 @@ def retimed(
     def finish(plan: Plan, track: Track) -> Track:
         if (options.step % 1 and options.tolerance is None) or (keep_shape and track.only_stretches):
             return track
-        return track.with_channels([c if c is None else on_whole_frames(c, bool(track.loop)) for c in track.channels])
+        return placing.keyed_on_whole_frames(track)
 
     outcome = _run(tracks, planner, finish, progress=progress, baked_only=keep_shape)
     # A track that cannot be resampled must still stay in step with the rest.

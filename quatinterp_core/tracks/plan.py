@@ -33,7 +33,7 @@ def note_error(report: Report, place: Place, times: Array, errors: Array) -> Non
     report.max_error = report.max_error or 0.0
     if errors[worst] > report.max_error:
         report.max_error = float(errors[worst])
-        report.max_error_at = f"{place.bone or place.object or place.action}, frame {round(times[worst], 2):g}"
+        report.max_error_at = place.at_frame(times[worst])
 
 
 def _pinned(stretch: Samples, sample: int, slope: Array) -> Samples:

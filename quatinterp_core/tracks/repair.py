@@ -177,7 +177,7 @@ def repaired(
     """
     invalid = track.invalid_keys()
     if len(invalid):
-        raise UnsafeError(f"the key at frame {invalid[0]:g} is zero or not finite: key that pose again")
+        raise UnsafeError(f"the key at frame {frame_text(invalid[0])} is zero or not finite: key that pose again")
     mended, faults, ends_on_twin = find(track, spins, frame_range, baked_only)
     if not faults:
         return track, []

@@ -16,6 +16,7 @@ from .easing import EasedPath
 from .fitting import Samples, stored_tolerance
 from .path import AnglePath, Path, QuaternionPath, ScaledPath
 from .plan import Plan, Style
+from .report import frame_text
 from .spans import KEY_GAP, Timeline, grid, hold_ends
 from .track import FrameRange, Piece, Track, UnsafeError, runs
 
@@ -86,8 +87,8 @@ def _swing_warning(mode: str, path: Path, times: Array, values: Array, method: s
     if outside[i] < max(_FAR_OUTSIDE, step[i] / 2):
         return []
     return [
-        f"{method} swings {degrees(outside[i]):.0f}° outside the uneven keys at frames {times[i]:g} and "
-        f"{times[i + 1]:g}: use squad with clamp"
+        f"{method} swings {degrees(outside[i]):.0f}° outside the uneven keys at frames {frame_text(times[i])} and "
+        f"{frame_text(times[i + 1])}: use squad with clamp"
     ]
 
 
@@ -139,7 +140,7 @@ def _frames(track: Track, path: Path, times: Array, values: Array, options: Resa
     else:
         frames = placing.step_frames(times, track.times[0], options.step, keep)
     if len(frames) > 2 and np.diff(frames).min() < KEY_GAP * 0.6 < np.diff(keep).min():
-        raise UnsafeError(f"near frame {times[-1]:g}, float32 cannot hold keys {options.step:g} frames apart")
+        raise UnsafeError(f"near frame {frame_text(times[-1])}, float32 cannot hold keys {options.step:g} frames apart")
     return placing.with_turns_kept(track, path, frames, times)
 
 
@@ -254,8 +255,8 @@ def plan(track: Track, options: Resampling, style: Style) -> Plan:
         near_lock = np.intersect1d(path.by_channel, line.times[:-1][line.chosen])
         if len(near_lock):
             result.warnings.append(
-                f"from frame {near_lock[0]:g} it passes too near gimbal lock, or a zero angle, for a spherical curve: "
-                "there each channel is interpolated by itself"
+                f"from frame {frame_text(near_lock[0])} it passes too near gimbal lock, or a zero angle, "
+                "for a spherical curve: there each channel is interpolated by itself"
             )
     result.timing_lost = max(filter(None, losses), default=None)
     result.keep_seam_smooth()
