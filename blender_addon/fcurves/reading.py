@@ -177,6 +177,8 @@ def track(place: Place, source: Source, around: Surroundings) -> Track:
 
     layers = [layer for obj in objects for layer in around.layers(obj, key)]
     by_constraint = any(use.in_constraint for use in source.uses)
+    order = _mode(source.kind, owners, not mode_is_animated)
+    parts: list[Any] = [*source.curves.values(), *(layer.strip for layer in layers if layer.strip)]
     return Track(
         place,
         _mode(source.kind, owners, not (mode_is_animated or no_rotation)),
@@ -185,6 +187,8 @@ def track(place: Place, source: Source, around: Surroundings) -> Track:
         _loop(curves, keyed, span) or ("repeat" if repeats_whole else ""),
         readings=tuple(dict.fromkeys(readings)),
         seams=tuple(frames for frames in repeats if not np.allclose(frames, span, atol=1e-3, rtol=0)),
+        owner_order=order if order in ORDERS else "",
+        sampled_by_modifier=any(m.type == "STEPPED" and not m.mute for part in parts for m in part.modifiers),
         keeps_length=bool(readings),
         between_frames=by_constraint or any(map(nla.plays_between_frames, layers)),
         only_stretches=by_constraint or modified or any(layer.strip for layer in layers),

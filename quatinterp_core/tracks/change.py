@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..algebra.euler import ORDERS
 from . import modes
 from .track import Track
 
@@ -16,6 +17,12 @@ _MOST_SAMPLES = 1 << 22  # beyond this, a long track is sampled more coarsely
 class Change(NamedTuple):
     angle: float
     frame: float
+
+
+def _modes_played(track: Track) -> tuple[str, ...]:
+    if track.mode != modes.ANY_EULER:
+        return (track.mode,)
+    return (track.owner_order,) if track.owner_order else ORDERS
 
 
 def largest(old: Track, new: Track, spacing: float) -> Change:
@@ -29,6 +36,7 @@ def largest(old: Track, new: Track, spacing: float) -> Change:
     worst = Change(0.0, float(first))
     for start in range(0, len(frames), _BLOCK):
         t = frames[start : start + _BLOCK]
-        angles = modes.distance(old.mode, old.play(t), new.play(t))
+        before, after = old.play(t), new.play(t)
+        angles = np.max([modes.distance(mode, before, after) for mode in _modes_played(old)], axis=0)
         worst = max(worst, Change(float(angles.max()), float(t[angles.argmax()])))
     return worst

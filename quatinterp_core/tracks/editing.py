@@ -17,20 +17,21 @@ def _has_key(channel: Channel, t: Array) -> Array:
     return channel.times[np.maximum(channel.segments(t), 0)] == t
 
 
-def _frames_of_split_easings(channel: Channel, t: Array) -> Array:
-    """Part of an easing is no easing, so one that must be split is first keyed on every whole frame."""
+def _frames_of_split_easings(channel: Channel, t: Array, spacing: float) -> Array:
+    """Part of an easing is no easing, so one that must be split is first keyed every `spacing` frames."""
     keys = np.unique(channel.segments(t))
     keys = keys[(keys >= 0) & (keys < len(channel) - 1)]
     keys = keys[channel.interpolation[keys] > BEZIER]
-    return np.concatenate([t, *(np.arange(np.floor(channel.times[k]) + 1, channel.times[k + 1]) for k in keys)])
+    counts = [np.arange(np.floor(channel.times[k] / spacing) + 1, channel.times[k + 1] / spacing) for k in keys]
+    return np.concatenate([t, *(spacing * count for count in counts)])
 
 
-def with_keys_at(channel: Channel, t: Array) -> Channel:
+def with_keys_at(channel: Channel, t: Array, easing_spacing: float = 0.25) -> Channel:
     """The same curve, keyed at the frames `t` too."""
     t = t[~_has_key(channel, t)]
     if not len(t):
         return channel
-    times = np.union1d(channel.times, _frames_of_split_easings(channel, t))
+    times = np.union1d(channel.times, _frames_of_split_easings(channel, t, easing_spacing))
     source, added = channel.segments(times), ~_has_key(channel, times)
     result = replace(channel.take(np.maximum(source, 0)), times=times, values=channel(times))
     flat = Channel.through(times, result.values, *np.zeros((2, len(times))))
@@ -150,7 +151,8 @@ def on_whole_frames(channel: Channel, keep_ends: bool, keep: Array | None = None
         return channel.retimed(2.0, float(2 * channel.times[0] - np.round(channel.times[0])))
     strays = channel.times[loose]
     frames = np.concatenate([np.floor(strays), np.ceil(strays)])
-    full = with_keys_at(channel, np.clip(frames, channel.times[0], channel.times[-1]) if keep_ends else frames)
+    frames = np.clip(frames, channel.times[0], channel.times[-1]) if keep_ends else frames
+    full = with_keys_at(channel, frames, easing_spacing=1.0)
     kept = np.flatnonzero(~np.isin(full.times, strays))
     result, bridges = full.take(kept), np.flatnonzero(np.diff(kept) > 1)
     steps = (full.interpolation[:-1] == CONSTANT) & (np.diff(full.values) != 0)

@@ -281,17 +281,20 @@ def retimed(
     if keep_shape:
         options = replace(options, widest=BAKED_WITHIN * ratio)
 
+    def only_stretches(track: Track) -> bool:
+        """Keys on whole frames would bake a fault in, or not be those that later laps play."""
+        uneven_loop = track.loop and (track.times[[0, -1]] % 1).any()
+        return keep_shape and bool(track.only_stretches or uneven_loop or repair.find(track)[1])
+
     def planner(track: Track) -> Plan:
         stretched = _stretched(track, ratio, anchor)
-        if keep_shape and track.only_stretches:
-            return Plan(stretched)
-        plan = resample.plan(stretched, options, Style())
+        plan = Plan(stretched) if only_stretches(stretched) else resample.plan(stretched, options, Style())
         if track.loop and plan.track.times[-1] % 1:
             plan.warnings.append("its loop no longer ends on a whole frame, so its last key stays between two")
         return plan
 
     def finish(plan: Plan, track: Track) -> Track:
-        if (options.step % 1 and options.tolerance is None) or (keep_shape and track.only_stretches):
+        if (options.step % 1 and options.tolerance is None) or only_stretches(plan.track):
             return track
         return placing.keyed_on_whole_frames(track)
 

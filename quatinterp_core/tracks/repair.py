@@ -183,6 +183,8 @@ def repaired(
         return track, []
     if ends_on_twin and track.loop == "offset" and not offset_cancels(track):
         raise UnsafeError("repair would break its Repeat with Offset cycles: set the Cycles modifier to Repeat Motion")
+    if frame_range and track.loop == "offset" and not np.allclose(mended.values[:, -1], track.values[:, -1]):
+        raise UnsafeError("repair would change the offset of every cycle, which reaches outside the frame range")
     if not spins and _loops_a_whole_turn(track):
         raise UnsafeError(
             f"repair would take the whole turn out of its loop: add a key halfway through the step to frame "

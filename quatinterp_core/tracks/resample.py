@@ -236,6 +236,8 @@ def plan(track: Track, options: Resampling, style: Style) -> Plan:
     line = replace(line, chosen=line.chosen & (np.diff(line.times) <= options.widest))
     if not line.chosen.any():
         return result
+    if track.sampled_by_modifier:
+        raise UnsafeError("a Stepped modifier holds poses from between its keys, and a new curve would move those")
     whole = bool(line.chosen.all())
     row, order = choose(options.method, options.order)
     line = line.looped(track, (row.reach or 24) + order)

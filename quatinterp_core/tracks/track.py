@@ -48,6 +48,8 @@ class Track:
     seams: tuple[FrameRange, ...] = ()  # frames, other than its own ends, between which a strip repeats it
     keeps_length: bool = False  # its components are mixed with others before they are normalised
     between_frames: bool = False  # the scene's whole frames play it between its own, as in a scaled strip
+    owner_order: str = ""  # for Euler angles that are worked on one by one: the order that they are played in
+    sampled_by_modifier: bool = False  # a keyed frame may show a value from between the keys
     error_gain: float = 1.0  # how many times over an error in it may show in what plays
     only_stretches: bool = False  # at a new rate, moving its keys to whole frames would change what plays on those
 

@@ -49,7 +49,7 @@ _OF_REPAIRS = (promises.the_rest_is_untouched, promises.fix_moves_no_keyed_pose)
 _OF_NEW_KEYS = (promises.the_rest_is_untouched, promises.outside_the_range_stays)
 
 JOBS = (
-    Job(api.fix_flips, _fix_options, _OF_REPAIRS),
+    Job(api.fix_flips, _fix_options, _OF_REPAIRS, weight=3),
     Job(api.align_actions, lambda dice, scene: {}, _OF_REPAIRS, weight=1),
     Job(api.resample, _resample_options, (*_OF_NEW_KEYS, promises.resample_keeps_keyed_poses)),
     Job(api.reduce, _reduce_options, (*_OF_NEW_KEYS, promises.reduce_stays_in_tolerance)),

@@ -77,6 +77,8 @@ def resample_keeps_keyed_poses(trial):
         if layers := trial.changed_layers(old):
             # Between its keys a layer follows the new spline, which is what was asked for.
             where = _everywhere(trial.on_key(*layer) for layer in layers)
+            # Keys between frames that are closer together than the step are what a step of one frame thins out.
+            where &= _everywhere(is_whole(own) | ~trial.is_crowded(track, own) for track, own in layers)
             yield from _held(resample_keeps_keyed_poses, subject, trial.after[subject], old, where, SAME)
 
 

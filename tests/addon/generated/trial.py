@@ -107,6 +107,12 @@ class Trial:
     def on_key(self, track, frames):
         return near(self.in_first_cycle(track, frames), self.keys(track))
 
+    def is_crowded(self, track, frames):
+        """On a key that has a neighbour less than a frame away."""
+        keys = self.keys(track)
+        close = np.pad(np.diff(keys) < 1, 1)
+        return near(self.in_first_cycle(track, frames), np.append(keys[close[:-1] | close[1:]], np.inf))
+
     def step_of(self, track, frames):
         """The index of the next key: 0 before the first, and their number after the last."""
         return np.searchsorted(self.keys(track), self.in_first_cycle(track, frames))
