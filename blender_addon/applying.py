@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from quatinterp_core.algebra.checks import Array
-from quatinterp_core.tracks import blending, jobs
+from quatinterp_core.tracks import blending, change, jobs
 from quatinterp_core.tracks.jobs import Outcome
 from quatinterp_core.tracks.report import Fault, Report, Skipped
 from quatinterp_core.tracks.track import FrameRange, Track
@@ -19,7 +19,7 @@ from .fcurves.binding import Binding, Selection
 from .fcurves.edit import Edit, with_settled_handles
 
 if TYPE_CHECKING:
-    from bpy.types import Object
+    from bpy.types import Action, Object
 
 Job = Callable[[Selection], Outcome]
 
@@ -42,7 +42,7 @@ def aligned(selection: Selection, outcome: Outcome) -> Outcome:
     """The outcome, with its tracks respelled so that strips blend the short way."""
     report = replace(outcome.report, max_change=0.0, max_change_at="")
     tracks = blending.aligned(outcome.tracks, *binding.blends(selection))
-    left, known = clashes(selection, tracks), clashes(selection, selection.tracks)
+    left, known = clashes(selection, tracks), clashes(selection, outcome.tracks) + clashes(selection, selection.tracks)
     report.fixed = list(dict.fromkeys(fault for fault in report.fixed + known if fault not in left))
     if left:
         report.warnings.append(
@@ -110,19 +110,43 @@ def _played_with(selection: Selection, tracks: list[Track], watched: list[Object
     return recording
 
 
-def note_movement(
-    selection: Selection, outcome: Outcome, watched: list[Object], frames: Array, moved: list[playback.Movement]
-) -> None:
-    """Set `max_change` from Blender's playback of the watched objects, and from the tracks themselves for the rest."""
-    report = outcome.report
-    report.max_change, report.max_change_at = 0.0, ""
-    for i, (angle, frame) in outcome.changes.items():
-        players = playback.players(selection.bindings[i], selection)
-        if not players or not set(players) <= set(watched):
-            report.note_change(outcome.tracks[i].place, frame, angle)
-    for movement in moved:
-        worst = movement.angles.argmax()
-        report.note_change(movement.place, frames[worst], movement.angles[worst])
+class Watch:
+    """Measures `max_change`: by Blender's playback where the keys alone do not tell it. Make it before writing.
+
+    `then` gives the frames at which the scene played, before the job, what it plays at the given ones after it.
+    """
+
+    def __init__(
+        self,
+        selection: Selection,
+        outcome: Outcome,
+        objects: list[Object],
+        frames: Array,
+        then: Callable[[Array], Array],
+    ) -> None:
+        self.objects, self.frames, self._selection, self._outcome = objects, frames, selection, outcome
+        self.before = playback.record(objects, then(frames))
+        self._alone = {}
+        for i in outcome.changes:
+            own, times = selection.bindings[i], outcome.tracks[i].times
+            if playback.modified_alone(own, selection):
+                t = np.arange(np.floor(4 * times[0]), np.ceil(4 * times[-1]) + 1) / 4
+                self._alone[i] = t, playback.record_alone(own, then(t))
+
+    def report(self, after: list[Array], copies: dict[Action, Action]) -> None:
+        report, tracks = self._outcome.report, self._outcome.tracks
+        report.max_change, report.max_change_at = 0.0, ""
+        for i, own_change in self._outcome.changes.items():
+            own = self._selection.bindings[i]
+            players = playback.players(own, self._selection)
+            if i in self._alone:
+                t, before = self._alone[i]
+                own_change = change.between(tracks[i], t, before, playback.record_alone(own, t, copies.get(own.action)))
+            if not players or not set(players) <= set(self.objects):
+                report.note_change(tracks[i].place, own_change.frame, own_change.angle)
+        for movement in playback.movements(self.objects, self.before, after):
+            worst = movement.angles.argmax()
+            report.note_change(movement.place, self.frames[worst], movement.angles[worst])
 
 
 def _attempt(job: Job, selection: Selection, copy: bool, tolerance: float | None) -> Report | Selection:
@@ -135,11 +159,12 @@ def _attempt(job: Job, selection: Selection, copy: bool, tolerance: float | None
     watched = playback.worth_playing(list(_changed(selection, outcome.tracks).values()), selection)
     assert bpy.context.scene
     frames = playback.frames_of(watched, bpy.context.scene) if watched else np.zeros(0)
-    before = meant = playback.record(watched, frames)
+    watch = Watch(selection, outcome, watched, frames, np.asarray)
+    meant = watch.before
     if watched and tolerance and outcome.report.fixed:
         meant = _played_with(selection, outcome.repaired, watched, frames)
     with Edit() as edit:
-        edit.write_tracks(selection, outcome.tracks, copy=copy)
+        copies = edit.write_tracks(selection, outcome.tracks, copy=copy)
         after = playback.record(watched, frames)
         if tolerance:
             movements = playback.movements(watched, meant, after)
@@ -147,7 +172,7 @@ def _attempt(job: Job, selection: Selection, copy: bool, tolerance: float | None
             if blamed := _blamed(selection, outcome, strays):
                 edit.take_back()
                 return _tightened(selection, blamed)
-    note_movement(selection, outcome, watched, frames, list(playback.movements(watched, before, after)))
+    watch.report(after, copies)
     outcome.report.faults += clashes(selection, outcome.tracks)
     outcome.report.skipped += selection.skipped
     return outcome.report

@@ -69,7 +69,7 @@ def retime(
     watched = playback.worth_playing(selection.bindings, selection) + playback.may_fall_out_of_step(selection)
     watched = [obj for obj in dict.fromkeys(watched) if obj in blocks]
     frames = playback.frames_of(watched, scene, stretch)
-    before = playback.record(watched, stretch.anchor + (frames - stretch.anchor) / stretch.ratio)
+    watch = applying.Watch(selection, outcome, watched, frames, lambda t: (t - stretch(0)) / stretch.ratio)
     with Edit() as edit:
         report.warnings += warnings + timing.stretch_scene(edit, scene, blocks, stretch, fps)
         if stretch.ratio != 1:
@@ -82,8 +82,7 @@ def retime(
             report.skipped += skipped
             report.warnings += warnings
         edit.publish()
-        moved = list(playback.movements(watched, before, playback.record(watched, frames)))
-    applying.note_movement(selection, outcome, watched, frames, moved)
+        watch.report(playback.record(watched, frames), {})
     if keep_shape and report.max_change > _NOTICEABLE:
         report.warnings.append(
             f"the motion differs by up to {degrees(report.max_change):.3g}° from before ({report.max_change_at}): "

@@ -87,14 +87,15 @@ class Edit:
             actions.assign(use.holder, copy, use.slot)
         return copy
 
-    def write_tracks(self, selection: Selection, tracks: list[Track], *, copy: bool = False) -> None:
-        """Write the tracks that changed."""
+    def write_tracks(self, selection: Selection, tracks: list[Track], *, copy: bool = False) -> dict[Any, Any]:
+        """Write the tracks that changed. Returns the copy of each action, if copies are asked for."""
         changed = [(b, track) for b, track in zip(selection.bindings, tracks, strict=True) if track is not b.track]
         originals = dict.fromkeys(binding.action for binding, _ in changed) if copy else {}
         copies = {action: self._copy(action, selection.objects) for action in originals}
         for binding, track in changed:
             self.write_track(binding, track, action=copies.get(binding.action))
         self.publish()
+        return copies
 
 
 def with_settled_handles(binding: Binding, repaired: Track) -> Track:

@@ -81,7 +81,10 @@ class _Mixer:
         for samples in _slices(where):
             own, frame = layer.action_frames[samples], float(self._frames[samples].mean())
             reason = f"{what} near frame {frame_text(round(frame))}"
-            reading = Reading(reason, float(own.min()), float(own.max()), whole_turns, frame if fade else None)
+            # The samples stop half a step short of the edges.
+            margin = 0.51 * float(np.median(np.abs(np.diff(own)))) if len(own) > 1 else 0.0
+            first, last = float(own.min()) - margin, float(own.max()) + margin
+            reading = Reading(reason, first, last, whole_turns, frame if fade else None)
             self.mix.roles[key_of(layer)].readings.append(reading)
 
     def _cross_fade(self, upper: Layer, below: list[Layer], fading: Array) -> None:

@@ -19,7 +19,7 @@ from . import actions, stack, surroundings
 from .binding import Binding, Selection
 
 if TYPE_CHECKING:
-    from bpy.types import Object, Scene
+    from bpy.types import Action, Object, Scene
 
 _MOST_SAMPLES = 10_000  # a longer scene is played at half frames, and then at whole ones
 
@@ -135,6 +135,20 @@ def record(objects: list[Object], frames: Array) -> list[Array]:
                     played.pose.bones.foreach_get("matrix_basis", own[n, 1:].ravel())
     axes = [own[..., :3, :3] for own in bases]
     return [own / np.maximum(np.linalg.norm(own, axis=-1, keepdims=True), 1e-30) for own in axes]
+
+
+def modified_alone(binding: Binding, selection: Selection) -> bool:
+    """Whether nothing plays the track now, and modifiers have a part in what it would play."""
+    curves = actions.curves_by_slot(binding.action)[binding.slot]
+    found = (curves.find(binding.path, index=i) for i in range(len(binding.track.channels)))
+    return not players(binding, selection) and any(curve and len(curve.modifiers) for curve in found)
+
+
+def record_alone(binding: Binding, frames: Array, action: Action | None = None) -> Array:
+    """The components that the track's curves give, modifiers and all: in its own action, or in a copy of that."""
+    curves = actions.curves_by_slot(action or binding.action)[binding.slot]
+    found = [(curves.find(binding.path, index=i), rest) for i, rest in enumerate(binding.track.rest)]
+    return np.array([[curve.evaluate(f) if curve else rest for f in frames.tolist()] for curve, rest in found])
 
 
 def movements(objects: list[Object], before: list[Array], after: list[Array]) -> Iterator[Movement]:

@@ -82,7 +82,7 @@ def _keys_read(track: Track, reading: Reading, faults: list[Fault]) -> Array:
     """The indices of the keys whose spelling shows through `reading`. The repaired steps are meant to change."""
     times = track.times
     first, last = np.clip([reading.first, reading.last], times[0], times[-1])
-    sound = ~np.isin(times[1:], [fault.frame for fault in faults])
+    sound = ~np.isin(times[1:], [fault.frame for fault in faults]) | track.cuts
     steps = np.flatnonzero(sound & (times[1:] > first) & (times[:-1] < last))
     keys = np.union1d(steps, np.flatnonzero((times >= first) & (times <= last)))
     return keys if len(keys) else np.abs(times - (first + last) / 2).argmin(keepdims=True)

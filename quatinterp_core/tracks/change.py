@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..algebra.checks import Array
 from ..algebra.euler import ORDERS
 from . import modes
 from .track import Track
@@ -25,6 +26,12 @@ def _modes_played(track: Track) -> tuple[str, ...]:
     return (track.owner_order,) if track.owner_order else ORDERS
 
 
+def between(track: Track, frames: Array, before: Array, after: Array) -> Change:
+    """The largest angle between two sets of values for the track."""
+    angles = np.max([modes.distance(mode, before, after) for mode in _modes_played(track)], axis=0)
+    return Change(float(angles.max()), float(frames[angles.argmax()]))
+
+
 def largest(old: Track, new: Track, spacing: float) -> Change:
     """The largest angle between what the two play, every `spacing` frames over the keys of both."""
     first, last = min(old.times[0], new.times[0]), max(old.times[-1], new.times[-1])
@@ -36,7 +43,5 @@ def largest(old: Track, new: Track, spacing: float) -> Change:
     worst = Change(0.0, float(first))
     for start in range(0, len(frames), _BLOCK):
         t = frames[start : start + _BLOCK]
-        before, after = old.play(t), new.play(t)
-        angles = np.max([modes.distance(mode, before, after) for mode in _modes_played(old)], axis=0)
-        worst = max(worst, Change(float(angles.max()), float(t[angles.argmax()])))
+        worst = max(worst, between(old, t, old.play(t), new.play(t)))
     return worst

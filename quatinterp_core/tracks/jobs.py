@@ -10,7 +10,7 @@ from math import degrees
 import numpy as np
 
 from ..algebra.checks import Like, positive, real_array
-from . import baked, blending, change, detect, fitting, placing, reduce, repair, resample
+from . import baked, blending, change, detect, fitting, modes, placing, reduce, repair, resample
 from .change import Change
 from .channel import BEZIER, LINEAR
 from .plan import Plan, Style
@@ -262,7 +262,11 @@ def _stretched(track: Track, ratio: float, anchor: float) -> Track:
     if any(c is not None and not (np.diff(c.times) > 0).all() for c in channels):
         raise ValueError(f"{track.place}: at the new rate two of its keys would fall on one time; remove one")
     seams = tuple((anchor + (first - anchor) * ratio, anchor + (last - anchor) * ratio) for first, last in track.seams)
-    return replace(track.with_channels(channels), seams=seams)
+    stretched = replace(track.with_channels(channels), seams=seams)
+    if ratio >= 1 or track.mode == modes.QUATERNION or len(track.invalid_keys()):
+        return stretched
+    known = np.array([anchor + (fault.frame - anchor) * ratio for fault in repair.find(track)[1]])
+    return placing.with_spins_spelled_out(stretched, known)
 
 
 def retimed(
@@ -282,9 +286,10 @@ def retimed(
         options = replace(options, widest=BAKED_WITHIN * ratio)
 
     def only_stretches(track: Track) -> bool:
-        """Keys on whole frames would bake a fault in, or not be those that later laps play."""
+        """Keys on whole frames would bake a fault in, or change what plays beyond the ends."""
         uneven_loop = track.loop and (track.times[[0, -1]] % 1).any()
-        return keep_shape and bool(track.only_stretches or uneven_loop or repair.find(track)[1])
+        extrapolates = any(channel.extrapolates for channel in track.keyed)
+        return keep_shape and bool(track.only_stretches or uneven_loop or extrapolates or repair.find(track)[1])
 
     def planner(track: Track) -> Plan:
         stretched = _stretched(track, ratio, anchor)

@@ -7,9 +7,9 @@ import numpy as np
 from ..algebra import planar
 from ..algebra.checks import Array
 from ..curves.min_acceleration import subdivide
-from . import modes, steps
+from . import modes, repair, steps
 from .channel import BEZIER, LINEAR, Channel, single
-from .editing import on_whole_frames
+from .editing import on_whole_frames, with_keys_at
 from .path import Path
 from .spans import KEY_GAP, grid
 from .steps import BAKED_WITHIN
@@ -102,6 +102,21 @@ def with_easing_held(track: Track, path: Path, frames: Array, linear: bool) -> A
         worst_first = candidates[np.argsort(-excess[candidates])]
         frames = np.union1d(frames, t[worst_first[np.unique(step[worst_first], return_index=True)[1]]])
     return frames
+
+
+def with_spins_spelled_out(track: Track, known_faults: Array) -> Track:
+    """The same curves, with keys added in the spins that a lower rate has made so brief that they look like faults."""
+    for _ in range(_ROUNDS):
+        frames = [f.frame for f in repair.find(track)[1] if not np.isclose(known_faults, f.frame, atol=1e-3).any()]
+        added = []
+        for channel in track.keyed:
+            later = np.flatnonzero(np.isin(channel.times[1:], frames) & (np.diff(channel.times) >= 2 * KEY_GAP)) + 1
+            added.append(single((channel.times[later - 1] + channel.times[later]) / 2))
+        middles = np.unique(np.concatenate(added))
+        if not len(middles):
+            break
+        track = track.with_channels([c if c is None else with_keys_at(c, middles) for c in track.channels])
+    return track
 
 
 def keyed_on_whole_frames(track: Track) -> Track:

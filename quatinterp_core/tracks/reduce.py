@@ -37,10 +37,10 @@ def plan(track: Track, tolerance: float, frame_range: FrameRange | None, style: 
     line = Timeline.of(result.track, frame_range)
     for first, last in runs(line.chosen):
         keys = line.times[first : last + 1]
-        # Sparse keys stand for the frames between them too.
         frames = grid(keys[0], keys[-1], 1.0, 0.0, keys)
-        segment = np.minimum(keys.searchsorted(frames, "right"), len(keys) - 1) - 1
-        frames = frames[(np.diff(keys)[segment] > BAKED_WITHIN) | np.isin(frames, keys)]
+        if style.any_time:  # whole frames are nothing special then, and only fill the gaps between sparse keys
+            segment = np.minimum(keys.searchsorted(frames, "right"), len(keys) - 1) - 1
+            frames = frames[(np.diff(keys)[segment] > BAKED_WITHIN) | np.isin(frames, keys)]
         parts = 8 if style.any_time else 2
         times = subdivide(frames, np.full(len(frames) - 1, parts))[2]
         values, keyable = track.play(times), np.arange(len(times)) % parts == 0

@@ -181,7 +181,7 @@ def repaired(
     mended, faults, ends_on_twin = find(track, spins, frame_range, baked_only)
     if not faults:
         return track, []
-    if ends_on_twin and track.loop == "offset" and not offset_cancels(track):
+    if ends_on_twin and track.loop == "offset":
         raise UnsafeError("repair would break its Repeat with Offset cycles: set the Cycles modifier to Repeat Motion")
     if frame_range and track.loop == "offset" and not np.allclose(mended.values[:, -1], track.values[:, -1]):
         raise UnsafeError("repair would change the offset of every cycle, which reaches outside the frame range")

@@ -111,8 +111,8 @@ def _tamed(piece: Piece, times: Array, values: Array) -> Piece:
 
 
 def keeps_lengths(track: Track) -> bool:
-    """Whether the lengths of its quaternions or axes show in what plays: in a mix, or along an extrapolation."""
-    return track.keeps_length or any(channel.extrapolates for channel in track.keyed)
+    """Whether the lengths of its quaternions or axes show in what plays: in a mix, or beyond its ends."""
+    return track.keeps_length or track.loop == "offset" or any(channel.extrapolates for channel in track.keyed)
 
 
 def _with_lengths(track: Track, path: Path, times: Array, raw: Array, whole: bool) -> Path:

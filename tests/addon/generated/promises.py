@@ -133,7 +133,7 @@ def new_rate_keeps_locations(trial):
     for subject, old in trial.before.items():
         new = trial.after[subject]
         # Y is where drivers put a rotation's value, so it is judged with the rotations.
-        moved = np.abs(new.places - old.places)[:, 0] * (is_whole(new.frames) & new.in_range)
+        moved = np.abs(new.places - old.places)[:, 0] * (is_whole(new.frames) & new.in_range & ~np.array(old.undefined))
         if moved.max() > np.radians(SAME) and not _is_named(trial, old):
             yield f"{_label(subject)} is {moved.max():.4g} units off at f{new.frames[moved.argmax()]:g}"
 
@@ -177,7 +177,8 @@ def max_change_hides_nothing(trial):
 def max_change_invents_nothing(trial):
     """A movement just beyond the owner's own keys and strips is real too, so the report may count it."""
     (claimed, slack, words), (moved, where) = _claim(trial), _largest_change(trial, in_range_only=False)
-    if not claimed <= moved + slack:
+    undefined = any(np.any(take.undefined) for take in (*trial.before.values(), *trial.after.values()))
+    if not claimed <= (180 if undefined else moved) + slack:
         yield f"{words}, but only {moved:.4g}° moved ({where})"
 
 

@@ -9,6 +9,8 @@ from tests.motion import degrees_apart
 
 from . import tracks
 
+_NO_LENGTH = 1e-4  # halfway from q to -q, a quaternion is only rounding errors
+
 
 @dataclass
 class Take:
@@ -22,14 +24,16 @@ class Take:
     layers: list = field(default_factory=list)  # (track, the action's frame at each of `frames`)
     blending: np.ndarray | bool = False  # where a layer has only part of its influence
     in_range: np.ndarray | bool = True  # within the scene's range, or the subject's keys and strips
+    undefined: np.ndarray | bool = False  # where rounding alone decides the pose
 
     def turned_from(self, other):
         """Degrees, at each frame."""
-        return degrees_apart(self.poses, other.poses)
+        return np.where(self.undefined | other.undefined, 0, degrees_apart(self.poses, other.poses))
 
     def moved_from(self, other):
         """The same, or its change of location if that is more. A unit counts as a radian, as it does to a driver."""
-        return np.maximum(self.turned_from(other), np.degrees(np.linalg.norm(self.places - other.places, axis=1)))
+        shifted = np.where(self.undefined | other.undefined, 0, np.linalg.norm(self.places - other.places, axis=1))
+        return np.maximum(self.turned_from(other), np.degrees(shifted))
 
 
 def _within(strips):
@@ -101,15 +105,15 @@ def strip_ends():
 
 
 def _play(matrices, frames):
-    """For each `(holder, name of a matrix)`, its quaternions and then its locations, as `(frames, 7)`."""
+    """For each `(holder, name of a matrix)`, its quaternions, locations and raw quaternions' lengths: `(frames, 8)`."""
     rows, current = [], bpy.context.scene.frame_current
     for frame in frames.tolist():
         go_to(frame)
         for holder, name in matrices:
             place, pose, _ = getattr(holder, name).decompose()
-            rows.append(pose[:] + place[:])
+            rows.append((*pose, *place, holder.rotation_quaternion.magnitude))
     go_to(current)
-    return np.array(rows).reshape(len(frames), len(matrices), 7).swapaxes(0, 1)
+    return np.array(rows).reshape(len(frames), len(matrices), 8).swapaxes(0, 1)
 
 
 def _describe_owner(take, obj, bone, known):
@@ -128,6 +132,16 @@ def _describe_constraint(take, constraint, lever, known):
     take.names.add(constraint.action.name)
 
 
+def _on_a_loose_seam(obj, frames):
+    """Between frames, on the instant at which a strip starts over: either side of it may play."""
+    found = np.zeros(len(frames), bool)
+    for strip in (strip for strip in _strips(obj) if strip.action and strip.repeat > 1):
+        lap = (strip.frame_end - strip.frame_start) / strip.repeat
+        seams = strip.frame_start + lap * np.arange(1, strip.repeat)
+        found |= np.abs(frames[:, None] - seams).min(axis=1) < 1e-4
+    return found & (frames % 1 != 0)
+
+
 def record(frames, known):
     """A `Take` for each object and bone, by `(object, bone)`. `known` holds the rotation tracks that can play."""
     owners = [(obj, bone) for obj in bpy.data.objects for bone in (obj.pose.bones.keys() if obj.pose else [""])]
@@ -138,7 +152,8 @@ def record(frames, known):
     takes = {}
     for (obj, bone), played in zip(owners, _play(matrices, frames), strict=True):
         kind = "constraint" if obj.constraints else "owner"
-        takes[obj.name, bone] = Take(kind, set(), frames, played[:, :4], played[:, 4:])
+        takes[obj.name, bone] = Take(kind, set(), frames, played[:, :4], played[:, 4:7])
+        takes[obj.name, bone].undefined = (played[:, 7] < _NO_LENGTH) | _on_a_loose_seam(obj, frames)
         _describe_owner(takes[obj.name, bone], obj, bone, known)
     for obj in bpy.data.objects:
         for constraint in obj.constraints:
@@ -159,4 +174,8 @@ def record_track(track, mode, frames):
     keyed = [frame for curve in components.values() for frame in curve.range()]
     in_range = (frames >= min(keyed)) & (frames <= max(keyed))
     poses = tracks.own_poses(components, mode, frames)
-    return Take("track", {track[0]}, frames, poses, np.zeros((len(frames), 3)), [(track, frames)], in_range=in_range)
+    take = Take("track", {track[0]}, frames, poses, np.zeros((len(frames), 3)), [(track, frames)], in_range=in_range)
+    if mode == "QUATERNION":
+        raw = [[curve.evaluate(frame) for curve in components.values()] for frame in frames.tolist()]
+        take.undefined = (np.linalg.norm(raw, axis=1) < _NO_LENGTH) & (0 in components)
+    return take
