@@ -15,7 +15,9 @@ from . import actions
 from .stack import Layer, Stack
 
 if TYPE_CHECKING:
-    from bpy.types import Action, Object
+    from bpy.types import Action, NlaStrip, Object
+
+_ROUNDING = 1e-3  # frames
 
 Key = tuple["Action", int]  # an action and one of its slots
 
@@ -69,6 +71,18 @@ class _Mixer:
         self.mix = Mix({key_of(layer): Role() for layer in self._layers})
         for n, layer in enumerate(self._layers):
             self._add(layer, self._layers[:n][::-1])
+        for transition in dict.fromkeys(layer.transition for layer in self._layers if layer.transition):
+            self._add_transition(transition)
+
+    def _add_transition(self, transition: NlaStrip) -> None:
+        """It mixes what the whole stack would be with either strip. Only between two poses is that a cross-fade."""
+        sides = [layer for layer in self._layers if layer.transition == transition]
+        if len(sides) == 2 and all(map(self._replaces, sides)):
+            return
+        during = np.any([side.influence > 0 for side in sides], axis=0)
+        for layer in self._layers:
+            if layer.level <= sides[0].level:
+                self._read(layer, during & (layer.influence > 0), "a transition mixes it with other layers")
 
     def _replaces(self, layer: Layer) -> bool:
         return layer.blend_type == "REPLACE" and self._whole[key_of(layer)]
@@ -82,7 +96,7 @@ class _Mixer:
             own, frame = layer.action_frames[samples], float(self._frames[samples].mean())
             reason = f"{what} near frame {frame_text(round(frame))}"
             # The samples stop half a step short of the edges.
-            margin = 0.51 * float(np.median(np.abs(np.diff(own)))) if len(own) > 1 else 0.0
+            margin = _ROUNDING + (float(np.median(np.abs(np.diff(own)))) / 2 if len(own) > 1 else 0.0)
             first, last = float(own.min()) - margin, float(own.max()) + margin
             reading = Reading(reason, first, last, whole_turns, frame if fade else None)
             self.mix.roles[key_of(layer)].readings.append(reading)

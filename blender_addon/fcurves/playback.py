@@ -58,7 +58,8 @@ def _is_plain(binding: Binding, obj: Object, selection: Selection) -> bool:
     track = binding.track
     reaches_further = track.loop or any(channel.extrapolates for channel in track.keyed)
     mixed = track.readings or track.mode == "EULER" or "delta_" in binding.path or selection.around.stack(obj)
-    return not (reaches_further or mixed)
+    eased = any(channel.easings for channel in track.keyed)  # we hold only samples of Blender's easings
+    return not (reaches_further or mixed or eased)
 
 
 def worth_playing(bindings: list[Binding], selection: Selection) -> list[Object]:

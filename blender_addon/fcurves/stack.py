@@ -29,6 +29,7 @@ class Layer:
     influence: Array  # zero where it does not play
     action_frames: Array
     level: int = 0  # its track, counted from the bottom
+    transition: NlaStrip | None = None  # that it is a side of
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,8 @@ def _strip_layers(strips: list[NlaStrip], n: int, frames: Array) -> list[Layer]:
     strip = strips[n]
     length = max(strip.frame_end - strip.frame_start, 1e-6)
     if strip.type == "TRANSITION" and 0 < n < len(strips) - 1:
-        return _transition(strips[n - 1], strips[n + 1], (frames - strip.frame_start) / length)
+        sides = _transition(strips[n - 1], strips[n + 1], (frames - strip.frame_start) / length)
+        return [replace(side, transition=strip) for side in sides]
     if strip.type == "META":
         inner = strip.frame_start + strip.frame_end - frames if strip.use_reverse else frames
         return _track_layers(list(strip.strips), inner)

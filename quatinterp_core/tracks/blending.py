@@ -120,11 +120,11 @@ def anchored(old: Track, repaired: Track, faults: list[Fault], align: bool) -> t
 
     best, clashes = min(options, key=cost), []
     for reading in _spoilt(old, best, keys):
-        if reading.cross_fade is None:
+        if any(own.cross_fade is None for own in old.readings):
             raise UnsafeError(f"it needs repair, but {reading.reason}, so that would change its poses")
         if not align:
             raise UnsafeError(f"it needs repair, but {reading.reason}: fix and align it first, as Fix All does")
-        clashes.append(Fault.at(old.place, "strip_clash", reading.cross_fade))
+        clashes.append(Fault.at(old.place, "strip_clash", reading.cross_fade or 0.0))
     return best, clashes
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..algebra import planar
@@ -116,6 +118,7 @@ def with_spins_spelled_out(track: Track, known_faults: Array) -> Track:
         if not len(middles):
             break
         track = track.with_channels([c if c is None else with_keys_at(c, middles) for c in track.channels])
+        track = replace(track, only_stretches=True)
     return track
 
 
