@@ -11,7 +11,7 @@ from quatinterp_core.algebra.euler import ORDERS
 from quatinterp_core.tracks import modes
 from quatinterp_core.tracks.channel import Channel
 from quatinterp_core.tracks.report import Place
-from quatinterp_core.tracks.track import FrameRange, Track, UnsafeError
+from quatinterp_core.tracks.track import FrameRange, Reading, Track, UnsafeError
 
 from . import actions, keys, nla
 from .actions import Use
@@ -175,6 +175,10 @@ def track(place: Place, source: Source, around: Surroundings) -> Track:
     declared = [source.action.frame_range[:]] if source.action.use_cyclic else []
     repeats_whole = any(np.allclose(frames, span, atol=1e-3, rtol=0) for frames in (*repeats, *declared))
 
+    loop = _loop(curves, keyed, span) or ("repeat" if repeats_whole else "")
+    if loop == "offset" and any(channel.values[0] != channel.values[-1] for channel in keyed):
+        readings.append(Reading("Repeat with Offset adds to its values in every lap", whole_turns=False))
+
     layers = [layer for obj in objects for layer in around.layers(obj, key)]
     by_constraint = any(use.in_constraint for use in source.uses)
     order = _mode(source.kind, owners, not mode_is_animated)
@@ -184,7 +188,7 @@ def track(place: Place, source: Source, around: Surroundings) -> Track:
         _mode(source.kind, owners, not (mode_is_animated or no_rotation)),
         tuple(channels),
         DEFAULTS["euler"] if no_rotation else _rest(source, owners, channels),
-        _loop(curves, keyed, span) or ("repeat" if repeats_whole else ""),
+        loop,
         readings=tuple(dict.fromkeys(readings)),
         seams=tuple(frames for frames in repeats if not np.allclose(frames, span, atol=1e-3, rtol=0)),
         owner_order=order if order in ORDERS else "",

@@ -6,6 +6,7 @@ again for new data.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -147,10 +148,47 @@ def _assign_accessors(document: Document, slots: list[Slot], freed: set[int]) ->
     return pending
 
 
+def _overwritten(document: Document, slots: list[Slot], freed: set[int], others: list[Json]) -> list[Slot]:
+    """Write the data that fits exactly over its old bytes, where nothing else reads those. Returns the other slots."""
+    views, table = document.items("bufferViews"), document.items("accessors")
+    extents = [accessors.view_extent(document, view, f"bufferView {i}") for i, view in enumerate(views)]
+    parts = [accessors.regions(document, i) for i in range(len(table))]
+
+    def extent(region: accessors.Region) -> Extent:
+        buffer, start, _ = extents[region.view]
+        return buffer, start + region.offset, start + region.offset + region.size
+
+    whole = [item["bufferView"] for item in others if isinstance(item.get("bufferView"), int)]
+    read = [extent(region) for own in parts for region in own.values()] + [extents[i] for i in whole if i < len(views)]
+    buffers, starts, ends = np.array(read).reshape(-1, 3).T
+    users, left, written = Counter(int(sampler[key]) for sampler, key, _ in slots), [], {}
+    for slot in slots:
+        sampler, key, data = slot
+        index = int(sampler[key])
+        dense = parts[index].get("dense") if index in freed and users[index] == len(parts[index]) == 1 else None
+        if dense and (dense.count, np.dtype(dense.dtype), dense.size) == (len(data), data.dtype, data.nbytes):
+            buffer, start, end = extent(dense)
+            if ((buffers == buffer) & (starts < end) & (ends > start)).sum() == 1:
+                if buffer not in written:
+                    written[buffer] = bytearray(document.buffers[buffer] or b"")
+                written[buffer][start:end] = data.tobytes()
+                if "min" in table[index]:
+                    table[index].update(min=data.min(axis=0).tolist(), max=data.max(axis=0).tolist())
+                continue
+        left.append(slot)
+    for buffer, content in written.items():
+        document.buffers[buffer] = bytes(content)
+    return left
+
+
 def replace(document: Document, slots: list[Slot]) -> None:
     """Store each slot's data. On an error the document is spoilt, so pass a copy."""
     others = _outside_animation(document)
     freed = _freed_accessors(document, slots, others)
+    slots = _overwritten(document, slots, freed, others)
+    if not slots:
+        return
+    freed &= {int(sampler[key]) for sampler, key, _ in slots}
     buffers, empty = _compact(document, freed, others)
     pending, views = _assign_accessors(document, slots, freed), document.items("bufferViews")
     while len(empty) > len(pending) and empty[-1] == len(views) - 1:

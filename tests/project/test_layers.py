@@ -17,6 +17,7 @@ LAYERS = [
     {"quatinterp_core.gltf"},
     {"quatinterp_core"},
     {"blender_addon.fcurves"},
+    {"blender_addon.applying"},
     {"blender_addon.aiming", "blender_addon.retiming"},
     {"blender_addon.api"},
     {"blender_addon.batch"},

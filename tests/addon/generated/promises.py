@@ -54,8 +54,9 @@ def fix_moves_no_keyed_pose(trial):
         if layers := trial.changed_layers(old):
             # Outside its strip, where its frames stand still, a track has no key.
             where = np.any([trial.on_key(track, own) & (np.gradient(own) != 0) for track, own in layers], axis=0)
-            # Another layer that is between the keys of a fault has to move: that is the repair.
-            where &= _everywhere(~trial.in_repair(*layer) for layer in layers)
+            # Another layer that is between the keys of a fault has to move: that is the repair. Blender smooths
+            # automatic handles along the whole curve, so between its other keys it may move a little too.
+            where &= _everywhere(~trial.in_repair(*layer, beside=np.inf) for layer in layers)
             # So has a blend that went the long way round, and is listed as fixed.
             if any(fault.object in old.names and tracks.name_of(fault) in dict(old.layers) for fault in clashes):
                 where &= np.logical_not(old.blending)
