@@ -11,7 +11,8 @@ import quatinterp_core as qi
 from quatinterp_core.algebra.checks import Array, Like, choice, key_times
 from quatinterp_core.tracks import aim, modes
 from quatinterp_core.tracks.channel import single
-from quatinterp_core.tracks.report import Report, frame_text
+from quatinterp_core.tracks.names import frame_text
+from quatinterp_core.tracks.report import Report
 
 from .fcurves import actions, binding, playback, rig
 from .fcurves.edit import Edit

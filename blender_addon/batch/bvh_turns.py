@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from quatinterp_core.tracks import modes
-from quatinterp_core.tracks.report import frame_text
+from quatinterp_core.tracks.names import frame_text
 
 from .. import api
 from ..fcurves import binding

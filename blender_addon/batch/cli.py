@@ -11,7 +11,7 @@ from dataclasses import fields
 from math import radians
 from pathlib import Path
 
-from quatinterp_core.tracks.report import printable
+from quatinterp_core.tracks.names import printable
 from quatinterp_core.tracks.resample import Resampling
 
 from . import arguments, planning, plot, pool

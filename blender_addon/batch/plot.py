@@ -13,7 +13,8 @@ import numpy as np
 from quatinterp_core.algebra.checks import Array
 from quatinterp_core.files import write_whole
 from quatinterp_core.tracks import modes
-from quatinterp_core.tracks.report import KINDS, Fault, Place, Report, frame_text, printable
+from quatinterp_core.tracks.names import Place, frame_text, printable
+from quatinterp_core.tracks.report import KINDS, Fault, Report
 from quatinterp_core.tracks.track import Track
 
 from .task import Trace

@@ -13,8 +13,8 @@ from quatinterp_core import gltf
 from quatinterp_core.algebra.checks import Array
 from quatinterp_core.files import replacing, write_whole
 from quatinterp_core.gltf import container, rewrite
+from quatinterp_core.tracks.names import counted
 from quatinterp_core.tracks.rates import exact_rate
-from quatinterp_core.tracks.report import counted
 from quatinterp_core.tracks.selection import matches
 
 from ..fcurves import clips, timing

@@ -9,7 +9,7 @@ import traceback
 from pathlib import Path
 
 from quatinterp_core.files import write_whole
-from quatinterp_core.tracks.report import printable
+from quatinterp_core.tracks.names import printable
 
 from . import direct, sniff
 from .task import Options, Result, Task

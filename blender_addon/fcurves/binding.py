@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from quatinterp_core.tracks.blending import Blend
-from quatinterp_core.tracks.report import Fault, Place, Skipped
+from quatinterp_core.tracks.names import Place
+from quatinterp_core.tracks.report import Fault, Skipped
 from quatinterp_core.tracks.selection import Names, matches, patterns
 from quatinterp_core.tracks.track import Track, UnsafeError
 

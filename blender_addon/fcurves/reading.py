@@ -10,7 +10,7 @@ import numpy as np
 from quatinterp_core.algebra.euler import ORDERS
 from quatinterp_core.tracks import modes
 from quatinterp_core.tracks.channel import Channel
-from quatinterp_core.tracks.report import Place
+from quatinterp_core.tracks.names import Place
 from quatinterp_core.tracks.track import FrameRange, Reading, Track, UnsafeError
 
 from . import actions, keys, nla

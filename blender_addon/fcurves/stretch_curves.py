@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.polynomial import Polynomial
 
-from quatinterp_core.tracks.report import Place, Skipped
+from quatinterp_core.tracks.names import Place
+from quatinterp_core.tracks.report import Skipped
 
 from . import actions, keys
 from .edit import Edit

@@ -6,7 +6,8 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, IntProperty
 
-from quatinterp_core.tracks.report import KINDS, printable
+from quatinterp_core.tracks.names import printable
+from quatinterp_core.tracks.report import KINDS
 
 from .. import api
 from ..fcurves import actions, nla

@@ -10,7 +10,7 @@ import numpy as np
 from ..algebra.checks import Array, key_times
 from ..tracks import modes
 from ..tracks.channel import BEZIER, CONSTANT, LINEAR, Channel
-from ..tracks.report import Place
+from ..tracks.names import Place
 from ..tracks.track import Track
 from . import accessors, schema
 from .container import Document

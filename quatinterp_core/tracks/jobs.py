@@ -13,8 +13,9 @@ from ..algebra.checks import Like, positive, real_array
 from . import baked, blending, change, detect, fitting, modes, placing, reduce, repair, resample
 from .change import Change
 from .channel import BEZIER, LINEAR
+from .names import Place, counted, frame_text
 from .plan import Plan, Style
-from .report import Fault, Place, Report, Skipped, counted, frame_text
+from .report import Fault, Report, Skipped
 from .resample import Resampling
 from .spans import KEY_GAP
 from .steps import BAKED_WITHIN

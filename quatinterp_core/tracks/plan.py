@@ -10,7 +10,8 @@ from ..algebra import planar
 from ..algebra.checks import Array
 from . import modes
 from .fitting import Samples
-from .report import Place, Report
+from .names import Place
+from .report import Report
 from .track import Piece, Track
 
 

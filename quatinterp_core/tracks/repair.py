@@ -15,7 +15,8 @@ from ..algebra.signs import odd_so_far
 from . import modes, steps
 from .channel import CONSTANT, LINEAR, Channel
 from .editing import with_keys_at
-from .report import Fault, frame_text
+from .names import frame_text
+from .report import Fault
 from .steps import BAKED_WITHIN
 from .track import FrameRange, Track, UnsafeError
 

@@ -14,9 +14,9 @@ from ..curves.methods import METHODS, choose
 from . import modes, placing, progress, steps
 from .easing import EasedPath
 from .fitting import Samples, stored_tolerance
+from .names import frame_text
 from .path import AnglePath, Path, QuaternionPath, ScaledPath
 from .plan import Plan, Style
-from .report import frame_text
 from .spans import KEY_GAP, Timeline, grid, hold_ends
 from .track import FrameRange, Piece, Track, UnsafeError, runs
 

@@ -14,7 +14,7 @@ from ..curves import sphere
 from . import modes
 from .channel import CONSTANT, LINEAR, Channel, stacked
 from .editing import spliced
-from .report import Place
+from .names import Place
 
 FrameRange = tuple[float, float]
 

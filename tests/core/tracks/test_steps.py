@@ -10,8 +10,8 @@ import quatinterp_core as qi
 from quatinterp_core import gltf
 from quatinterp_core.tracks import fitting, jobs, steps
 from quatinterp_core.tracks.channel import LINEAR, Channel
+from quatinterp_core.tracks.names import Place
 from quatinterp_core.tracks.plan import Style
-from quatinterp_core.tracks.report import Place
 from quatinterp_core.tracks.track import Track
 from tests.core.gltf.files import Builder
 from tests.motion import ORDERS, Z, degrees_apart, seeds, smooth
