@@ -9,10 +9,11 @@ import numpy as np
 
 import quatinterp_core as qi
 from quatinterp_core.algebra.checks import Array, Like, choice, key_times
-from quatinterp_core.tracks import aim, modes
-from quatinterp_core.tracks.channel import single
-from quatinterp_core.tracks.names import frame_text
-from quatinterp_core.tracks.report import Report
+from quatinterp_core.animation import modes
+from quatinterp_core.animation.channel import single
+from quatinterp_core.animation.names import frame_text
+from quatinterp_core.jobs import aim
+from quatinterp_core.jobs.report import Report
 
 from .fcurves import actions, binding, playback, rig
 from .fcurves.edit import Edit

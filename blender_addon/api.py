@@ -19,13 +19,13 @@ from math import radians
 from typing import Any
 
 from quatinterp_core.algebra.checks import positive
-from quatinterp_core.tracks import jobs
-from quatinterp_core.tracks.jobs import Progress
-from quatinterp_core.tracks.plan import Style
-from quatinterp_core.tracks.report import Fault, Report, Skipped
-from quatinterp_core.tracks.resample import Resampling
-from quatinterp_core.tracks.selection import Names
-from quatinterp_core.tracks.track import FrameRange
+from quatinterp_core.animation.selection import Names
+from quatinterp_core.animation.track import FrameRange
+from quatinterp_core.jobs import running
+from quatinterp_core.jobs.plan import Style
+from quatinterp_core.jobs.report import Fault, Report, Skipped
+from quatinterp_core.jobs.resampling.planning import Resampling
+from quatinterp_core.jobs.running import Progress
 
 from . import aiming, applying, retiming
 from .fcurves import binding, rig
@@ -48,8 +48,8 @@ _AIM_TOLERANCE = radians(0.02)
 
 def check(target: Any, *, bones: Names = None, frame_range: FrameRange | None = None) -> Report:
     """Find every rotation fault, and change nothing. They are in `report.faults`."""
-    frame_range, selection = jobs.checked_range(frame_range), binding.select(target, bones)
-    report = jobs.check(selection.tracks, frame_range)
+    frame_range, selection = running.checked_range(frame_range), binding.select(target, bones)
+    report = running.check(selection.tracks, frame_range)
     report.faults += applying.clashes(selection, selection.tracks) + list(selection.unused.values())
     report.skipped = [skip for skip in selection.skipped if skip not in selection.unused]
     return report
@@ -70,10 +70,10 @@ def fix_flips(
     `frame_range`, keys after it are respelled too if they must be, or the fault would only move to its end.
     With `align`, `align_actions` follows in the same step.
     """
-    frame_range, selection = jobs.checked_range(frame_range), binding.select(target, bones)
+    frame_range, selection = running.checked_range(frame_range), binding.select(target, bones)
 
-    def job(chosen: binding.Selection) -> jobs.Outcome:
-        outcome = jobs.fix(chosen.tracks, spins, frame_range, align, applying.settler(chosen, frame_range))
+    def job(chosen: binding.Selection) -> running.Outcome:
+        outcome = running.fix(chosen.tracks, spins, frame_range, align, applying.settler(chosen, frame_range))
         return applying.aligned(chosen, outcome) if align else outcome
 
     return applying.apply(job, selection, copy)
@@ -82,8 +82,8 @@ def fix_flips(
 def align_actions(obj: Any, *, bones: Names = None, copy: bool = False) -> Report:
     """Respell whole tracks so that the NLA strips of `obj` (any target) blend the short way. No pose changes."""
 
-    def job(chosen: binding.Selection) -> jobs.Outcome:
-        return applying.aligned(chosen, jobs.Outcome(chosen.tracks, Report()))
+    def job(chosen: binding.Selection) -> running.Outcome:
+        return applying.aligned(chosen, running.Outcome(chosen.tracks, Report()))
 
     return applying.apply(job, binding.select(obj, bones), copy)
 
@@ -109,11 +109,13 @@ def resample(
     `keep_easing`, the spline gives only the path, and the timing along it stays that of the handles and easings.
     """
     options = Resampling(
-        method, order, step, tolerance, clamp, jobs.checked_range(frame_range), keep_easing=keep_easing
+        method, order, step, tolerance, clamp, running.checked_range(frame_range), keep_easing=keep_easing
     )
 
-    def job(chosen: binding.Selection) -> jobs.Outcome:
-        return jobs.resampled(chosen.tracks, options, Style(), progress, applying.settler(chosen, options.frame_range))
+    def job(chosen: binding.Selection) -> running.Outcome:
+        return running.resampled(
+            chosen.tracks, options, Style(), progress, applying.settler(chosen, options.frame_range)
+        )
 
     return applying.apply(job, binding.select(target, bones), copy)
 
@@ -128,11 +130,11 @@ def reduce(
     progress: Progress | None = None,
 ) -> Report:
     """Repair the keys, then keep few Bezier keys that play within `tolerance` radians at every old key and frame."""
-    frame_range, selection = jobs.checked_range(frame_range), binding.select(target, bones)
+    frame_range, selection = running.checked_range(frame_range), binding.select(target, bones)
 
-    def job(chosen: binding.Selection) -> jobs.Outcome:
+    def job(chosen: binding.Selection) -> running.Outcome:
         settle = applying.settler(chosen, frame_range)
-        outcome = jobs.reduced(chosen.tracks, tolerance, frame_range, Style(), progress, settle)
+        outcome = running.reduced(chosen.tracks, tolerance, frame_range, Style(), progress, settle)
         outcome.report.max_tip_movement = rig.tip_movement(chosen, outcome.tracks, frame_range)
         return outcome
 

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from quatinterp_core.algebra.checks import Array
-from quatinterp_core.tracks import blending, change, jobs
-from quatinterp_core.tracks.jobs import Outcome
-from quatinterp_core.tracks.report import Fault, Report, Skipped
-from quatinterp_core.tracks.track import FrameRange, Track
+from quatinterp_core.animation import change
+from quatinterp_core.animation.track import FrameRange, Track
+from quatinterp_core.jobs import running
+from quatinterp_core.jobs.faults import blending
+from quatinterp_core.jobs.report import Fault, Report, Skipped
+from quatinterp_core.jobs.running import Outcome
 
 from .fcurves import binding, playback
 from .fcurves.binding import Binding, Selection
@@ -28,7 +30,7 @@ _MOST_GAIN = 9.0  # and beyond this it is left alone
 _ROUNDING = 2e-6  # radians: of float32 matrices
 
 
-def settler(selection: Selection, frame_range: FrameRange | None) -> jobs.Settle | None:
+def settler(selection: Selection, frame_range: FrameRange | None) -> running.Settle | None:
     """None with a frame range, outside which new handles would change what plays."""
     return None if frame_range else lambda i, repaired: with_settled_handles(selection.bindings[i], repaired)
 
@@ -49,7 +51,7 @@ def aligned(selection: Selection, outcome: Outcome) -> Outcome:
             "some strips still clash: an action is needed in two spellings at once, so give one of its strips a copy "
             "of it; or a modifier, driver or other layer depends on its numbers"
         )
-    return jobs.measured(selection.tracks, Outcome(tracks, report))
+    return running.measured(selection.tracks, Outcome(tracks, report))
 
 
 def _without(selection: Selection, reasons: dict[int, str]) -> Selection:

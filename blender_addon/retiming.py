@@ -6,11 +6,11 @@ from dataclasses import replace
 from math import degrees, radians
 from typing import Any
 
-from quatinterp_core.tracks import jobs
-from quatinterp_core.tracks.rates import exact_rate
-from quatinterp_core.tracks.report import Report
-from quatinterp_core.tracks.resample import Resampling
-from quatinterp_core.tracks.selection import Names
+from quatinterp_core.animation.rates import exact_rate
+from quatinterp_core.animation.selection import Names
+from quatinterp_core.jobs import running
+from quatinterp_core.jobs.report import Report
+from quatinterp_core.jobs.resampling.planning import Resampling
 
 from . import applying
 from .fcurves import binding, playback, timing
@@ -43,7 +43,7 @@ def retime(
     keep_shape: bool,
     target: Any = None,
     bones: Names = None,
-    progress: jobs.Progress | None = None,
+    progress: running.Progress | None = None,
 ) -> Report:
     """Stretch everything to the new rate, and key the rotations of `target` (by default all) on its frames."""
     import bpy
@@ -64,7 +64,7 @@ def retime(
     if stretch.ratio == 1 and keep_shape:
         keys = sum(track.key_count for track in selection.tracks)
         return Report(len(selection.tracks), 0, keys, keys, warnings=[f"the scene is already at {fps:g} fps"])
-    outcome = jobs.retimed(selection.tracks, stretch.ratio, stretch.anchor, options, keep_shape, progress)
+    outcome = running.retimed(selection.tracks, stretch.ratio, stretch.anchor, options, keep_shape, progress)
     report, written = outcome.report, {(b.action, b.slot, b.path) for b in selection.bindings}
     watched = playback.worth_playing(selection.bindings, selection) + playback.may_fall_out_of_step(selection)
     watched = [obj for obj in dict.fromkeys(watched) if obj in blocks]

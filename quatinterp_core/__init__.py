@@ -27,10 +27,10 @@ _LAZY = {
     "ConvergenceError": ".curves.newton",
     "Curve": ".curves.rotations",
     "interpolate": ".curves.rotations",
-    "FittedKeys": ".tracks.fit_keys",
-    "FittedTracks": ".tracks.fit_keys",
-    "fit_keys": ".tracks.fit_keys",
-    "fix_euler": ".tracks.repair",
+    "FittedKeys": ".fitting.fit_keys",
+    "FittedTracks": ".fitting.fit_keys",
+    "fit_keys": ".fitting.fit_keys",
+    "fix_euler": ".jobs.faults.repair",
 }
 
 if _typing.TYPE_CHECKING:
@@ -40,8 +40,8 @@ if _typing.TYPE_CHECKING:
     from .curves.matrices import MatrixCurve, interpolate_matrices
     from .curves.newton import ConvergenceError
     from .curves.rotations import Curve, interpolate
-    from .tracks.fit_keys import FittedKeys, FittedTracks, fit_keys
-    from .tracks.repair import fix_euler
+    from .fitting.fit_keys import FittedKeys, FittedTracks, fit_keys
+    from .jobs.faults.repair import fix_euler
 else:
 
     def __getattr__(name: str) -> object:

@@ -8,9 +8,9 @@ import math
 from typing import NoReturn
 
 from quatinterp_core import __version__
+from quatinterp_core.animation.names import printable
 from quatinterp_core.curves.methods import METHODS
-from quatinterp_core.tracks.names import printable
-from quatinterp_core.tracks.report import KINDS
+from quatinterp_core.jobs.report import KINDS
 
 from .task import FORMATS
 

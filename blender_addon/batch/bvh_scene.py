@@ -12,10 +12,10 @@ import numpy as np
 
 import quatinterp_core as qi
 from quatinterp_core.algebra.checks import Array
+from quatinterp_core.formats.bvh import text
+from quatinterp_core.formats.bvh.text import Bvh, Joint
 
 from ..fcurves import clips
-from . import bvh
-from .bvh import Bvh, Joint
 
 _Y_UP = np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
 _POSITION, _ROTATION = ["Xposition", "Yposition", "Zposition"], ["Zrotation", "Yrotation", "Xrotation"]
@@ -74,7 +74,7 @@ def import_bvh(source: Bvh, name: str) -> None:
         joints.append(replace(joint, name=label))
     with tempfile.TemporaryDirectory() as folder:
         clean = Path(folder, f"{name}.bvh")
-        clean.write_text(bvh.text(replace(source, joints=joints)), "utf-8")
+        clean.write_text(text.text(replace(source, joints=joints)), "utf-8")
         bpy.ops.import_anim.bvh(filepath=str(clean))
 
 

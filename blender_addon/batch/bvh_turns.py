@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from quatinterp_core.tracks import modes
-from quatinterp_core.tracks.names import frame_text
+from quatinterp_core.animation import modes
+from quatinterp_core.animation.names import frame_text
+from quatinterp_core.formats.bvh.text import Bvh
 
 from .. import api
 from ..fcurves import binding
-from .bvh import Bvh
 from .bvh_scene import LiteralRig
 
 _PARTS = 16  # of a frame, to follow a turn within it

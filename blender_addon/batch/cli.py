@@ -11,8 +11,8 @@ from dataclasses import fields
 from math import radians
 from pathlib import Path
 
-from quatinterp_core.tracks.names import printable
-from quatinterp_core.tracks.resample import Resampling
+from quatinterp_core.animation.names import printable
+from quatinterp_core.jobs.resampling.planning import Resampling
 
 from . import arguments, planning, plot, pool
 from .console import Console, escape_what_cannot_be_shown

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import sys
 
-from quatinterp_core.tracks.names import counted, printable
+from quatinterp_core.animation.names import counted, printable
 
 from . import listing
 from .task import Result

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from quatinterp_core import gltf
-from quatinterp_core.gltf.samplers import to_track
-from quatinterp_core.tracks.report import Report
-from quatinterp_core.tracks.selection import matches
-from quatinterp_core.tracks.track import Track
+from quatinterp_core.animation.selection import matches
+from quatinterp_core.animation.track import Track
+from quatinterp_core.formats.gltf.samplers import to_track
+from quatinterp_core.jobs.report import Report
 
 from . import plot
 from .task import Options, Result, Task

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Sequence
 
-from quatinterp_core.tracks.names import counted
-from quatinterp_core.tracks.report import KINDS, Fault, Report, Skipped
+from quatinterp_core.animation.names import counted
+from quatinterp_core.jobs.report import KINDS, Fault, Report, Skipped
 
 _MOST_LISTED = 8  # lines of one sort, before they are grouped
 _MOST_NAMED = 4  # bones on a clip's line

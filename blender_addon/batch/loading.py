@@ -8,12 +8,13 @@ from typing import Any, cast
 import bpy
 
 from quatinterp_core import gltf
-from quatinterp_core.tracks.rates import exact_rate
-from quatinterp_core.tracks.report import Fault
+from quatinterp_core.animation.rates import exact_rate
+from quatinterp_core.formats.bvh import text
+from quatinterp_core.jobs.report import Fault
 
 from ..fcurves import clips, timing
 from ..fcurves.edit import Edit
-from . import bvh, bvh_scene, takes
+from . import bvh_scene, takes
 from .task import Task, suffix
 
 
@@ -53,7 +54,7 @@ def _blend(task: Task) -> Loaded:
 
 
 def _bvh(task: Task, scene: Any) -> Loaded:
-    source, loaded = bvh.parse(task.source.read_bytes(), task.options.encoding), Loaded(scene)
+    source, loaded = text.parse(task.source.read_bytes(), task.options.encoding), Loaded(scene)
     _set_rate(scene, source.fps)
     if suffix(task.target or task.source) == ".bvh":
         loaded.literal = bvh_scene.LiteralRig(scene, source, task.source.stem)

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from quatinterp_core.algebra.checks import Array
-from quatinterp_core.files import write_whole
-from quatinterp_core.tracks import modes
-from quatinterp_core.tracks.names import Place, frame_text, printable
-from quatinterp_core.tracks.report import KINDS, Fault, Report
-from quatinterp_core.tracks.track import Track
+from quatinterp_core.animation import modes
+from quatinterp_core.animation.names import Place, frame_text, printable
+from quatinterp_core.animation.track import Track
+from quatinterp_core.formats.files import write_whole
+from quatinterp_core.jobs.report import KINDS, Fault, Report
 
 from .task import Trace
 

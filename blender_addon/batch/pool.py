@@ -16,7 +16,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 import quatinterp_core
-from quatinterp_core.files import discard, staging_path
+from quatinterp_core.formats.files import discard, staging_path
 
 from . import worker
 from .task import Result, Task, Trace

@@ -11,14 +11,15 @@ import numpy as np
 
 from quatinterp_core import gltf
 from quatinterp_core.algebra.checks import Array
-from quatinterp_core.files import replacing, write_whole
-from quatinterp_core.gltf import container, rewrite
-from quatinterp_core.tracks.names import counted
-from quatinterp_core.tracks.rates import exact_rate
-from quatinterp_core.tracks.selection import matches
+from quatinterp_core.animation.names import counted
+from quatinterp_core.animation.rates import exact_rate
+from quatinterp_core.animation.selection import matches
+from quatinterp_core.formats.bvh import text
+from quatinterp_core.formats.files import replacing, write_whole
+from quatinterp_core.formats.gltf import container, rewrite
 
 from ..fcurves import clips, timing
-from . import bvh, bvh_scene, bvh_turns
+from . import bvh_scene, bvh_turns
 from .loading import Loaded
 from .task import Task, suffix
 
@@ -73,7 +74,7 @@ def save_bvh(task: Task, loaded: Loaded, target: Path) -> list[str]:
         rig, first, last = _as_bvh(task, scene)
         lost = bvh_turns.fast_steps(rig.animation_data.action, first, last)
         rows, _ = bvh_turns.respelled(scene, bvh_scene.export_bvh(scene, rig, first, last, fps), None)
-    write_whole(target, bvh.text(rows).encode(task.options.encoding or "utf-8"))
+    write_whole(target, text.text(rows).encode(task.options.encoding or "utf-8"))
     return bvh_turns.loss_warnings(lost)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from quatinterp_core.algebra.checks import Array
-from quatinterp_core.tracks.report import Fault, Report
+from quatinterp_core.jobs.report import Fault, Report
 
 GLTF = (".glb", ".gltf")
 FORMATS = (".blend", ".fbx", ".bvh", *GLTF)

@@ -8,9 +8,9 @@ from typing import Any
 
 import bpy
 
-from quatinterp_core.tracks.report import Report
-from quatinterp_core.tracks.resample import Resampling
-from quatinterp_core.tracks.selection import matches
+from quatinterp_core.animation.selection import matches
+from quatinterp_core.jobs.report import Report
+from quatinterp_core.jobs.resampling.planning import Resampling
 
 from .. import api, retiming
 from ..fcurves import binding, clips, timing

@@ -8,8 +8,8 @@ import sys
 import traceback
 from pathlib import Path
 
-from quatinterp_core.files import write_whole
-from quatinterp_core.tracks.names import printable
+from quatinterp_core.animation.names import printable
+from quatinterp_core.formats.files import write_whole
 
 from . import direct, sniff
 from .task import Options, Result, Task

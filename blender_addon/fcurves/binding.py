@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from quatinterp_core.tracks.blending import Blend
-from quatinterp_core.tracks.names import Place
-from quatinterp_core.tracks.report import Fault, Skipped
-from quatinterp_core.tracks.selection import Names, matches, patterns
-from quatinterp_core.tracks.track import Track, UnsafeError
+from quatinterp_core.animation.names import Place
+from quatinterp_core.animation.selection import Names, matches, patterns
+from quatinterp_core.animation.track import Track, UnsafeError
+from quatinterp_core.jobs.faults.blending import Blend
+from quatinterp_core.jobs.report import Fault, Skipped
 
 from . import actions, keys, nla, reading
 from .actions import Use

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from quatinterp_core.algebra.checks import Array
-from quatinterp_core.tracks.channel import LINEAR, Channel
+from quatinterp_core.animation.channel import LINEAR, Channel
 
 from . import actions, keys
 from .edit import Edit

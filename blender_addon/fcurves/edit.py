@@ -8,8 +8,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from quatinterp_core.tracks.channel import BEZIER, Channel
-from quatinterp_core.tracks.track import Track
+from quatinterp_core.animation.channel import BEZIER, Channel
+from quatinterp_core.animation.track import Track
 
 from . import actions, keys
 from .binding import Binding, Selection

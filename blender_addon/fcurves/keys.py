@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from quatinterp_core.algebra.checks import Array
-from quatinterp_core.tracks.channel import BEZIER, NEW, Channel
+from quatinterp_core.animation.channel import BEZIER, NEW, Channel
 
 Keys = dict[str, Array]
 """A curve's keys by Blender's property names, in the types that `foreach_get` is fastest with."""

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from quatinterp_core.algebra.checks import Array
-from quatinterp_core.tracks.names import frame_text
-from quatinterp_core.tracks.track import Reading, runs
+from quatinterp_core.animation.names import frame_text
+from quatinterp_core.animation.track import Reading, runs
 
 from . import actions
 from .stack import Layer, Stack

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from quatinterp_core.algebra.checks import Array
-from quatinterp_core.tracks.names import Place
+from quatinterp_core.animation.names import Place
 
 from . import actions, stack, surroundings
 from .binding import Binding, Selection

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from quatinterp_core.algebra.euler import ORDERS
-from quatinterp_core.tracks import modes
-from quatinterp_core.tracks.channel import Channel
-from quatinterp_core.tracks.names import Place
-from quatinterp_core.tracks.track import FrameRange, Reading, Track, UnsafeError
+from quatinterp_core.animation import modes
+from quatinterp_core.animation.channel import Channel
+from quatinterp_core.animation.names import Place
+from quatinterp_core.animation.track import FrameRange, Reading, Track, UnsafeError
 
 from . import actions, keys, nla
 from .actions import Use

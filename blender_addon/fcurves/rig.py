@@ -8,10 +8,10 @@ import numpy as np
 
 from quatinterp_core.algebra import planar
 from quatinterp_core.algebra.checks import Array
-from quatinterp_core.tracks import modes
-from quatinterp_core.tracks.repair import repaired
-from quatinterp_core.tracks.skeleton import Joint, Motion, largest_tip_movement, still
-from quatinterp_core.tracks.track import FrameRange, Track
+from quatinterp_core.animation import modes
+from quatinterp_core.animation.skeleton import Joint, Motion, largest_tip_movement, still
+from quatinterp_core.animation.track import FrameRange, Track
+from quatinterp_core.jobs.faults.repair import repaired
 
 from . import actions, keys
 from .binding import Selection

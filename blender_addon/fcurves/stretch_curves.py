@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.polynomial import Polynomial
 
-from quatinterp_core.tracks.names import Place
-from quatinterp_core.tracks.report import Skipped
+from quatinterp_core.animation.names import Place
+from quatinterp_core.jobs.report import Skipped
 
 from . import actions, keys
 from .edit import Edit

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from quatinterp_core.tracks.track import Reading
+from quatinterp_core.animation.track import Reading
 
 from . import actions, nla, stack
 from .nla import Key

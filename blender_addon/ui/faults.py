@@ -6,8 +6,8 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, IntProperty
 
-from quatinterp_core.tracks.names import printable
-from quatinterp_core.tracks.report import KINDS
+from quatinterp_core.animation.names import printable
+from quatinterp_core.jobs.report import KINDS
 
 from .. import api
 from ..fcurves import actions, nla

@@ -5,8 +5,8 @@ from typing import Any
 
 import bpy
 
-from quatinterp_core.tracks.names import counted, frame_text
-from quatinterp_core.tracks.report import KINDS
+from quatinterp_core.animation.names import counted, frame_text
+from quatinterp_core.jobs.report import KINDS
 
 from . import scope
 

@@ -7,7 +7,7 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, EnumProperty
 
-from quatinterp_core.tracks.names import printable
+from quatinterp_core.animation.names import printable
 
 from .. import api
 from ..fcurves import binding

@@ -5,7 +5,7 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, FloatProperty, FloatVectorProperty, IntProperty, StringProperty
 
-from quatinterp_core.tracks.names import printable
+from quatinterp_core.animation.names import printable
 
 from .. import api
 from .scope import ScopeSettings

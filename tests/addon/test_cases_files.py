@@ -6,7 +6,7 @@ import pytest
 from tests import node
 from tests.addon.batch.command import SMALL_BVH, report, run
 from tests.addon.scenes import HAS_SLOTS, armature, bpy, key, keyed, push_down, z_at
-from tests.core.gltf.files import Builder
+from tests.core.formats.gltf.files import Builder
 from tests.motion import Z, about_z
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from quatinterp_blender.batch import arguments
 
-from quatinterp_core.tracks.report import KINDS
+from quatinterp_core.jobs.report import KINDS
 from tests import node
 from tests.addon.batch.command import run
 from tests.motion import ROOT, degrees_apart

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
 
 from tests.addon.scenes import HAS_SLOTS, bpy, watch
-from tests.core.gltf.files import File
+from tests.core.formats.gltf.files import File
 
 
 def bvh_layout(path):

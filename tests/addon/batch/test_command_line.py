@@ -9,7 +9,7 @@ import pytest
 from matplotlib.image import imread
 
 from tests.addon.batch.command import QUATINTERP, WITHOUT_EXTRAS, report, run
-from tests.core.gltf.files import File, flipped
+from tests.core.formats.gltf.files import File, flipped
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import pytest
 
 from tests.addon.batch.command import QUATINTERP, SMALL_BVH, run, small_bvh
 from tests.addon.scenes import bpy, keyed
-from tests.core.gltf.files import flipped
+from tests.core.formats.gltf.files import flipped
 from tests.motion import Z
 
 

@@ -8,7 +8,7 @@ import pytest
 from tests.addon.batch import joints
 from tests.addon.batch.command import report, run, small_bvh
 from tests.addon.scenes import armature, bpy, curves, key, keyed, push_down, z_at
-from tests.core.gltf.files import File
+from tests.core.formats.gltf.files import File
 from tests.motion import Z
 
 FORMATS = [".blend", ".fbx", ".glb", ".bvh"]

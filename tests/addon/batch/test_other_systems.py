@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from quatinterp_blender.batch.cli import main
 
-from tests.core.gltf.files import flipped
+from tests.core.formats.gltf.files import flipped
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 
 import quatinterp_core as qi
 from tests.addon.batch.command import report, run
-from tests.core.gltf.files import Builder, flipped
+from tests.core.formats.gltf.files import Builder, flipped
 from tests.motion import Z
 
 ESCAPE = "\x1b[2J"

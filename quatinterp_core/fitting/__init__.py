@@ -1,0 +1,1 @@
+"""The fewest keys for an error measure."""

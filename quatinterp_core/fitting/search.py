@@ -1,0 +1,176 @@
+"""The fewest keys that follow samples within an angle.
+
+Keys lie on samples, and each segment's handles are fitted by themselves. The search looks for the longest segment from
+each of the last few reachable keys, for all tracks at once, and then joins the handles wherever the tolerance allows.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..algebra import planar
+from ..algebra.checks import Array
+from ..algebra.signs import HALF_TURN_TIE
+from ..animation import modes, steps
+from ..animation.track import Piece
+from .segments import Segments
+
+_STARTS = 3  # how many of the farthest keys that the same number of segments reach are tried as the next start
+_ENDS = 6  # ends tried for each track in one round
+_CLOSE_ENOUGH = 0.004  # the share of its length to which a long segment's end is found
+
+
+@dataclass(frozen=True)
+class Samples:
+    """A stretch of motion. The arrays have one entry for each sample, on their last axis."""
+
+    times: Array
+    values: Array
+    allowed: Array  # the error allowed, in radians
+    keyable: Array  # where keys should go; they go elsewhere only if nothing else holds the tolerance
+    forced: Array  # where keys must go, besides the two ends
+    slopes: Array | None = None  # `(components, samples)`: what forced keys are held to, and NaN where they are free
+    keeps_length: bool = False  # the components are mixed with others, so each counts and not only their pose
+
+
+class _Problem:
+    def __init__(self, mode: str, stretches: list[Samples], linear: bool) -> None:
+        self.times, self.values, allowed, self.keyable, self.forced = (
+            np.concatenate([getattr(s, name) for s in stretches], axis=-1)
+            for name in ("times", "values", "allowed", "keyable", "forced")
+        )
+        self.lasts = np.cumsum([len(s.times) for s in stretches]) - 1
+        self.firsts = np.append(0, self.lasts[:-1] + 1)
+        self.forced[self.firsts] = self.forced[self.lasts] = True
+        self.keyable |= self.forced
+        keeps_length = np.repeat([s.keeps_length for s in stretches], self.lasts + 1 - self.firsts)
+        self._mode, self._keyable_so_far = mode, np.cumsum(self.keyable)
+        self._segments = Segments(mode, self.times, self.values, allowed, linear, keeps_length)
+        self._pins: Array | None = None
+        for stretch, first, last in zip(stretches, self.firsts, self.lasts, strict=True):
+            if stretch.slopes is not None:
+                self._pins = np.full(self.values.shape, np.nan) if self._pins is None else self._pins
+                self._pins[:, first : last + 1] = stretch.slopes
+
+    def held(self, start: Array, end: Array) -> Array | None:
+        return None if self._pins is None else np.array([self._pins[:, start], self._pins[:, end]])
+
+    def fit(self, start: Array, end: Array, held: Array | None = None) -> tuple[Array, Array]:
+        """Whether each segment holds the tolerance and goes the short way; and slopes `(2, components, segments)`."""
+        fit = self._segments.fit(start, end, self.held(start, end) if held is None else held)
+        return (fit.excess <= 1) & self._short(start, end), np.array(fit[1:])
+
+    def _short(self, start: Array, end: Array) -> Array:
+        """Whether each segment is direct, or cannot be made so by another key."""
+        a, b = self.values.take(start, axis=1), self.values.take(end, axis=1)
+        short = steps.direct(self._mode, a, b) | (end - start == 1)
+        if self._mode != modes.QUATERNION or short.all():
+            return short
+        # A step of up to half a turn is no flip, and so not worth a key where none should go.
+        successive = self._keyable_so_far[end - 1] == self._keyable_so_far[start]
+        return short | (successive & (planar.dot(a, b) >= -HALF_TURN_TIE))
+
+    def between(self, keys: Array) -> tuple[Array, Array]:
+        """The segments between successive `keys` that belong to one stretch."""
+        own = ~np.isin(keys[:-1], self.lasts)
+        return keys[:-1][own], keys[1:][own]
+
+
+def _search(problem: _Problem) -> Array:
+    """The samples to key."""
+    start, end = problem.between(np.flatnonzero(problem.keyable))
+    for a, b in np.array([start, end]).T[~problem.fit(start, end)[0]]:
+        problem.keyable[a:b] = True
+    places = np.flatnonzero(problem.keyable)  # from here on, positions count these
+    firsts, stops = (places.searchsorted(samples) for samples in problem.between(np.flatnonzero(problem.forced)))
+    parent, ladder = np.arange(len(places)) - 1, np.arange(1, _ENDS + 1)
+    # One row for each lane: a run between two forced keys. `reached` starts with the step that always fits.
+    stop, starts = stops, firsts[:, None].repeat(_STARTS, axis=1)
+    reached, too_far, guess = starts + 1, np.zeros(len(stop), int), np.full(len(stop), 4)
+    while (active := reached[:, 0] < stop).any():
+        if not active.all():
+            stop, starts, reached, too_far, guess = (a[active] for a in (stop, starts, reached, too_far, guess))
+        best, length = reached[:, 0], reached[:, 0] - starts[:, 0]
+        stride = np.where(too_far > 0, (too_far - best + _ENDS - 1) // _ENDS, 2 * np.maximum(guess, length) // _ENDS)
+        finest = np.maximum(length * _CLOSE_ENOUGH, 1).astype(int)
+        final = stride <= finest
+        ends = best[:, None] + np.maximum(stride, finest)[:, None] * ladder
+        tried = np.ones((len(stop), _STARTS, _ENDS), bool)
+        tried[:, 1:] = (final[:, None] & (starts[:, 1:] < starts[:, :-1]))[..., None]
+        tried[..., 1:] &= (ends[:, :-1] < stop[:, None])[:, None]
+        ends = np.minimum(ends, stop[:, None])
+        lane, row, column = np.nonzero(tried)
+        tried[lane, row, column] = problem.fit(places[starts[lane, row]], places[ends[lane, column]])[0]
+        fits = tried.any(axis=1)
+        lane, column = np.nonzero(fits)
+        parent[ends[lane, column]] = starts[lane, tried[lane, :, column].argmax(axis=1)]
+        reached = np.sort(np.hstack([reached, ends * fits]), axis=1)[:, : -_STARTS - 1 : -1]
+        beyond = ends > reached[:, :1]
+        too_far = np.where(beyond[:, -1], ends[np.arange(len(stop)), beyond.argmax(axis=1)], 0)
+        moves = np.flatnonzero(beyond[:, -1] & (final | (too_far - reached[:, 0] == 1) & (ends[:, 0] == stop)))
+        guess[moves], starts[moves] = reached[moves, 0] - starts[moves, 0], reached[moves]
+        reached[moves], too_far[moves] = starts[moves, :1] + 1, 0
+        parent[reached[moves, 0]] = starts[moves, 0]
+    chosen, parents = firsts.tolist(), parent.tolist()
+    for first, position in zip(firsts.tolist(), stops.tolist(), strict=True):
+        while position > first:
+            chosen.append(position)
+            position = parents[position]
+    return places[np.unique(chosen)]
+
+
+def _smoothed(problem: _Problem, start: Array, end: Array) -> Array:
+    """The segments' slopes, with one slope on both sides of each key where the tolerance still holds then."""
+    slopes = problem.fit(start, end)[1]
+    held = problem.held(start, end)
+    held = np.full(slopes.shape, np.nan) if held is None else held
+    stiffness = (problem.times[end] - problem.times[start]) ** 2
+    # A still segment must stay exactly still.
+    still = ~slopes.any(axis=(0, 1))
+    held[..., still], stiffness[still] = 0, np.inf
+    joints = np.flatnonzero(end[:-1] == start[1:])
+    for share in (None, 0.0, 1.0):
+        for parity in (0, 1):  # two joints of one segment cannot be tried together
+            before = joints[joints % 2 == parity]
+            before = before[np.isnan(held[1][:, before] + held[0][:, before + 1]).any(axis=0)]
+            before = before if share is None else before[~(still[before] | still[before + 1])]
+            if not len(before):
+                continue
+            after = before + 1
+            weight = 1 / (1 + stiffness[before] / stiffness[after]) if share is None else share
+            trial = np.concatenate([held[..., before], held[..., after]], axis=-1)
+            trial[1, :, : len(before)] = trial[0, :, len(before) :] = (
+                slopes[1][:, before] * (1 - weight) + slopes[0][:, after] * weight
+            )
+            both = np.concatenate([before, after])
+            fits, fitted = problem.fit(start[both], end[both], trial)
+            accepted = np.tile(fits[: len(before)] & fits[len(before) :], 2)
+            slopes[..., both[accepted]], held[..., both[accepted]] = fitted[..., accepted], trial[..., accepted]
+    return slopes
+
+
+def fit(mode: str, stretches: list[Samples], linear: bool = False) -> list[Piece]:
+    """Few keys for each stretch: Bezier keys, or with `linear`, quaternions to be played by slerp."""
+    problem = _Problem(mode, stretches, linear)
+    keys = _search(problem)
+    start, end = problem.between(keys)
+    slopes = np.zeros((2, len(problem.values), len(start))) if linear else _smoothed(problem, start, end)
+    pieces = []
+    for n, (first, last) in enumerate(
+        zip(keys.searchsorted(problem.firsts), keys.searchsorted(problem.lasts), strict=True)
+    ):
+        own, (leaving, arriving) = keys[first : last + 1], slopes[..., first - n : last - n]
+        arriving, leaving = np.hstack([leaving[:, :1], arriving]), np.hstack([leaving, arriving[:, -1:]])
+        pieces.append(Piece(problem.times[own], problem.values[:, own], arriving, leaving))
+    return pieces
+
+
+def stored_tolerance(mode: str, times: Array, values: Array, allowed: Array) -> Array:
+    """`allowed`, less what rounding keys to float32 and playing them in float32 can add."""
+    chords = np.diff(modes.to_quats(mode, values), axis=1)
+    speed = np.pad(2 * planar.length(chords) / np.diff(times), 1)
+    size = 1 + np.abs(values[modes.angle_rows(mode)]).sum(axis=0)
+    rounding = 1e-6 * size + 3e-7 * np.abs(times) * np.maximum(speed[:-1], speed[1:])
+    return np.maximum(allowed - rounding, allowed / 4)

@@ -1,0 +1,1 @@
+"""Files to clips and back, each edited in place."""

@@ -1,0 +1,1 @@
+"""BVH: a skeleton, and a row of numbers for each frame."""

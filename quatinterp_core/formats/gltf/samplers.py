@@ -1,0 +1,140 @@
+"""Animation samplers, and the tracks that they play as."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...algebra.checks import Array, key_times
+from ...animation import modes
+from ...animation.channel import BEZIER, CONSTANT, LINEAR, Channel
+from ...animation.names import Place
+from ...animation.track import Track
+from . import accessors, schema
+from .container import Document
+from .schema import Json
+
+_KINDS = {"STEP": CONSTANT, "LINEAR": LINEAR, "CUBICSPLINE": BEZIER}
+_SCALAR_FIRST, _SCALAR_LAST = [3, 0, 1, 2], [1, 2, 3, 0]
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """The keys that rotate one node in one animation. Quaternions are scalar first, and the arrays are read-only."""
+
+    animation: str
+    node: str
+    interpolation: str  # "STEP", "LINEAR" or "CUBICSPLINE"
+    times: Array  # (keys,), seconds
+    quats: Array  # (keys, 4)
+    tangents: Array | None  # (keys, 2, 4): in and out, per second, for CUBICSPLINE
+
+
+@dataclass(frozen=True)
+class Link:
+    """One channel of an animation, by indices."""
+
+    animation: int
+    channel: int
+    sampler: int
+    node: int
+    path: str
+
+
+def _target(document: Document, channel: Json, where: str) -> tuple[int, str]:
+    target = schema.field(channel, where, "target", dict)
+    path = schema.field(target, where, "path", str)
+    if path == "pointer":
+        pointer = schema.field(
+            schema.field(target, where, "extensions", dict, {}), where, "KHR_animation_pointer", dict, {}
+        )
+        found = re.fullmatch(r"/nodes/(\d{1,9})/(\w+)", schema.field(pointer, where, "pointer", str, ""))
+        target, path = ({"node": int(found[1])}, found[2]) if found else ({}, path)
+    return (schema.index(target, where, "node", document.items("nodes")), path) if "node" in target else (-1, "")
+
+
+def links(document: Document) -> list[Link]:
+    found = []
+    for a, animation in enumerate(document.items("animations")):
+        samplers = schema.objects(animation, f"animation {a}", "samplers")
+        for c, channel in enumerate(schema.objects(animation, f"animation {a}", "channels")):
+            where = f"animation {a}, channel {c}"
+            found.append(
+                Link(a, c, schema.index(channel, where, "sampler", samplers), *_target(document, channel, where))
+            )
+    return found
+
+
+def name_of(document: Document, table: str, index: int) -> str:
+    where = f"{table[:-1]} {index}"
+    return schema.field(document.items(table)[index], where, "name", str, "") or where
+
+
+def sampler_json(document: Document, link: Link) -> Json:
+    return document.items("animations")[link.animation]["samplers"][link.sampler]
+
+
+class Reader:
+    """Reads samplers, and the times that they share only once."""
+
+    def __init__(self, document: Document) -> None:
+        self._document = document
+        self._times: dict[int, Array] = {}
+
+    def keys(self, link: Link, kind: str) -> tuple[str, Array, Array]:
+        """The interpolation, the times, and the outputs as `(keys, 1 or 3, width)`."""
+        document, where = self._document, f"animation {link.animation}, sampler {link.sampler}"
+        sampler, table = sampler_json(document, link), document.items("accessors")
+        interpolation = schema.field(sampler, where, "interpolation", str, "LINEAR")
+        if interpolation not in _KINDS:
+            raise ValueError(f"{where} has the unknown interpolation {interpolation[:20]!r}")
+        source = schema.index(sampler, where, "input", table)
+        if source not in self._times:
+            self._times[source] = key_times(f"{where}: input", accessors.read(document, source, "SCALAR")[:, 0])
+            self._times[source].flags.writeable = False
+        times, each = self._times[source], 3 if interpolation == "CUBICSPLINE" else 1
+        values = accessors.read(document, schema.index(sampler, where, "output", table), kind, len(times) * each)
+        return interpolation, times, values.reshape(len(times), each, -1)
+
+    def rotation(self, link: Link) -> Sampler:
+        interpolation, times, values = self.keys(link, "VEC4")
+        values = values[..., _SCALAR_FIRST]
+        values.flags.writeable = False
+        names = name_of(self._document, "animations", link.animation), name_of(self._document, "nodes", link.node)
+        cubic = interpolation == "CUBICSPLINE"
+        return Sampler(*names, interpolation, times, values[:, int(cubic)], values[:, ::2] if cubic else None)
+
+
+def to_track(sampler: Sampler, rate: float) -> Track:
+    frames = sampler.times * rate
+    whole = np.round(frames)
+    snapped = np.where(np.abs(frames - whole) <= 1e-5 + 3e-7 * frames, whole, frames)
+    frames = snapped if (snapped[1:] > snapped[:-1]).all() else frames
+    if sampler.tangents is None:
+        kinds, origin = np.full(len(frames), _KINDS[sampler.interpolation], np.uint8), np.arange(len(frames))
+        unshaped = np.zeros(len(frames), bool)
+        channels = [Channel(frames, v, frames, v, frames, v, kinds, origin, unshaped) for v in sampler.quats.T]
+    else:
+        with np.errstate(invalid="ignore"):
+            channels = [
+                Channel.through(frames, sampler.quats[:, i], *sampler.tangents[..., i].T / rate) for i in range(4)
+            ]
+    place = Place(sampler.animation, sampler.node, "rotation")
+    return Track(place, modes.QUATERNION, tuple(channels), (1.0, 0.0, 0.0, 0.0), spherical=True)
+
+
+def from_track(track: Track, old: Track, sampler: Sampler, rate: float) -> tuple[str, Array, Array]:
+    """The interpolation, the times and the outputs in glTF's order, for a track made from `sampler` by way of `old`."""
+    match = np.minimum(old.times.searchsorted(track.times), len(old.times) - 1)
+    times = np.where(old.times[match] == track.times, sampler.times[match], track.times / rate).astype("<f4")
+    if not (times[1:] > times[:-1]).all():
+        raise ValueError(f"{track.place}: float32 seconds cannot hold keys this close together; use a larger step")
+    interpolation = next(name for name, kind in _KINDS.items() if kind == track.keyed[0].interpolation[0])
+    values = track.values.T
+    if interpolation == "CUBICSPLINE":
+        arriving, leaving = np.array([channel.slopes() for channel in track.keyed]).transpose(1, 2, 0) * rate
+        arriving[0] = leaving[-1] = 0
+        values = np.stack([arriving, values, leaving], axis=1).reshape(-1, 4)
+    return interpolation, times[:, None], values[:, _SCALAR_LAST]

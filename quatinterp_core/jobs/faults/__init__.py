@@ -1,0 +1,1 @@
+"""Finding and repairing faults, which every job does first."""

@@ -1,0 +1,151 @@
+"""What a job found and did."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import asdict, dataclass, field
+from math import degrees
+from typing import Any, NamedTuple
+
+from ..animation.names import Place, counted, frame_text
+
+_SMALLEST_SHOWN = 0.001  # degrees; less is rounding
+
+
+class Kind(NamedTuple):
+    label: str
+    effect: str
+    severity: str  # a "warning" may well be deliberate, so it is never repaired unasked and does not fail a check
+    repairable: bool = False
+
+
+KINDS = {
+    "sign_flip": Kind("sign flip", "It whips round the long way", "error", True),
+    "euler_wrap": Kind("Euler wrap", "It spins a full turn in one frame", "error", True),
+    "gimbal_jump": Kind("gimbal jump", "It tumbles between two like poses", "error", True),
+    "axis_flip": Kind("axis flip", "Its axis reverses between two keys", "error", True),
+    "strip_clash": Kind("strip clash", "Strips blend the long way round", "error", True),
+    "invalid_key": Kind("invalid key", "Zero or not a number: key it again", "error"),
+    "seam_pop": Kind("seam pop", "The loop does not end as it starts", "error"),
+    "half_turn": Kind("half turn", "Could go either way: add a key between", "warning"),
+    "spin": Kind("spin", "Over half a turn: kept as deliberate", "warning"),
+    "jump": Kind("jump", "The pose changes suddenly", "warning"),
+    "detour": Kind("detour", "It tumbles on its way: Shorten Spins Too repairs it", "warning"),
+    "unused": Kind("unused rotation", "Its owner is in another rotation mode, so it does not play", "warning"),
+}
+
+
+@dataclass(frozen=True)
+class Fault(Place):
+    """A fault at `frame`, the later key of the step. `angle` is its size in radians, where it has one."""
+
+    kind: str = ""
+    frame: float = 0.0
+    angle: float = 0.0
+    note: str = ""  # what the kind alone does not say
+
+    @classmethod
+    def at(cls, place: Place, kind: str, frame: float, angle: float = 0.0, note: str = "") -> Fault:
+        return cls(place.action, place.bone, place.channel, place.object, kind, float(frame), float(angle), note)
+
+    @property
+    def severity(self) -> str:
+        """"error", or "warning" for what may be deliberate."""  # fmt: skip
+        return KINDS[self.kind].severity
+
+    def __str__(self) -> str:
+        size = f" of {degrees(self.angle):.1f}°" if self.angle else ""
+        note = f" ({self.note})" if self.note else ""
+        return f"{super().__str__()}, frame {frame_text(self.frame)}: {KINDS[self.kind].label}{size}{note}"
+
+
+@dataclass(frozen=True)
+class Skipped(Place):
+    """A track that was left alone, and why."""
+
+    reason: str = ""
+
+    @classmethod
+    def at(cls, place: Place, reason: str) -> Skipped:
+        return cls(place.action, place.bone, place.channel, place.object, reason)
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}: {self.reason}"
+
+
+def _by_kind(faults: list[Fault]) -> str:
+    return ", ".join(counted(n, KINDS[kind].label) for kind, n in Counter(f.kind for f in faults).items())
+
+
+def _angle_text(angle: float, where: str) -> str:
+    if degrees(angle) < _SMALLEST_SHOWN:
+        return f"{_SMALLEST_SHOWN}°"
+    return f"{degrees(angle):.3g}°" + (f" ({where})" if where else "")
+
+
+def _change_text(angle: float, where: str, repaired: bool) -> str:
+    if degrees(angle) < _SMALLEST_SHOWN:
+        return "the motion is unchanged"
+    return f"{'with that repair, ' * repaired}the motion changed by up to {_angle_text(angle, where)}"
+
+
+@dataclass
+class Report:
+    """The outcome of a job. Keys are F-curve keys in Blender, and sampler keys in glTF."""
+
+    tracks: int = 0
+    tracks_changed: int = 0
+    keys_before: int = 0
+    keys_after: int = 0
+    faults: list[Fault] = field(default_factory=list)  # found, and still there
+    fixed: list[Fault] = field(default_factory=list)
+    max_error: float | None = None  # radians between the keys written and the motion that they stand for
+    max_error_at: str = ""  # the bone or object, and the frame
+    max_tip_movement: float | None = None  # of any bone's tip, in scene units
+    skipped: list[Skipped] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    max_change: float = 0.0  # radians between what played before and what plays now
+    max_change_at: str = ""
+
+    def note_change(self, place: Place, frame: float, angle: float) -> None:
+        """Keep a change of what plays, if it is the largest yet."""
+        if angle > self.max_change:
+            self.max_change, self.max_change_at = float(angle), place.at_frame(frame)
+
+    @property
+    def errors(self) -> list[Fault]:
+        """The faults that are not just warnings."""
+        return [fault for fault in self.faults if fault.severity == "error"]
+
+    def __str__(self) -> str:
+        """One line with the figures."""
+        changed = f"Changed {self.tracks_changed:,} of" if self.tracks_changed else "No change to"
+        parts = [f"{changed if self.keys_after else 'Checked'} {counted(self.tracks, 'track')}"]
+        if self.fixed:
+            parts.append(f"fixed {_by_kind(self.fixed)}")
+        if self.keys_after and self.keys_after != self.keys_before:
+            parts.append(f"{self.keys_before:,} keys to {self.keys_after:,}")
+        if self.tracks_changed:
+            parts.append(_change_text(self.max_change, self.max_change_at, bool(self.fixed)))
+        if self.max_error is not None and self.tracks_changed:
+            parts.append(f"the new keys fit their curve to {_angle_text(self.max_error, self.max_error_at)}")
+        if self.max_tip_movement is not None:
+            parts.append(f"bone tips move up to {self.max_tip_movement:.3g} units")
+        if self.faults or not self.keys_after:
+            parts.append(f"{'left' if self.keys_after else 'found'} {_by_kind(self.faults) or 'no faults'}")
+        if self.skipped:
+            parts.append(f"skipped {len(self.skipped):,}")
+        return "; ".join(parts)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for JSON, with the angles in degrees and named so."""
+        data: dict[str, Any] = dict(
+            vars(self), skipped=[asdict(skip) for skip in self.skipped], warnings=list(self.warnings)
+        )
+        error = data.pop("max_error")
+        for name in ("faults", "fixed"):
+            data[name] = [dict(vars(fault), severity=fault.severity) for fault in data[name]]
+            for fault in data[name]:
+                fault["angle_degrees"] = degrees(fault.pop("angle"))
+        data["max_change_degrees"] = degrees(data.pop("max_change"))
+        return {**data, "max_error_degrees": error if error is None else degrees(error)}

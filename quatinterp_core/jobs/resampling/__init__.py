@@ -1,0 +1,1 @@
+"""From a track's keys to a spline through them, and back to keys."""
