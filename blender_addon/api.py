@@ -27,8 +27,7 @@ from quatinterp_core.jobs.report import Fault, Report, Skipped
 from quatinterp_core.jobs.resampling.planning import Resampling
 from quatinterp_core.jobs.running import Progress
 
-from . import aiming, applying, retiming
-from .fcurves import binding, rig
+from .scene import aiming, applying, binding, retiming, rig
 
 __all__ = [
     "Fault",

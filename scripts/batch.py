@@ -7,7 +7,7 @@ from pathlib import Path
 
 if __name__ == "__main__":
     runpy.run_path(str(Path(__file__).with_name("checkout.py")))["load"]()
-    from quatinterp_blender.batch.cli import main
+    from quatinterp_blender.cli.main import main
 
     status = main(sys.argv[sys.argv.index("--") + 1 :] if "--" in sys.argv else ["--help"])
     sys.stdout.flush()

@@ -7,6 +7,6 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 def load() -> None:
-    load_package = runpy.run_path(str(ROOT / "blender_addon" / "batch" / "bootstrap.py"))["load_package"]
+    load_package = runpy.run_path(str(ROOT / "blender_addon" / "cli" / "bootstrap.py"))["load_package"]
     load_package("quatinterp_core", ROOT / "quatinterp_core")
     load_package("quatinterp_blender", ROOT / "blender_addon")

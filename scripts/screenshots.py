@@ -27,7 +27,7 @@ bpy: Any = sys.modules.get("bpy")
 
 def _bridge() -> None:
     bpy.utils.register_cli_command = bpy.utils.unregister_cli_command = lambda *_: None
-    keys: Any = importlib.import_module("quatinterp_blender.fcurves.keys")
+    keys: Any = importlib.import_module("quatinterp_blender.scene.keys")
 
     def write(curve: Any, channel: Any, old: Any, exact: bool) -> None:  # 3.4 has no `handles_recalc`
         keys._put(curve, keys._composed(channel, old))

@@ -13,10 +13,10 @@ settings.register_profile(
 settings.load_profile("quick")
 
 pytest.register_assert_rewrite(
-    "tests.addon.batch.command",
-    "tests.addon.batch.joints",
+    "tests.addon.cli.command",
+    "tests.addon.cli.joints",
     "tests.addon.scenes",
-    "tests.core.gltf.files",
+    "tests.core.formats.gltf.files",
     "tests.motion",
 )
 

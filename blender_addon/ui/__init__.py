@@ -16,7 +16,7 @@ _commands: list[Any] = []
 
 
 def _command_line(argv: list[str]) -> int:
-    from ..batch.cli import main
+    from ..cli.main import main
 
     return main(argv)
 

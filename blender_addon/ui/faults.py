@@ -10,7 +10,7 @@ from quatinterp_core.animation.names import printable
 from quatinterp_core.jobs.report import KINDS
 
 from .. import api
-from ..fcurves import actions, nla
+from ..scene import actions, nla
 from . import scope
 
 

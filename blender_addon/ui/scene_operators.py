@@ -7,8 +7,8 @@ from typing import Any
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty
 
-from .. import aiming, api
-from ..fcurves import timing
+from .. import api
+from ..scene import aiming, timing
 from . import scope
 from .operators import Asks, MethodSettings
 

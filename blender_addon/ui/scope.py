@@ -10,7 +10,7 @@ from bpy.props import BoolProperty, EnumProperty
 from quatinterp_core.animation.names import printable
 
 from .. import api
-from ..fcurves import binding
+from ..scene import binding
 
 _MOST_DETAILS = 10
 

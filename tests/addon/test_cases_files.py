@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests import node
-from tests.addon.batch.command import SMALL_BVH, report, run
+from tests.addon.cli.command import SMALL_BVH, report, run
 from tests.addon.scenes import HAS_SLOTS, armature, bpy, key, keyed, push_down, z_at
 from tests.core.formats.gltf.files import Builder
 from tests.motion import Z, about_z

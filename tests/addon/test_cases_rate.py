@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from quatinterp_blender import api
-from quatinterp_blender.fcurves import actions, timing
+from quatinterp_blender.scene import actions, timing
 
 from tests.addon.scenes import bpy, curves, cycle, empty, everything, key, keyed, push_down, watch
 from tests.motion import Z

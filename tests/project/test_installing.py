@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.addon.batch.command import run
+from tests.addon.cli.command import run
 from tests.motion import ROOT
 
 USE_THE_EXTENSION = """

@@ -76,7 +76,7 @@ def test_only_fcurves_touches_keyframes():
     [
         "from quatinterp_core import *",
         "from quatinterp_blender import api",
-        "from quatinterp_blender.batch.cli import main; assert main(['--help']) == 0",
+        "from quatinterp_blender.cli.main import main; assert main(['--help']) == 0",
     ],
 )
 def test_nothing_heavy_loads_until_it_is_needed(code):

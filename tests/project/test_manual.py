@@ -6,11 +6,11 @@ import sys
 
 import numpy as np
 import pytest
-from quatinterp_blender.batch import arguments
+from quatinterp_blender.cli import arguments
 
 from quatinterp_core.jobs.report import KINDS
 from tests import node
-from tests.addon.batch.command import run
+from tests.addon.cli.command import run
 from tests.motion import ROOT, degrees_apart
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from quatinterp_core.formats.bvh import text
-from tests.addon.batch.command import SMALL_BVH
+from tests.addon.cli.command import SMALL_BVH
 
 CLEAN = text.text(text.parse(SMALL_BVH.encode()))
 

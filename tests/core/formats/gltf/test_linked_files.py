@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from quatinterp_core import gltf
-from tests.addon.batch.command import report, run
+from tests.addon.cli.command import report, run
 from tests.core.formats.gltf.files import Builder, File
 from tests.motion import Z
 

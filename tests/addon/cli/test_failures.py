@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.addon.batch.command import QUATINTERP, SMALL_BVH, run, small_bvh
+from tests.addon.cli.command import QUATINTERP, SMALL_BVH, run, small_bvh
 from tests.addon.scenes import bpy, keyed
 from tests.core.formats.gltf.files import flipped
 from tests.motion import Z

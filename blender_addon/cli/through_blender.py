@@ -12,9 +12,10 @@ from quatinterp_core.animation.selection import matches
 from quatinterp_core.jobs.report import Report
 from quatinterp_core.jobs.resampling.planning import Resampling
 
-from .. import api, retiming
-from ..fcurves import binding, clips, timing
-from . import direct, loading, plot, saving
+from .. import api
+from ..files import loading, saving
+from ..scene import binding, clips, retiming, timing
+from . import direct, plot
 from .task import GLTF, Options, Result, Task, suffix
 
 

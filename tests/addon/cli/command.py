@@ -10,7 +10,7 @@ WITHOUT_EXTRAS = [
     sys.executable,
     "-c",
     "import sys; sys.modules['bpy'] = sys.modules['matplotlib'] = None\n"
-    "from quatinterp_blender.batch.cli import main; sys.exit(main())",
+    "from quatinterp_blender.cli.main import main; sys.exit(main())",
 ]
 
 

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from quatinterp_blender.batch.cli import main
+from quatinterp_blender.cli.main import main
 
 from tests.core.formats.gltf.files import flipped
 
@@ -49,7 +49,7 @@ def fix_into_one_folder(tmp_path, names):
 @pytest.mark.parametrize("platform", ["darwin", "win32"])
 @pytest.mark.parametrize("names", [("Walk.glb", "walk.glb"), ("caf\u00e9.glb", "cafe\u0301.glb")])
 def test_51_two_spellings_are_one_output(tmp_path, monkeypatch, capsys, platform, names):
-    monkeypatch.setattr("quatinterp_blender.batch.identity.sys", type("System", (), {"platform": platform}))
+    monkeypatch.setattr("quatinterp_blender.cli.identity.sys", type("System", (), {"platform": platform}))
     assert fix_into_one_folder(tmp_path, names) == 2
     assert "would both be written" in capsys.readouterr().err and not (tmp_path / "out").exists()
 

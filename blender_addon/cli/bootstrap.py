@@ -21,4 +21,4 @@ def load_package(name: str, folder: Path) -> None:
 if __name__ == "__main__":
     load_package("quatinterp_core", Path(sys.argv[-2]))
     load_package("quatinterp_blender", Path(__file__).resolve().parents[1])
-    importlib.import_module("quatinterp_blender.batch.worker").serve(Path(sys.argv[-1]))
+    importlib.import_module("quatinterp_blender.cli.worker").serve(Path(sys.argv[-1]))

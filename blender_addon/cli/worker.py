@@ -11,7 +11,8 @@ from pathlib import Path
 from quatinterp_core.animation.names import printable
 from quatinterp_core.formats.files import write_whole
 
-from . import direct, sniff
+from ..files import sniff
+from . import direct
 from .task import Options, Result, Task
 
 _NO_BPY = (

@@ -7,7 +7,7 @@ from typing import Any
 
 import bpy
 
-from ..fcurves import actions, clips
+from ..scene import actions, clips
 
 _TICKS_A_SECOND = 46_186_158_000
 

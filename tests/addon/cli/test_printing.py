@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import quatinterp_core as qi
-from tests.addon.batch.command import report, run
+from tests.addon.cli.command import report, run
 from tests.core.formats.gltf.files import Builder, flipped
 from tests.motion import Z
 

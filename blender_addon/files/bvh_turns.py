@@ -11,7 +11,7 @@ from quatinterp_core.animation.names import frame_text
 from quatinterp_core.formats.bvh.text import Bvh
 
 from .. import api
-from ..fcurves import binding
+from ..scene import binding
 from .bvh_scene import LiteralRig
 
 _PARTS = 16  # of a frame, to follow a turn within it

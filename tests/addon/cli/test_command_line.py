@@ -8,7 +8,7 @@ import sys
 import pytest
 from matplotlib.image import imread
 
-from tests.addon.batch.command import QUATINTERP, WITHOUT_EXTRAS, report, run
+from tests.addon.cli.command import QUATINTERP, WITHOUT_EXTRAS, report, run
 from tests.core.formats.gltf.files import File, flipped
 
 
@@ -129,7 +129,7 @@ def test_a_plot_without_matplotlib_says_how_to_get_it(clips):
 def test_help_does_not_load_blender():
     imports = run("--help", program=[sys.executable, "-X", "importtime", *QUATINTERP[1:]])
     assert "resample" in imports.stdout
-    assert "quatinterp_blender.batch.cli" in imports.stderr
+    assert "quatinterp_blender.cli.main" in imports.stderr
     assert "bpy" not in imports.stderr
 
 

@@ -18,10 +18,10 @@ from quatinterp_core.formats.bvh import text
 from quatinterp_core.formats.files import replacing, write_whole
 from quatinterp_core.formats.gltf import container, rewrite
 
-from ..fcurves import clips, timing
+from ..cli.task import Task, suffix
+from ..scene import clips, timing
 from . import bvh_scene, bvh_turns
 from .loading import Loaded
-from .task import Task, suffix
 
 
 def chosen(clip: clips.Clip, wanted: tuple[str, ...] | None) -> bool:

@@ -12,10 +12,10 @@ from quatinterp_core.animation.rates import exact_rate
 from quatinterp_core.formats.bvh import text
 from quatinterp_core.jobs.report import Fault
 
-from ..fcurves import clips, timing
-from ..fcurves.edit import Edit
+from ..cli.task import Task, suffix
+from ..scene import clips, timing
+from ..scene.edit import Edit
 from . import bvh_scene, takes
-from .task import Task, suffix
 
 
 @dataclass

@@ -12,12 +12,11 @@ from quatinterp_core.jobs import running
 from quatinterp_core.jobs.report import Report
 from quatinterp_core.jobs.resampling.planning import Resampling
 
-from . import applying
-from .fcurves import binding, playback, timing
-from .fcurves.edit import Edit
-from .fcurves.stretch_constraints import actions_in_time, stretch_constraints
-from .fcurves.stretch_drivers import stretch_drivers
-from .fcurves.stretch_effects import left_in_scene, stretch_effects
+from . import applying, binding, playback, timing
+from .edit import Edit
+from .stretch_constraints import actions_in_time, stretch_constraints
+from .stretch_drivers import stretch_drivers
+from .stretch_effects import left_in_scene, stretch_effects
 
 _NOTICEABLE = radians(0.1)
 

@@ -27,7 +27,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 def _command(folder: Path) -> list[str]:
     """Starts a worker with this very code: in the Blender that is running it, or else in this Python."""
     blender = getattr(getattr(sys.modules.get("bpy"), "app", None), "binary_path", "")
-    script = [str(_PACKAGE / "batch" / "bootstrap.py"), "--", str(Path(quatinterp_core.__file__).parent), str(folder)]
+    script = [str(_PACKAGE / "cli" / "bootstrap.py"), "--", str(Path(quatinterp_core.__file__).parent), str(folder)]
     if blender:
         return [blender, "-b", "--factory-startup", "--disable-autoexec", "-noaudio", "--python", *script]
     return [

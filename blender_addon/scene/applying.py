@@ -16,9 +16,9 @@ from quatinterp_core.jobs.faults import blending
 from quatinterp_core.jobs.report import Fault, Report, Skipped
 from quatinterp_core.jobs.running import Outcome
 
-from .fcurves import binding, playback
-from .fcurves.binding import Binding, Selection
-from .fcurves.edit import Edit, with_settled_handles
+from . import binding, playback
+from .binding import Binding, Selection
+from .edit import Edit, with_settled_handles
 
 if TYPE_CHECKING:
     from bpy.types import Action, Object

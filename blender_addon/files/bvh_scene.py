@@ -15,7 +15,7 @@ from quatinterp_core.algebra.checks import Array
 from quatinterp_core.formats.bvh import text
 from quatinterp_core.formats.bvh.text import Bvh, Joint
 
-from ..fcurves import clips
+from ..scene import clips
 
 _Y_UP = np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
 _POSITION, _ROTATION = ["Xposition", "Yposition", "Zposition"], ["Zrotation", "Yrotation", "Xrotation"]

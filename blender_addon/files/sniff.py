@@ -6,7 +6,7 @@ import struct
 from pathlib import Path
 from typing import BinaryIO
 
-from .task import suffix
+from ..cli.task import suffix
 
 _FBX = b"Kaydara FBX Binary"
 _STARTS = {

@@ -15,8 +15,8 @@ from quatinterp_core.animation.names import frame_text
 from quatinterp_core.jobs import aim
 from quatinterp_core.jobs.report import Report
 
-from .fcurves import actions, binding, playback, rig
-from .fcurves.edit import Edit
+from . import actions, binding, playback, rig
+from .edit import Edit
 
 AXES = ("X", "Y", "Z", "-X", "-Y", "-Z")
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from tests.addon.batch import joints
-from tests.addon.batch.command import report, run, small_bvh
+from tests.addon.cli import joints
+from tests.addon.cli.command import report, run, small_bvh
 from tests.addon.scenes import armature, bpy, curves, key, keyed, push_down, z_at
 from tests.core.formats.gltf.files import File
 from tests.motion import Z

@@ -1,0 +1,1 @@
+""".blend, and conversion between formats, through Blender."""
