@@ -21,13 +21,17 @@ from typing import Any
 from quatinterp_core.algebra.checks import positive
 from quatinterp_core.animation.selection import Names
 from quatinterp_core.animation.track import FrameRange
-from quatinterp_core.jobs import running
-from quatinterp_core.jobs.plan import Style
+from quatinterp_core.jobs import align as _align
+from quatinterp_core.jobs import check as _check
+from quatinterp_core.jobs import fix as _fix
+from quatinterp_core.jobs import reduce as _reduce
+from quatinterp_core.jobs import resample as _resample
+from quatinterp_core.jobs import retime as _retime
 from quatinterp_core.jobs.report import Fault, Report, Skipped
-from quatinterp_core.jobs.resampling.planning import Resampling
 from quatinterp_core.jobs.running import Progress
+from quatinterp_core.jobs.table import JOBS
 
-from .scene import aiming, applying, binding, retiming, rig
+from .scene import aiming, applying, retiming
 
 __all__ = [
     "Fault",
@@ -47,11 +51,7 @@ _AIM_TOLERANCE = radians(0.02)
 
 def check(target: Any, *, bones: Names = None, frame_range: FrameRange | None = None) -> Report:
     """Find every rotation fault, and change nothing. They are in `report.faults`."""
-    frame_range, selection = running.checked_range(frame_range), binding.select(target, bones)
-    report = running.check(selection.tracks, frame_range)
-    report.faults += applying.clashes(selection, selection.tracks) + list(selection.unused.values())
-    report.skipped = [skip for skip in selection.skipped if skip not in selection.unused]
-    return report
+    return applying.apply(JOBS["check"], _check.Options(frame_range=frame_range), target, bones).report
 
 
 def fix_flips(
@@ -69,22 +69,13 @@ def fix_flips(
     `frame_range`, keys after it are respelled too if they must be, or the fault would only move to its end.
     With `align`, `align_actions` follows in the same step.
     """
-    frame_range, selection = running.checked_range(frame_range), binding.select(target, bones)
-
-    def job(chosen: binding.Selection) -> running.Outcome:
-        outcome = running.fix(chosen.tracks, spins, frame_range, align, applying.settler(chosen, frame_range))
-        return applying.aligned(chosen, outcome) if align else outcome
-
-    return applying.apply(job, selection, copy)
+    options = _fix.Options(spins=spins, align=align, frame_range=frame_range)
+    return applying.apply(JOBS["fix"], options, target, bones, copy).report
 
 
 def align_actions(obj: Any, *, bones: Names = None, copy: bool = False) -> Report:
     """Respell whole tracks so that the NLA strips of `obj` (any target) blend the short way. No pose changes."""
-
-    def job(chosen: binding.Selection) -> running.Outcome:
-        return applying.aligned(chosen, running.Outcome(chosen.tracks, Report()))
-
-    return applying.apply(job, binding.select(obj, bones), copy)
+    return applying.apply(JOBS["align"], _align.Options(), obj, bones, copy).report
 
 
 def resample(
@@ -107,16 +98,16 @@ def resample(
     spline within that angle. Spins, stepped keys and loops are kept; with `clamp`, holds too. With
     `keep_easing`, the spline gives only the path, and the timing along it stays that of the handles and easings.
     """
-    options = Resampling(
-        method, order, step, tolerance, clamp, running.checked_range(frame_range), keep_easing=keep_easing
+    options = _resample.Options(
+        method=method,
+        order=order,
+        step=step,
+        tolerance=tolerance,
+        clamp=clamp,
+        keep_easing=keep_easing,
+        frame_range=frame_range,
     )
-
-    def job(chosen: binding.Selection) -> running.Outcome:
-        return running.resampled(
-            chosen.tracks, options, Style(), progress, applying.settler(chosen, options.frame_range)
-        )
-
-    return applying.apply(job, binding.select(target, bones), copy)
+    return applying.apply(JOBS["resample"], options, target, bones, copy, progress).report
 
 
 def reduce(
@@ -129,15 +120,8 @@ def reduce(
     progress: Progress | None = None,
 ) -> Report:
     """Repair the keys, then keep few Bezier keys that play within `tolerance` radians at every old key and frame."""
-    frame_range, selection = running.checked_range(frame_range), binding.select(target, bones)
-
-    def job(chosen: binding.Selection) -> running.Outcome:
-        settle = applying.settler(chosen, frame_range)
-        outcome = running.reduced(chosen.tracks, tolerance, frame_range, Style(), progress, settle)
-        outcome.report.max_tip_movement = rig.tip_movement(chosen, outcome.tracks, frame_range)
-        return outcome
-
-    return applying.apply(job, selection, copy, tolerance)
+    options = _reduce.Options(tolerance=tolerance, frame_range=frame_range)
+    return applying.apply(JOBS["reduce"], options, target, bones, copy, progress).report
 
 
 def change_fps(
@@ -153,7 +137,8 @@ def change_fps(
 
     Rotation keys land on whole frames: baked ones by `method`, and sparse ones along the curve that they already had.
     """
-    return retiming.retime(scene, fps, Resampling(method, order, clamp=clamp), keep_shape=True, progress=progress)
+    options = _retime.Options(fps=fps, method=method, order=order, clamp=clamp)
+    return retiming.retime(scene, JOBS["retime"], options, progress=progress).report
 
 
 def aim(

@@ -18,6 +18,9 @@ from .algebra.signs import fix_flips
 
 # These load on first use, to keep the import quick.
 _LAZY = {
+    "Asset": ".formats.asset",
+    "load": ".formats.asset",
+    "Clip": ".formats.arrays",
     "aim_curve": ".curves.aim",
     "DirectionCurve": ".curves.directions",
     "interpolate_directions": ".curves.directions",
@@ -41,6 +44,8 @@ if _typing.TYPE_CHECKING:
     from .curves.newton import ConvergenceError
     from .curves.rotations import Curve, interpolate
     from .fitting.fit_keys import FittedKeys, FittedTracks, fit_keys
+    from .formats.arrays import Clip
+    from .formats.asset import Asset, load
     from .jobs.faults.repair import fix_euler
 else:
 
@@ -56,6 +61,8 @@ else:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Asset",
+    "Clip",
     "ConvergenceError",
     "Curve",
     "DirectionCurve",
@@ -76,6 +83,7 @@ __all__ = [
     "interpolate_directions",
     "interpolate_matrices",
     "inverse",
+    "load",
     "log",
     "mean",
     "mean_matrix",

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,9 @@ import numpy as np
 from quatinterp_core.animation.names import Place
 from quatinterp_core.animation.selection import Names, matches, patterns
 from quatinterp_core.animation.track import Track, UnsafeError
-from quatinterp_core.jobs.faults.blending import Blend
 from quatinterp_core.jobs.report import Fault, Skipped
 
-from . import actions, keys, nla, reading
+from . import actions, keys, reading
 from .actions import Use
 from .surroundings import Surroundings
 
@@ -46,6 +46,14 @@ class Selection:
     @property
     def tracks(self) -> list[Track]:
         return [binding.track for binding in self.bindings]
+
+    @cached_property
+    def by_address(self) -> dict[Hashable, Binding]:
+        return {binding.track.address: binding for binding in self.bindings}
+
+    def with_tracks(self, new: Mapping[Hashable, Track]) -> list[Track]:
+        """A track for each binding: the one of `new` with its address, or else its own."""
+        return [new.get(track.address, track) for track in self.tracks]
 
 
 def _flattened(target: Any) -> list[Any]:
@@ -120,26 +128,6 @@ def select(target: Any, bones: Names = None) -> Selection:
                 continue
             _bind(selection, place, reading.Source(action, slot, found[1] or "", found[3], curves, uses))
     return selection
-
-
-def blends(selection: Selection) -> tuple[list[Blend], set[int]]:
-    """The cross-fades between the selection's tracks on its objects; and the tracks that others tie to a spelling."""
-    valid = {i: b for i, b in enumerate(selection.bindings) if b.track.readings and not len(b.track.invalid_keys())}
-    index = {(b.action, b.slot, b.path): i for i, b in valid.items()}
-    found, held = [], set()
-    for obj, path in dict.fromkeys((use.owner, b.path) for b in valid.values() for use in b.uses):
-        stack = selection.around.stack(obj)
-        for fade in selection.around.mix(obj, path).fades if stack else ():
-            assert stack
-            layers = [layer for layer in (fade.lower, fade.upper) if layer]
-            own = [index[key] for layer in layers if (key := (*nla.key_of(layer), path)) in index]
-            if len(own) < len(layers) or obj not in selection.objects:
-                held.update(own)
-                continue
-            lower_frames, upper_frames = (layers[n].action_frames[fade.samples] for n in (0, -1))
-            middle = float(stack.frames[fade.samples].mean())
-            found.append(Blend(own[0] if fade.lower else None, own[-1], lower_frames, upper_frames, middle, obj.name))
-    return found, held
 
 
 def selected_range(selection: Selection) -> tuple[float, float] | None:

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from math import degrees, radians
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from quatinterp_core.animation.rates import exact_rate
 from quatinterp_core.animation.selection import Names
-from quatinterp_core.jobs import running
 from quatinterp_core.jobs.report import Report
-from quatinterp_core.jobs.resampling.planning import Resampling
+from quatinterp_core.jobs.running import Context, Outcome, Progress, tracks_of
+from quatinterp_core.jobs.table import JOBS, Job, perform
 
-from . import applying, binding, playback, timing
+from . import binding, playback, source, timing
 from .edit import Edit
 from .stretch_constraints import actions_in_time, stretch_constraints
 from .stretch_drivers import stretch_drivers
 from .stretch_effects import left_in_scene, stretch_effects
+from .watch import Watch
+
+if TYPE_CHECKING:
+    from bpy.types import Scene
 
 _NOTICEABLE = radians(0.1)
 
@@ -34,57 +36,59 @@ def _stretch_blocks(edit: Edit, blocks: list[Any], stretch: timing.Stretch) -> l
     return warnings
 
 
+def _warn_of_change(report: Report) -> None:
+    if report.max_change > _NOTICEABLE:
+        report.warnings.append(
+            f"the motion differs by up to {degrees(report.max_change):.3g}° from before ({report.max_change_at}): "
+            "keys, corners and cuts move to the new frames, and baked keys are repaired and resampled"
+        )
+
+
 def retime(
-    scene: Any,
-    fps: float,
-    options: Resampling,
-    *,
-    keep_shape: bool,
+    scene: Scene,
+    job: Job,
+    options: Any,
     target: Any = None,
     bones: Names = None,
-    progress: running.Progress | None = None,
-) -> Report:
-    """Stretch everything to the new rate, and key the rotations of `target` (by default all) on its frames."""
+    progress: Progress | None = None,
+    loop: bool = False,
+) -> Outcome:
+    """Run a job that changes the rate to `options.fps` on the actions `target`, by default all. The rest is stretched."""
     import bpy
 
     if not isinstance(scene, bpy.types.Scene):
         raise ValueError(f"scene is {scene!r}: give a scene, such as bpy.context.scene")
-    fps = exact_rate(fps)
+    fps, only_retimes = options.fps, job is JOBS["retime"]
     timing.rate_fields(fps)
-    # fps_base is a float32, so 1.001 has to be recognised. Any other rate, however odd, is what the scene plays at.
-    old = timing.rate_of(scene)
-    old = exact_rate(old) if abs(exact_rate(old) - old) < 2e-5 * old else old
-    stretch = timing.Stretch(fps / old, scene.frame_start)
+    stretch = timing.Stretch(fps / source.rate_of(scene), scene.frame_start)
     blocks, warnings = timing.timed_by(scene)
     own_actions = actions_in_time(blocks)
-    if stretch.ratio != 1:
-        options = replace(options, new_rate=True)
     selection = binding.select(own_actions if target is None else [a for a in target if a in own_actions], bones)
-    if stretch.ratio == 1 and keep_shape:
-        keys = sum(track.key_count for track in selection.tracks)
-        return Report(len(selection.tracks), 0, keys, keys, warnings=[f"the scene is already at {fps:g} fps"])
-    outcome = running.retimed(selection.tracks, stretch.ratio, stretch.anchor, options, keep_shape, progress)
-    report, written = outcome.report, {(b.action, b.slot, b.path) for b in selection.bindings}
+    clips = [clip.as_loop() if loop else clip for clip in source.read(selection, scene, job.whole)]
+    outcome = perform(job, clips, options, Context(progress))
+    report = outcome.report
+    if stretch.ratio == 1 and only_retimes:
+        report.warnings.append(f"the scene is already at {fps:g} fps")
+        return outcome
+
     watched = playback.worth_playing(selection.bindings, selection) + playback.may_fall_out_of_step(selection)
     watched = [obj for obj in dict.fromkeys(watched) if obj in blocks]
     frames = playback.frames_of(watched, scene, stretch)
-    watch = applying.Watch(selection, outcome, watched, frames, lambda t: (t - stretch(0)) / stretch.ratio)
+    watch = Watch(selection, outcome, watched, frames, lambda t: (t - stretch(0)) / stretch.ratio)
     with Edit() as edit:
         report.warnings += warnings + timing.stretch_scene(edit, scene, blocks, stretch, fps)
         if stretch.ratio != 1:
             report.warnings += left_in_scene(scene)
             report.warnings += stretch_constraints(edit, own_actions, stretch)
             report.warnings += _stretch_blocks(edit, blocks, stretch)
-        edit.write_tracks(selection, outcome.tracks)
+        edit.write_tracks(selection, selection.with_tracks(tracks_of(outcome.clips)))
+        written = {(own.action, own.slot, own.path) for own in selection.bindings}
         for action in own_actions:
             skipped, warnings = timing.stretch_action(edit, action, stretch, written)
             report.skipped += skipped
             report.warnings += warnings
         edit.publish()
         watch.report(playback.record(watched, frames), {})
-    if keep_shape and report.max_change > _NOTICEABLE:
-        report.warnings.append(
-            f"the motion differs by up to {degrees(report.max_change):.3g}° from before ({report.max_change_at}): "
-            "keys, corners and cuts move to the new frames, and baked keys are repaired and resampled"
-        )
-    return report
+    if only_retimes:
+        _warn_of_change(report)
+    return outcome

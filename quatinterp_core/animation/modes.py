@@ -1,4 +1,4 @@
-"""The ways a rotation is spelled in channels. Values have their components first."""
+"""The ways a rotation is spelled in channels, and the two kinds of vector. Values have their components first."""
 
 from __future__ import annotations
 
@@ -11,18 +11,20 @@ QUATERNION, AXIS_ANGLE = "QUATERNION", "AXIS_ANGLE"
 # Euler angles whose order nothing settles, as in an action that no object uses. Only what is right in every order is
 # done to them: whole turns are repaired, and each angle is interpolated by itself.
 ANY_EULER = "EULER"
+LOCATION, SCALE = "LOCATION", "SCALE"
+VECTORS = (LOCATION, SCALE)
 
 _LOCKED = 1e-6
 
 
 def angle_rows(mode: str) -> range:
     """The components that are angles."""
-    return range({QUATERNION: 0, AXIS_ANGLE: 1}.get(mode, 3))
+    return range({QUATERNION: 0, AXIS_ANGLE: 1, LOCATION: 0, SCALE: 0}.get(mode, 3))
 
 
 def direction_rows(mode: str) -> slice:
     """The components of which only the direction counts."""
-    return slice(len(angle_rows(mode)), None)
+    return slice(3 if mode in VECTORS else len(angle_rows(mode)), None)
 
 
 def to_quats(mode: str, values: Array) -> Array:
@@ -35,7 +37,12 @@ def to_quats(mode: str, values: Array) -> Array:
 
 
 def distance(mode: str, a: Array, b: Array) -> Array:
-    """The angle between poses; for Euler angles of unknown order, a bound that holds in all six."""
+    """The angle between poses; for Euler angles of unknown order, a bound that holds in all six.
+
+    Between locations or scales, it is the distance.
+    """
+    if mode in VECTORS:
+        return planar.length(a - b)
     if mode == ANY_EULER:
         return np.abs(euler.wrap(a - b)).sum(axis=0)
     return planar.rotation_angle(to_quats(mode, a), to_quats(mode, b))

@@ -1,54 +1,84 @@
-"""How far a change of rotations moves the tips of a skeleton's bones."""
+"""Joints, and where poses put them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..algebra.checks import Array
 from ..algebra.conversions import to_matrix
 
-_BLOCK = 4096  # frames at a time
-
-Motion = Callable[[Array], Array]
-"""Values `(components, frames)` at the given frames."""
-
-
-def still(values: Sequence[float] | Array) -> Motion:
-    column = np.array(values, float)[:, None]
-    return lambda frames: column
-
 
 @dataclass(frozen=True)
 class Joint:
+    """`location`, `rotation` and `scale` are what it plays where no track moves it."""
+
+    name: str
     parent: int  # an earlier joint, or -1
-    rest: Array  # (4, 4), from this joint's rest space to its parent's
-    location: Motion
-    scale: Motion
-    before: Motion  # quaternions
-    after: Motion
-    tip: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    key: Hashable  # what the tracks that move it have as their `joint`; rigs that share an action share these
+    location: tuple[float, ...] = (0.0, 0.0, 0.0)
+    rotation: tuple[float, ...] = (1.0, 0.0, 0.0, 0.0)
+    scale: tuple[float, ...] = (1.0, 1.0, 1.0)
+    rest: Array | None = None  # (4, 4), between its parent's space and its own transform
+    tip: tuple[float, ...] = (0.0, 0.0, 0.0)
 
 
-def _tips(joints: Sequence[Joint], frames: Array) -> float:
-    bases: list[Array] = []
-    heads: list[Array] = []
-    largest = 0.0
-    for joint in joints:  # axis 0 is before and after, axis 1 the frames
-        quats = np.stack(np.broadcast_arrays(joint.before(frames).T, joint.after(frames).T))
-        basis = joint.rest[:3, :3] @ (to_matrix(quats) * joint.scale(frames).T[:, None])
-        head = (joint.rest[:3, :3] @ joint.location(frames) + joint.rest[:3, 3:]).T[..., None]
-        if joint.parent >= 0:
-            basis, head = bases[joint.parent] @ basis, bases[joint.parent] @ head + heads[joint.parent]
-        bases.append(basis)
-        heads.append(head)
-        tip = head[..., 0] + basis @ np.array(joint.tip)
-        largest = max(largest, float(np.linalg.norm(tip[0] - tip[1], axis=-1).max()))
-    return largest
+class Poses(NamedTuple):
+    """Each joint's own transform. The arrays have shape `(joints, frames, components)`."""
+
+    locations: Array
+    rotations: Array
+    scales: Array
 
 
-def largest_tip_movement(joints: Sequence[Joint], frames: Array) -> float:
-    """By forward kinematics alone: constraints are not solved."""
-    return max(_tips(joints, frames[i : i + _BLOCK]) for i in range(0, len(frames), _BLOCK))
+@dataclass(frozen=True)
+class Skeleton:
+    joints: tuple[Joint, ...]  # each after its parent
+
+    @cached_property
+    def _by_key(self) -> dict[Hashable, list[int]]:
+        found: dict[Hashable, list[int]] = {}
+        for index, joint in enumerate(self.joints):
+            found.setdefault(joint.key, []).append(index)
+        return found
+
+    def moved_by(self, key: Hashable) -> list[int]:
+        """The indices of the joints with this key."""
+        return self._by_key.get(key, [])
+
+    def rest_poses(self, count: int) -> Poses:
+        """New arrays, for so many frames."""
+
+        def repeated(name: str, size: int) -> Array:
+            values = np.array([getattr(joint, name) for joint in self.joints], float).reshape(-1, 1, size)
+            return values.repeat(count, axis=1)
+
+        return Poses(repeated("location", 3), repeated("rotation", 4), repeated("scale", 3))
+
+    def local(self, poses: Poses) -> Array:
+        """`(joints, frames, 4, 4)`: from each joint's space to its parent's."""
+        matrices = np.zeros((*poses.locations.shape[:2], 4, 4))
+        matrices[..., :3, :3] = to_matrix(poses.rotations) * poses.scales[..., None, :]
+        matrices[..., :3, 3] = poses.locations
+        matrices[..., 3, 3] = 1
+        for index, joint in enumerate(self.joints):
+            if joint.rest is not None:
+                matrices[index] = joint.rest @ matrices[index]
+        return matrices
+
+    def world(self, poses: Poses) -> Array:
+        """`(joints, frames, 4, 4)`: from each joint's space to the world."""
+        matrices = self.local(poses)
+        for index, joint in enumerate(self.joints):
+            if joint.parent >= 0:
+                matrices[index] = matrices[joint.parent] @ matrices[index]
+        return matrices
+
+    def tips(self, poses: Poses) -> Array:
+        """`(joints, frames, 3)`, in the world."""
+        tips = np.array([(*joint.tip, 1.0) for joint in self.joints])
+        return np.einsum("jfab,jb->jfa", self.world(poses)[..., :3, :], tips)

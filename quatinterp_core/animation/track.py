@@ -1,7 +1,8 @@
-"""A rotation track: the channels of one rotation property, seen together."""
+"""A track: the channels of one rotation, location or scale, seen together."""
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -42,6 +43,8 @@ class Track:
     mode: str  # a name in `modes`, or an Euler order
     channels: tuple[Channel | None, ...]
     rest: tuple[float, ...]  # what each component is where it has no channel
+    address: Hashable = None  # where its source keeps it
+    joint: Hashable = None  # the key of the joint that it moves
     loop: str = ""  # or "repeat", "offset", "mirror"
     spherical: bool = False  # as in glTF: it has one interpolation throughout, and LINEAR is slerp
     readings: tuple[Reading, ...] = ()
@@ -50,7 +53,6 @@ class Track:
     between_frames: bool = False  # the scene's whole frames play it between its own, as in a scaled strip
     owner_order: str = ""  # for Euler angles that are worked on one by one: the order that they are played in
     sampled_by_modifier: bool = False  # a keyed frame may show a value from between the keys
-    error_gain: float = 1.0  # how many times over an error in it may show in what plays
     only_stretches: bool = False  # at a new rate, moving its keys to whole frames would change what plays on those
 
     @cached_property
@@ -60,6 +62,15 @@ class Track:
     @property
     def key_count(self) -> int:
         return sum(map(len, self.keyed))
+
+    @property
+    def stored_keys(self) -> int:
+        """As its source counts them: a sampler has one key for all components."""
+        return len(self.times) if self.spherical else self.key_count
+
+    @property
+    def is_rotation(self) -> bool:
+        return self.mode not in modes.VECTORS
 
     @cached_property
     def aligned(self) -> bool:
@@ -120,7 +131,8 @@ class Track:
 
     def play(self, t: Array) -> Array:
         """The components at the frames `t`, within one lap."""
-        if self.spherical and len(self.times) > 1 and self.keyed[0].interpolation[0] == LINEAR:
+        slerps = self.spherical and self.mode == modes.QUATERNION and self.keyed[0].interpolation[0] == LINEAR
+        if slerps and len(self.times) > 1:
             key = self.times[1:-1].searchsorted(t, "right")
             u = np.clip((t - self.times[key]) / (self.times[1:] - self.times[:-1])[key], 0, 1)
             # Players go by the sign of the dot product, however near to half a turn the step is.

@@ -54,5 +54,6 @@ def keyed(track: Track, times: Array, quats: Array, forced: Array, tolerance: fl
         plan.join_ends(sign)
     result = track.with_pieces(search.fit(track.mode, plan.stretches), BEZIER)
     report = Report(1, 1, track.key_count, result.key_count)
-    plan.measure(result, report)
+    error = plan.error_of(result)
+    report.note_error(track.place, error.frame, error.angle)
     return result, report

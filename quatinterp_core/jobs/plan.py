@@ -9,32 +9,15 @@ import numpy as np
 from ..algebra import planar
 from ..algebra.checks import Array
 from ..animation import modes
-from ..animation.names import Place
+from ..animation.change import Change
+from ..animation.channel import BEZIER, LINEAR
+from ..animation.clip import Style
 from ..animation.track import Piece, Track
+from ..fitting import search
 from ..fitting.search import Samples
-from .report import Report
+from .running import Run, Tracks
 
-
-@dataclass(frozen=True)
-class Style:
-    """How the keys will be played."""
-
-    linear: bool = False  # by slerp, and not as Bezier curves
-    any_time: bool = False  # at arbitrary times, as in a game, and not mostly on frames
-
-    @property
-    def share(self) -> float:
-        """Of the tolerance, what the samples may use. The rest is room for what happens between eighth frames."""
-        return 0.97 if self.any_time else 1.0
-
-
-def note_error(report: Report, place: Place, times: Array, errors: Array) -> None:
-    """Keep the largest of the errors at `times` in the report, if it is the largest yet."""
-    worst = errors.argmax()
-    report.max_error = report.max_error or 0.0
-    if errors[worst] > report.max_error:
-        report.max_error = float(errors[worst])
-        report.max_error_at = place.at_frame(times[worst])
+EVERY_FRAME = "this format has a key on every frame: for fewer keys, write .blend or glTF"
 
 
 def _pinned(stretch: Samples, sample: int, slope: Array) -> Samples:
@@ -52,10 +35,11 @@ class Plan:
     warnings: list[str] = field(default_factory=list)
     timing_lost: tuple[float, float] | None = None  # the angle by which the animator's timing is missed, and the frame
 
-    def measure(self, written: Track, report: Report) -> None:
-        """Bring the report's largest error up to date with how far `written` plays from the probes."""
+    def error_of(self, written: Track) -> Change:
+        """How far `written` plays from the probes."""
         times, values = (np.concatenate(part, axis=-1) for part in zip(*self.probes, strict=True))
-        note_error(report, written.place, times, modes.distance(written.mode, written.play(times), values))
+        errors = modes.distance(written.mode, written.play(times), values)
+        return Change(float(errors.max()), float(times[errors.argmax()]))
 
     def keep_seam_smooth(self) -> None:
         """`join_ends`, if the track is a loop and the stretches reach its seam."""
@@ -81,3 +65,27 @@ class Plan:
             slope = (arriving[:, 1] + leaving[:, 0]) / 2 * (arriving.any() and leaving.any())
             self.stretches[0] = _pinned(head, 0, slope)
             self.stretches[-1] = _pinned(self.stretches[-1], -1, slope * sign)
+
+
+def _fit_together(plans: list[Plan], style: Style) -> None:
+    for mode in dict.fromkeys(plan.track.mode for plan in plans if plan.stretches):
+        alike = [plan for plan in plans if plan.stretches and plan.track.mode == mode]
+        pieces = iter(search.fit(mode, [samples for plan in alike for samples in plan.stretches], style.linear))
+        for plan in alike:
+            plan.pieces = [next(pieces) for _ in plan.stretches]
+
+
+def completed(plans: list[Plan], style: Style, run: Run, only_if_fewer: bool = False) -> Tracks:
+    """The track that each plan makes, once its samples are fitted. With `only_if_fewer`, no track gains keys."""
+    _fit_together(plans, style)
+    tracks = {}
+    for done, plan in enumerate(plans, 1):
+        track = plan.track
+        written = track.with_pieces(plan.pieces, LINEAR if style.linear else BEZIER) if plan.pieces else track
+        if written is not track and not (only_if_fewer and written.key_count >= track.key_count):
+            run.note_error(track, plan.error_of(written))
+            track = written
+        tracks[track.address] = track
+        run.warn(track, plan.warnings)
+        run.progress(0.5 + 0.5 * done / len(plans))
+    return tracks

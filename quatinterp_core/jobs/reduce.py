@@ -1,21 +1,44 @@
-"""Planning a track's reduction: sampling what it plays, between its cuts."""
+"""Reduce: keep the fewest keys that play within an angle of the motion."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import MISSING, dataclass, replace
 
 import numpy as np
 
+from ..algebra.checks import positive
 from ..animation import modes
 from ..animation.channel import CONSTANT
+from ..animation.clip import Clip, Style, largest_tip_movement
 from ..animation.steps import BAKED_WITHIN
 from ..animation.timeline import Timeline, grid, hold_ends
 from ..animation.track import FrameRange, Track, runs
 from ..curves.min_acceleration import subdivide
 from ..fitting.search import Samples, stored_tolerance
-from .plan import Plan, Style
+from .options import BaseOptions, option
+from .plan import EVERY_FRAME, Plan, completed
+from .running import Run, Tracks, refuse_too_many, rotations_of
 
 _SHORTEST_HOLD = 2.0  # frames; capture data repeats single frames by accident
+_MOST_GAIN = 9.0  # a track whose error grows by more than this on its way to the pose is left alone
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(BaseOptions):
+    tolerance: float = option(MISSING, "the largest error allowed", "angle")
+    cubic: bool = option(False, "in glTF, write CUBICSPLINE keys instead of LINEAR ones")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        positive("tolerance", self.tolerance)
+
+    @property
+    def allowed_change(self) -> float | None:
+        return self.tolerance
+
+    @property
+    def thins(self) -> bool:
+        return True
 
 
 def _without_repeated_steps(track: Track, frame_range: FrameRange | None) -> Track:
@@ -30,7 +53,7 @@ def _without_repeated_steps(track: Track, frame_range: FrameRange | None) -> Tra
     return track.with_channels([c if c is None else c.take(~spare) for c in track.channels]) if spare.any() else track
 
 
-def plan(track: Track, tolerance: float, frame_range: FrameRange | None, style: Style) -> Plan:
+def _plan(track: Track, tolerance: float, frame_range: FrameRange | None, style: Style) -> Plan:
     if track.between_frames:
         style = replace(style, any_time=True)
     result = Plan(_without_repeated_steps(track, frame_range))
@@ -54,3 +77,37 @@ def plan(track: Track, tolerance: float, frame_range: FrameRange | None, style: 
         result.probes.append((times, values) if style.any_time else (frames, values[:, keyable]))
     result.keep_seam_smooth()
     return result
+
+
+def _tip_movement(clips: list[Clip], reduced: Tracks) -> float | None:
+    """On any whole frame or old key. None where no joint has a parent."""
+    movements = []
+    for clip in clips:
+        if clip.skeleton and any(joint.parent >= 0 for joint in clip.skeleton.joints):
+            keys = [track.times for track in clip.rotations if reduced.get(track.address, track) is not track]
+            times = np.unique(np.concatenate([np.zeros(0), *keys]))
+            frames = np.union1d(times, np.arange(np.ceil(times[0]), times[-1])) if keys else times
+            movements.append(largest_tip_movement(clip, clip.with_tracks(reduced), frames))
+    return max(movements, default=None)
+
+
+def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
+    style = clips[0].style.with_cubic(options.cubic) if clips else Style()
+    if style.every_frame:
+        run.report.warnings.append(EVERY_FRAME)
+        return run.repair(clips)
+    refuse_too_many(rotations_of(clips), 0.125 if style.any_time else 0.5, options.frame_range)
+    gains = run.context.error_gains
+    for track in rotations_of(clips):
+        if gains.get(track.address, 1) > _MOST_GAIN:
+            run.skip(track, "with the layers, modifiers or drivers around it, fewer keys would not hold the tolerance")
+    clips = run.repair(run.without_skipped(clips))
+
+    plans = [
+        _plan(track, options.tolerance / gains.get(track.address, 1), options.frame_range, style)
+        for track in rotations_of(clips)
+    ]
+    reduced = completed(plans, style, run, only_if_fewer=True)
+    run.report.max_error = 0.0
+    run.report.max_tip_movement = _tip_movement(clips, reduced)
+    return [clip.with_tracks(reduced) for clip in clips]

@@ -107,6 +107,12 @@ class Report:
     max_change: float = 0.0  # radians between what played before and what plays now
     max_change_at: str = ""
 
+    def note_error(self, place: Place, frame: float, angle: float) -> None:
+        """Keep an error of fitting, if it is the largest yet."""
+        self.max_error = self.max_error or 0.0
+        if angle > self.max_error:
+            self.max_error, self.max_error_at = float(angle), place.at_frame(frame)
+
     def note_change(self, place: Place, frame: float, angle: float) -> None:
         """Keep a change of what plays, if it is the largest yet."""
         if angle > self.max_change:

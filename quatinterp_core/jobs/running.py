@@ -1,319 +1,215 @@
-"""The jobs, on many tracks at once. They only compute: each returns the new tracks, and the caller writes them."""
+"""What every job shares: repairing first, skipping tracks, and holding the result to the promises of all jobs."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import count
-from math import degrees
 
-import numpy as np
-
-from ..algebra.checks import Like, positive, real_array
-from ..animation import change, modes
+from ..animation import change
 from ..animation.change import Change
-from ..animation.channel import BEZIER, LINEAR
-from ..animation.names import Place, counted, frame_text
-from ..animation.steps import BAKED_WITHIN
-from ..animation.timeline import KEY_GAP
+from ..animation.clip import Clip
+from ..animation.names import frame_text
 from ..animation.track import FrameRange, Track, UnsafeError
-from ..fitting import search
-from . import reduce
 from .faults import blending, detect, repair
-from .plan import Plan, Style
+from .faults.blending import Blend
 from .report import Fault, Report, Skipped
-from .resampling import baked, placing, planning
-from .resampling.planning import Resampling
 
 MOST_KEYS = 50_000_000
 
 Progress = Callable[[float], None]
-Settle = Callable[[int, Track], Track]
-"""Gives the nth track, once repaired, the automatic handles that its player would."""
+Tracks = dict[Hashable, Track]
+"""By address."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a source knows beyond its clips."""
+
+    progress: Progress | None = None
+    blends: Sequence[Blend] = ()
+    held: frozenset[Hashable] = frozenset()  # tracks that are blended with ones that were not read
+    settle: Callable[[Track], Track] | None = None  # gives a repaired track the automatic handles that its player would
+    error_gains: Mapping[Hashable, float] = field(default_factory=dict)  # how far a track's error was seen to grow
 
 
 @dataclass
 class Outcome:
-    tracks: list[Track]  # one for each track given: that very object if nothing changed
+    before: list[Clip]  # as they were given, but at the rate of `clips`
+    clips: list[Clip]  # the same tracks in the same order, each that very object if it did not change
     report: Report
-    repaired: list[Track] = field(default_factory=list)  # the same, with only their faults mended
-    changes: dict[int, Change] = field(default_factory=dict)  # of each track that changed
+    repaired: Tracks  # with only their faults mended
+    changes: dict[Hashable, Change]  # of each rotation track that changed
+
+    @property
+    def changed(self) -> list[tuple[Track, Track]]:
+        """Each track that changed: as it was, and as it is."""
+        pairs = zip(tracks_of(self.before).values(), tracks_of(self.clips).values(), strict=True)
+        return [(old, new) for old, new in pairs if new is not old]
 
 
-def checked_range(frame_range: Like) -> FrameRange | None:
-    if frame_range is None:
-        return None
-    bounds = real_array("frame_range", frame_range)
-    if bounds.shape != (2,) or bounds[0] >= bounds[1]:
-        raise ValueError(f"frame_range is {frame_range!r}: give a first frame and a later last one")
-    return float(bounds[0]), float(bounds[1])
+def tracks_of(clips: Iterable[Clip]) -> Tracks:
+    return {track.address: track for clip in clips for track in clip.tracks}
 
 
-def _refuse_too_many(tracks: Sequence[Track], spacing: float, frame_range: FrameRange | None, ratio: float = 1) -> None:
-    low, high = frame_range or (-np.inf, np.inf)
+def rotations_of(clips: Iterable[Clip]) -> list[Track]:
+    return [track for clip in clips for track in clip.rotations]
+
+
+def refuse_too_many(tracks: Iterable[Track], spacing: float, frame_range: FrameRange | None) -> None:
+    """Raise if a key or sample every `spacing` frames would be more than can be held."""
+    low, high = frame_range or (-float("inf"), float("inf"))
     frames = sum(len(t.channels) * max(min(t.times[-1], high) - max(t.times[0], low), 0) for t in tracks)
-    if frames * ratio / spacing > MOST_KEYS:
+    if frames / spacing > MOST_KEYS:
         raise ValueError(
-            f"this would take {frames * ratio / spacing:,.0f} keys or samples, and the limit is {MOST_KEYS:,}: "
+            f"this would take {frames / spacing:,.0f} keys or samples, and the limit is {MOST_KEYS:,}: "
             "use a larger step, a lower rate, a frame range or fewer tracks"
         )
 
 
-def _refuse_step(tracks: Sequence[Track], options: Resampling, ratio: float = 1) -> None:
-    _refuse_too_many(tracks, options.spacing, options.frame_range, ratio)
-    if options.step < KEY_GAP:
-        raise ValueError(f"step is {options.step:g}: use at least {KEY_GAP}, since Blender merges keys that are closer")
+class Run:
+    """One job at work. What it says about a track reaches the report only if that track is not skipped in the end."""
 
+    def __init__(self, clips: list[Clip], frame_range: FrameRange | None, context: Context) -> None:
+        self.context, self.report = context, Report()
+        self.progress: Progress = context.progress or (lambda share: None)
+        self.given = tracks_of(clips)
+        self.repaired: Tracks = {}
+        self.measured: dict[Hashable, Change] = {}  # changes that the job has measured, and found free of new errors
+        self._before, self._frame_range = clips, frame_range
+        self._fixed: dict[Hashable, list[Fault]] = {}
+        self._sound: set[Hashable] = set()  # tracks in which repair has left nothing to repair
+        self._skipped: dict[Hashable, str] = {}
+        self._warnings: dict[Hashable, list[str]] = {}
+        self._errors: dict[Hashable, Change] = {}
+        self._rate_changed = False
 
-def tallied(report: Report, before: Sequence[Track], after: Sequence[Track]) -> Report:
-    """`report`, with the tracks and keys counted."""
-    report.tracks, report.tracks_changed = (
-        len(before),
-        sum(new is not old for new, old in zip(after, before, strict=True)),
-    )
-    report.keys_before, report.keys_after = (sum(track.key_count for track in tracks) for tracks in (before, after))
-    return report
+    def skip(self, track: Track, reason: object) -> None:
+        """Leave the track as it was given, whatever the job returns for it."""
+        self._skipped.setdefault(track.address, str(reason))
 
+    def is_skipped(self, track: Track) -> bool:
+        return track.address in self._skipped
 
-def check(tracks: Sequence[Track], frame_range: FrameRange | None = None) -> Report:
-    faults = [fault for track in tracks for fault in detect.faults_in(track, frame_range)]
-    keys = sum(track.key_count for track in tracks)
-    return Report(tracks=len(tracks), keys_before=keys, faults=detect.merged(faults, tracks))
+    def warn(self, track: Track, warnings: Iterable[str]) -> None:
+        self._warnings.setdefault(track.address, []).extend(f"{track.place}: {warning}" for warning in warnings)
 
+    def note_fixed(self, track: Track, faults: Iterable[Fault]) -> None:
+        self._fixed.setdefault(track.address, []).extend(faults)
 
-def measured(before: Sequence[Track], outcome: Outcome) -> Outcome:
-    """The outcome, with its tracks and keys counted and the change of each track measured."""
-    tallied(outcome.report, before, outcome.tracks)
-    for i, (old, new) in enumerate(zip(before, outcome.tracks, strict=True)):
-        if new is not old:
-            angle, frame = outcome.changes[i] = change.largest(old, new, 0.125 if old.spherical else 0.25)
-            outcome.report.note_change(old.place, frame, angle)
-    return outcome
+    def note_error(self, track: Track, error: Change) -> None:
+        """How closely its new keys fit the curve that they stand for."""
+        self._errors[track.address] = max(error, self._errors.get(track.address, error))
 
-
-def _mended(
-    track: Track, spins: bool, frame_range: FrameRange | None, align: bool, baked_only: bool
-) -> tuple[Track, list[Fault]]:
-    repaired, faults = repair.repaired(track, spins, frame_range, baked_only)
-    if not (faults and track.readings):
-        return repaired, faults
-    anchored, clashes = blending.anchored(track, repaired, faults, align)
-    return anchored, faults + clashes
-
-
-def _refuse_new_errors(old: Track, new: Track) -> None:
-    errors = [fault for fault in detect.faults_in(new) if fault.severity == "error"]
-    known = {fault.kind for fault in detect.faults_in(old)} if errors else set()
-    for fault in errors:
-        if fault.kind not in known:
-            raise UnsafeError(f"the result would have a new fault ({fault.kind} at frame {frame_text(fault.frame)})")
-
-
-def _timing_warning(lost: list[tuple[float, float, Place]]) -> list[str]:
-    if not lost:
-        return []
-    angle, frame, place = max(lost, key=lambda entry: entry[0])
-    return [
-        f"the easing of {counted(len(lost), 'track')} was replaced by the spline's own timing, up to "
-        f"{degrees(angle):.3g}° away ({place.at_frame(frame)}): keep_easing (--keep-easing) keeps it"
-    ]
-
-
-def _run(
-    tracks: Sequence[Track],
-    planner: Callable[[Track], Plan],
-    finish: Callable[[Plan, Track], Track] = lambda plan, written: written,
-    *,
-    spins: bool = False,
-    align: bool = False,
-    baked_only: bool = False,
-    frame_range: FrameRange | None = None,
-    style: Style = Style(),  # noqa: B008
-    progress: Progress | None = None,
-    settle: Settle | None = None,
-    together: Callable[[dict[int, Track], Report], Iterable[tuple[int, Track]]] | None = None,
-) -> Outcome:
-    """Repair and plan each track, fit what the plans leave open, and let `finish` have the last word on each.
-
-    `together` may take any of the repaired tracks first, and give their results with no plan.
-    """
-    results, report, progress = list(tracks), Report(), progress or (lambda share: None)
-    waiting: dict[str, list[tuple[int, Plan]]] = {}
-    timing_lost: list[tuple[float, float, Place]] = []
-
-    def skip(i: int, reason: UnsafeError) -> None:
-        report.skipped.append(Skipped.at(tracks[i].place, str(reason)))
-        repaired.pop(i, None)
-
-    def complete(i: int, plan: Plan) -> None:
-        written = plan.track.with_pieces(plan.pieces, LINEAR if style.linear else BEZIER) if plan.pieces else plan.track
-        result = finish(plan, written)
-        try:
-            if result is not tracks[i]:
-                _refuse_new_errors(tracks[i], result)
-        except UnsafeError as reason:
-            skip(i, reason)
-            return
-        results[i] = result
-        if plan.probes and result is not plan.track:
-            plan.measure(written, report)
-        report.warnings += [f"{plan.track.place}: {warning}" for warning in plan.warnings]
-        if plan.timing_lost:
-            timing_lost.append((*plan.timing_lost, plan.track.place))
-
-    repaired: dict[int, Track] = {}
-    findings, done = {}, count(1)
-    for i, track in enumerate(tracks):
-        try:
-            mended, findings[i] = _mended(track, spins, frame_range, align, baked_only)
-            repaired[i] = settle(i, mended) if settle and findings[i] else mended
-        except UnsafeError as reason:
-            skip(i, reason)
-    pending = dict(repaired)
-    for i, result in together(repaired, report) if together else ():
-        results[i] = result
-        del pending[i]
-        progress(next(done) / len(tracks))
-    for i, track in pending.items():
-        try:
-            plan = planner(track)
-        except UnsafeError as reason:
-            skip(i, reason)
-            continue
-        if plan.stretches:
-            waiting.setdefault(track.mode, []).append((i, plan))
-        else:
-            complete(i, plan)
-        progress(next(done) / len(tracks) * (0.3 if waiting else 1))
-    for mode, plans in waiting.items():
-        pieces = iter(search.fit(mode, [s for _, plan in plans for s in plan.stretches], style.linear))
-        for i, plan in plans:
-            plan.pieces = [next(pieces) for _ in plan.stretches]
-            complete(i, plan)
-            progress(0.8 + 0.2 * (i + 1) / len(tracks))
-    for i in repaired:
-        report.fixed += findings[i]
-        report.warnings += repair.doubts(tracks[i], findings[i])
-    for i, track in enumerate(tracks):
-        find = detect.left_in if i in repaired and not baked_only else detect.faults_in
-        report.faults += find(repaired.get(i, track), frame_range)
-    report.faults = detect.merged(report.faults, tracks)
-    report.warnings += _timing_warning(timing_lost)
-    return Outcome(results, report, [repaired.get(i, track) for i, track in enumerate(tracks)])
-
-
-def fix(
-    tracks: Sequence[Track],
-    spins: bool = False,
-    frame_range: FrameRange | None = None,
-    align: bool = False,
-    settle: Settle | None = None,
-) -> Outcome:
-    """With `align`, the caller aligns the blends afterwards, so a repair may change them."""
-    outcome = _run(tracks, Plan, spins=spins, frame_range=frame_range, align=align, settle=settle)
-    for old, new in zip(tracks, outcome.tracks, strict=True):
-        if new is not old and new.periodic and new.lap_sign < 0 and new.keyed[0].interpolation[0] == BEZIER:
-            outcome.report.warnings.append(
-                f"{new.place}: the loop makes a whole turn, and automatic handles slow down at its seam: resample it"
+    def without_skipped(self, clips: list[Clip]) -> list[Clip]:
+        """The clips, with the tracks skipped so far among those that only play."""
+        return [
+            replace(
+                clip,
+                tracks=tuple(track for track in clip.tracks if not self.is_skipped(track)),
+                fixed=(*clip.fixed, *filter(self.is_skipped, clip.tracks)),
             )
-    return measured(tracks, outcome)
+            for clip in clips
+        ]
 
+    def repair(
+        self, clips: list[Clip], *, spins: bool = False, align: bool = False, baked_only: bool = False
+    ) -> list[Clip]:
+        """The clips with their faults mended. With `align` the job aligns blends next, so a repair may change them."""
+        for track in rotations_of(clips):
+            try:
+                mended, faults = repair.repaired(track, spins, self._frame_range, baked_only)
+                if faults and track.readings:
+                    mended, clashes = blending.anchored(track, mended, faults, align)
+                    faults += clashes
+            except UnsafeError as reason:
+                self.skip(track, reason)
+                continue
+            # New automatic handles would change what plays outside a frame range.
+            if faults and self.context.settle and not self._frame_range:
+                mended = self.context.settle(mended)
+            self.repaired[track.address] = mended
+            self.note_fixed(track, faults)
+            self._warnings.setdefault(track.address, []).extend(repair.doubts(track, faults))
+            if not baked_only:
+                self._sound.add(track.address)
+        return self.without_skipped([clip.with_tracks(self.repaired) for clip in clips])
 
-def resampled(
-    tracks: Sequence[Track],
-    options: Resampling,
-    style: Style,
-    progress: Progress | None = None,
-    settle: Settle | None = None,
-) -> Outcome:
-    _refuse_step(tracks, options)
-    outcome = _run(
-        tracks,
-        lambda track: planning.plan(track, options, style),
-        frame_range=options.frame_range,
-        style=style,
-        progress=progress,
-        settle=settle,
-        together=lambda repaired, report: baked.resampled(repaired, options, report),
-    )
-    return measured(tracks, outcome)
+    def at_rate(self, clips: list[Clip], convert: Callable[[Clip], Clip]) -> list[Clip]:
+        """The clips at another rate. Changes are then measured from what was given, converted likewise."""
+        self._before = [convert(clip) for clip in self._before]
+        self._rate_changed = any(not clip.style.any_time for clip in clips)
+        stretched = tracks_of(self._before)
+        unchanged = {a: stretched[a] for a, track in tracks_of(clips).items() if track is self.given[a]}
+        return [convert(clip).with_tracks(unchanged) for clip in clips]
 
+    def _skip_new_errors(self, before: Tracks, after: Tracks) -> None:
+        for address, track in after.items():
+            trusted = track is before[address] or address in self.measured or self.is_skipped(track)
+            if trusted or not track.is_rotation:
+                continue
+            errors = [fault for fault in detect.faults_in(track) if fault.severity == "error"]
+            known = {fault.kind for fault in detect.faults_in(self.given[address])} if errors else set()
+            for fault in errors:
+                if fault.kind not in known:
+                    self.skip(
+                        track, f"the result would have a new fault ({fault.kind}, frame {frame_text(fault.frame)})"
+                    )
 
-def reduced(
-    tracks: Sequence[Track],
-    tolerance: float,
-    frame_range: FrameRange | None,
-    style: Style,
-    progress: Progress | None = None,
-    settle: Settle | None = None,
-) -> Outcome:
-    tolerance = positive("tolerance", tolerance)
-    _refuse_too_many(tracks, 0.125 if style.any_time else 0.5, frame_range)
-    outcome = _run(
-        tracks,
-        lambda track: reduce.plan(track, tolerance / track.error_gain, frame_range, style),
-        lambda plan, written: written if written.key_count < plan.track.key_count else plan.track,
-        frame_range=frame_range,
-        style=style,
-        progress=progress,
-        settle=settle,
-    )
-    outcome.report.max_error = outcome.report.max_error or 0.0
-    return measured(tracks, outcome)
+    def _kept(self, before: Tracks, after: Tracks) -> Tracks:
+        """`after`, but for the tracks that are skipped, or would send a blend the long way round."""
+        blends = () if self._rate_changed else self.context.blends
+        known = blending.clashing(before, blends)
+        while True:
+            kept = before | {address: track for address, track in after.items() if not self.is_skipped(track)}
+            spoilt = [blend for blend in blending.clashing(kept, blends) if blend not in known]
+            if not spoilt:
+                return kept
+            for blend in spoilt:
+                for address in blend.tracks:
+                    if kept[address] is not before[address]:
+                        self.skip(kept[address], f"it would blend the long way round, near frame {blend.frame:.0f}")
 
+    def _faults_left(self, kept: Tracks) -> list[Fault]:
+        faults = []
+        for address, given in self.given.items():
+            if given.is_rotation:
+                mended = not self.is_skipped(given) and address in self.repaired
+                find = detect.left_in if mended and address in self._sound else detect.faults_in
+                faults += find(self.repaired[address] if mended else given, self._frame_range)
+        clashes = blending.faults(self.given if self._rate_changed else kept, self.context.blends)
+        return detect.merged(faults, [track for track in self.given.values() if track.is_rotation]) + clashes
 
-def _stretched(track: Track, ratio: float, anchor: float) -> Track:
-    channels = [c if c is None else c.retimed(ratio, anchor) for c in track.channels]
-    if any(c is not None and not (np.diff(c.times) > 0).all() for c in channels):
-        raise ValueError(f"{track.place}: at the new rate two of its keys would fall on one time; remove one")
-    seams = tuple((anchor + (first - anchor) * ratio, anchor + (last - anchor) * ratio) for first, last in track.seams)
-    stretched = replace(track.with_channels(channels), seams=seams)
-    if ratio >= 1 or track.mode == modes.QUATERNION or len(track.invalid_keys()):
-        return stretched
-    known = np.array([anchor + (fault.frame - anchor) * ratio for fault in repair.find(track)[1]])
-    return placing.with_spins_spelled_out(stretched, known)
+    def _fill_report(self, before: Tracks, kept: Tracks, changes: dict[Hashable, Change], counts_keys: bool) -> None:
+        report = self.report
+        counted = [address for address, old in before.items() if old.is_rotation or kept[address] is not old]
+        report.tracks = len(counted)
+        report.tracks_changed = sum(self._rate_changed or kept[address] is not before[address] for address in counted)
+        report.keys_before = sum(self.given[address].stored_keys for address in counted)
+        report.keys_after = sum(kept[address].stored_keys for address in counted) if counts_keys else 0
+        report.faults += self._faults_left(kept)
+        for address, track in kept.items():
+            if address in self._skipped:
+                prefix = "only stretched, because " * self._rate_changed
+                report.skipped.append(Skipped.at(track.place, prefix + self._skipped[address]))
+                continue
+            report.fixed += [
+                fault for fault in dict.fromkeys(self._fixed.get(address, ())) if fault not in report.faults
+            ]
+            report.warnings += self._warnings.get(address, ())
+            if address in self._errors:
+                report.note_error(track.place, self._errors[address].frame, self._errors[address].angle)
+            if address in changes:
+                report.note_change(track.place, changes[address].frame, changes[address].angle)
 
-
-def retimed(
-    tracks: Sequence[Track],
-    ratio: float,
-    anchor: float,
-    options: Resampling,
-    keep_shape: bool,
-    progress: Progress | None = None,
-) -> Outcome:
-    """Stretch the tracks by `ratio` about `anchor`, and key them on whole frames unless the step is a fraction of one.
-
-    Baked keys are resampled. With `keep_shape`, the curves between sparse keys play as they did, faults and all.
-    """
-    _refuse_step(tracks, options, ratio)
-    if keep_shape:
-        options = replace(options, widest=BAKED_WITHIN * ratio)
-
-    def only_stretches(track: Track) -> bool:
-        """Keys on whole frames would bake a fault in, or change what plays beyond the ends."""
-        uneven_loop = track.loop and (track.times[[0, -1]] % 1).any()
-        extrapolates = any(channel.extrapolates for channel in track.keyed)
-        return keep_shape and bool(track.only_stretches or uneven_loop or extrapolates or repair.find(track)[1])
-
-    def planner(track: Track) -> Plan:
-        stretched = _stretched(track, ratio, anchor)
-        plan = Plan(stretched) if only_stretches(stretched) else planning.plan(stretched, options, Style())
-        if track.loop and plan.track.times[-1] % 1:
-            plan.warnings.append("its loop no longer ends on a whole frame, so its last key stays between two")
-        return plan
-
-    def finish(plan: Plan, track: Track) -> Track:
-        if (options.step % 1 and options.tolerance is None) or only_stretches(plan.track):
-            return track
-        return placing.keyed_on_whole_frames(track)
-
-    outcome = _run(tracks, planner, finish, progress=progress, baked_only=keep_shape)
-    # A track that cannot be resampled must still stay in step with the rest.
-    in_step = [_stretched(track, ratio, anchor) for track in tracks]
-    outcome.tracks = [
-        plain if new is old else new for new, old, plain in zip(outcome.tracks, tracks, in_step, strict=True)
-    ]
-    measured(in_step, outcome).report.tracks_changed = len(tracks)
-    outcome.report.skipped = [replace(s, reason=f"only stretched, because {s.reason}") for s in outcome.report.skipped]
-    return outcome
+    def finish(self, clips: list[Clip], counts_keys: bool = True) -> Outcome:
+        before, after = tracks_of(self._before), tracks_of(clips)
+        self._skip_new_errors(before, after)
+        kept = self._kept(before, after)
+        changes = {
+            address: self.measured.get(address) or change.largest(old, kept[address], 0.125 if old.spherical else 0.25)
+            for address, old in before.items()
+            if kept[address] is not old and old.is_rotation
+        }
+        self._fill_report(before, kept, changes, counts_keys)
+        repaired = {address: track for address, track in self.repaired.items() if not self.is_skipped(track)}
+        return Outcome(self._before, [clip.with_tracks(kept) for clip in self._before], self.report, repaired, changes)

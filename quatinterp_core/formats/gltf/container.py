@@ -14,6 +14,7 @@ from ..files import discard, write_beside_others, write_whole
 from . import linked, schema
 from .schema import Json
 
+_SUFFIXES = (".glb", ".gltf", ".vrm", ".vrma")
 _MAGIC, _JSON, _BIN = b"glTF", b"JSON", b"BIN\0"
 
 
@@ -29,9 +30,9 @@ class Document:
 
 
 def _is_glb(path: Path) -> bool:
-    if path.suffix.lower() not in (".glb", ".gltf"):
-        raise ValueError(f"{path.name} must end in .glb or .gltf")
-    return path.suffix.lower() == ".glb"
+    if path.suffix.lower() not in _SUFFIXES:
+        raise ValueError(f"{path.name} must end in .glb or .gltf, or in .vrm or .vrma")
+    return path.suffix.lower() != ".gltf"
 
 
 def _chunks(data: bytes) -> list[tuple[bytes, bytes]]:
@@ -125,7 +126,7 @@ def _own_sidecars(path: Path) -> set[Path]:
         return set()
     names = [uri for uri in uris if re.fullmatch(re.escape(path.stem) + r"(_\d+)?(\.[0-9a-f]{8})?\.bin", uri)]
     for other in path.parent.iterdir() if names else ():
-        if other != path and other.suffix.lower() in (".gltf", ".glb") and other.is_file():
+        if other != path and other.suffix.lower() in _SUFFIXES and other.is_file():
             text = other.read_bytes()
             spellings = {name: (name, quote(name), json.dumps(name)[1:-1]) for name in names}
             names = [name for name in names if not any(spelling.encode() in text for spelling in spellings[name])]

@@ -16,6 +16,7 @@ from . import accessors, schema
 from .container import Document
 from .schema import Json
 
+TRANSFORMS = ("translation", "rotation", "scale")
 _KINDS = {"STEP": CONSTANT, "LINEAR": LINEAR, "CUBICSPLINE": BEZIER}
 _SCALAR_FIRST, _SCALAR_LAST = [3, 0, 1, 2], [1, 2, 3, 0]
 
@@ -106,23 +107,33 @@ class Reader:
         cubic = interpolation == "CUBICSPLINE"
         return Sampler(*names, interpolation, times, values[:, int(cubic)], values[:, ::2] if cubic else None)
 
+    def vector_track(self, link: Link, rate: float) -> Track:
+        """Of a translation or a scale."""
+        interpolation, times, values = self.keys(link, "VEC3")
+        cubic = interpolation == "CUBICSPLINE"
+        channels = _channels(interpolation, times, values[:, int(cubic)], values[:, ::2] if cubic else None, rate)
+        names = name_of(self._document, "animations", link.animation), name_of(self._document, "nodes", link.node)
+        mode, rest = (modes.SCALE, 1.0) if link.path == "scale" else (modes.LOCATION, 0.0)
+        return Track(Place(*names, link.path), mode, tuple(channels), (rest,) * 3, link, link.node, spherical=True)
 
-def to_track(sampler: Sampler, rate: float) -> Track:
-    frames = sampler.times * rate
+
+def _channels(interpolation: str, times: Array, values: Array, tangents: Array | None, rate: float) -> list[Channel]:
+    frames = times * rate
     whole = np.round(frames)
     snapped = np.where(np.abs(frames - whole) <= 1e-5 + 3e-7 * frames, whole, frames)
     frames = snapped if (snapped[1:] > snapped[:-1]).all() else frames
-    if sampler.tangents is None:
-        kinds, origin = np.full(len(frames), _KINDS[sampler.interpolation], np.uint8), np.arange(len(frames))
+    if tangents is None:
+        kinds, origin = np.full(len(frames), _KINDS[interpolation], np.uint8), np.arange(len(frames))
         unshaped = np.zeros(len(frames), bool)
-        channels = [Channel(frames, v, frames, v, frames, v, kinds, origin, unshaped) for v in sampler.quats.T]
-    else:
-        with np.errstate(invalid="ignore"):
-            channels = [
-                Channel.through(frames, sampler.quats[:, i], *sampler.tangents[..., i].T / rate) for i in range(4)
-            ]
+        return [Channel(frames, v, frames, v, frames, v, kinds, origin, unshaped) for v in values.T]
+    with np.errstate(invalid="ignore"):
+        return [Channel.through(frames, own, *slopes / rate) for own, slopes in zip(values.T, tangents.T, strict=True)]
+
+
+def to_track(sampler: Sampler, rate: float, link: Link) -> Track:
+    channels = _channels(sampler.interpolation, sampler.times, sampler.quats, sampler.tangents, rate)
     place = Place(sampler.animation, sampler.node, "rotation")
-    return Track(place, modes.QUATERNION, tuple(channels), (1.0, 0.0, 0.0, 0.0), spherical=True)
+    return Track(place, modes.QUATERNION, tuple(channels), (1.0, 0.0, 0.0, 0.0), link, link.node, spherical=True)
 
 
 def from_track(track: Track, old: Track, sampler: Sampler, rate: float) -> tuple[str, Array, Array]:

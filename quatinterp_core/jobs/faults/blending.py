@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,22 +13,25 @@ from ...animation import modes
 from ...animation.track import Reading, Track, UnsafeError
 from ..report import Fault
 
+Tracks = dict[Hashable, Track]
+
 _SAME = 1e-4  # values that differ by less have the same spelling
 
 
 @dataclass(frozen=True, eq=False)
 class Blend:
-    """Two tracks, by index, that are mixed: each with the frames of its own that meet."""
+    """Two tracks, by address, that are mixed: each with the frames of its own that meet."""
 
-    lower: int | None  # None if `upper` is mixed with no rotation at all: it is combined, or nothing lies below it
-    upper: int
+    lower: Hashable  # None if `upper` is mixed with no rotation at all: it is combined, or nothing lies below it
+    upper: Hashable
     lower_frames: Array
     upper_frames: Array
     frame: float  # in the scene
     object: str
+    asked: bool = True  # whether the job was asked to work on that object
 
     @property
-    def tracks(self) -> list[int]:
+    def tracks(self) -> list[Hashable]:
         return [self.upper] if self.lower is None else [self.lower, self.upper]
 
 
@@ -55,19 +59,23 @@ def _at_rest(mode: str, values: Array) -> Array:
     return rest
 
 
-def _clash(tracks: list[Track], blend: Blend, move_upper: bool = True) -> tuple[Array, Array] | None:
+def _clash(tracks: Tracks, blend: Blend, move_upper: bool = True) -> tuple[Array, Array] | None:
     mode, upper = tracks[blend.upper].mode, tracks[blend.upper].play(blend.upper_frames)
     lower = _at_rest(mode, upper) if blend.lower is None else tracks[blend.lower].play(blend.lower_frames)
     return _respelling(mode, *((upper, lower) if move_upper else (lower, upper)))
 
 
-def clashing(tracks: list[Track], blends: list[Blend]) -> list[Blend]:
+def clashing(tracks: Tracks, blends: Iterable[Blend]) -> list[Blend]:
     """The blends that go the long way round."""
     return [blend for blend in blends if _clash(tracks, blend) is not None]
 
 
-def fault_of(tracks: list[Track], blend: Blend) -> Fault:
+def fault_of(tracks: Tracks, blend: Blend) -> Fault:
     return Fault.at(replace(tracks[blend.upper].place, object=blend.object), "strip_clash", blend.frame)
+
+
+def faults(tracks: Tracks, blends: Iterable[Blend]) -> list[Fault]:
+    return list(dict.fromkeys(fault_of(tracks, blend) for blend in clashing(tracks, blends) if blend.asked))
 
 
 def _respelled(track: Track, scale: Array, offset: Array) -> Track:
@@ -130,7 +138,7 @@ def anchored(old: Track, repaired: Track, faults: list[Fault], align: bool) -> t
 
 def _groups(blends: list[Blend]) -> list[list[Blend]]:
     """The blends, gathered so that no two groups share a track."""
-    groups: list[tuple[set[int], list[Blend]]] = []
+    groups: list[tuple[set[Hashable], list[Blend]]] = []
     for blend in blends:
         members, own = set(blend.tracks), [blend]
         for group in [group for group in groups if group[0] & members]:
@@ -140,10 +148,10 @@ def _groups(blends: list[Blend]) -> list[list[Blend]]:
     return [own for _, own in groups]
 
 
-def _spread(tracks: list[Track], blends: list[Blend], held: set[int]) -> list[Track]:
+def _spread(tracks: Tracks, blends: list[Blend], held: set[Hashable]) -> Tracks:
     """Respell tracks outwards from what is settled, so that no later change undoes an earlier one."""
-    tracks, waiting = list(tracks), list(blends)
-    settled: set[int | None] = {None, *held}
+    tracks, waiting = dict(tracks), list(blends)
+    settled: set[Hashable] = {None, *held}
     while waiting:
         blend = waiting.pop(next((n for n, b in enumerate(waiting) if {b.lower, b.upper} & settled), 0))
         moving = blend.lower if blend.upper in settled else blend.upper
@@ -155,12 +163,12 @@ def _spread(tracks: list[Track], blends: list[Blend], held: set[int]) -> list[Tr
     return tracks
 
 
-def aligned(tracks: list[Track], blends: list[Blend], held: set[int]) -> list[Track]:
+def aligned(tracks: Tracks, blends: list[Blend], held: set[Hashable]) -> Tracks:
     """The tracks, respelled as a whole so that the blends go the short way. No blend that was right goes wrong.
 
     The tracks `held` stay as they are, and so do those whose numbers are read by more than cross-fades.
     """
-    held = held | {i for i, track in enumerate(tracks) if any(own.cross_fade is None for own in track.readings)}
+    held = held | {i for i, track in tracks.items() if any(own.cross_fade is None for own in track.readings)}
     for group in _groups(blends):
         wrong = clashing(tracks, group)
         # The blends that are right come first: they tie their tracks together.

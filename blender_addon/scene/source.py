@@ -1,0 +1,78 @@
+"""A selection of Blender's tracks as clips: one for each slot of an action."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING
+
+from quatinterp_core.animation.clip import Clip, Style
+from quatinterp_core.animation.rates import exact_rate
+from quatinterp_core.animation.track import Track
+from quatinterp_core.jobs.faults.blending import Blend
+from quatinterp_core.jobs.running import Context, Progress
+
+from . import nla, rig, timing
+from .binding import Binding, Selection
+from .edit import with_settled_handles
+
+if TYPE_CHECKING:
+    from bpy.types import Scene
+
+
+def rate_of(scene: Scene) -> float:
+    """fps_base is a float32, so 1.001 has to be recognised. Any other rate, however odd, is what the scene plays at."""
+    rate = timing.rate_of(scene)
+    return exact_rate(rate) if abs(exact_rate(rate) - rate) < 2e-5 * rate else rate
+
+
+def _clip(bindings: list[Binding], scene: Scene, whole: bool) -> Clip:
+    action, slot, tracks = bindings[0].action, bindings[0].slot, tuple(own.track for own in bindings)
+    objects = list(dict.fromkeys(use.owner for use in bindings[0].uses)) if whole else []
+    fixed = tuple(rig.other_tracks(objects[0], action, slot, {own.path for own in bindings})) if objects else ()
+    return Clip(
+        action.name,
+        rate_of(scene),
+        min(float(track.times[0]) for track in tracks),
+        max(float(track.times[-1]) for track in tracks),
+        Style(),
+        tracks,
+        fixed,
+        rig.skeleton(objects) if objects else None,
+        loop=action.use_cyclic,
+        origin=scene.frame_start,
+    )
+
+
+def read(selection: Selection, scene: Scene, whole: bool) -> list[Clip]:
+    by_slot: dict[Hashable, list[Binding]] = {}
+    for binding in selection.bindings:
+        by_slot.setdefault((binding.action, binding.slot), []).append(binding)
+    return [_clip(bindings, scene, whole) for bindings in by_slot.values()]
+
+
+def _blends(selection: Selection) -> tuple[list[Blend], frozenset[Hashable]]:
+    """The cross-fades between the selection's tracks; and the tracks that fade to or from one outside it."""
+    valid = {b.track.address: b for b in selection.bindings if b.track.readings and not len(b.track.invalid_keys())}
+    blends, held = [], set[Hashable]()
+    for obj, path in dict.fromkeys((use.owner, b.path) for b in valid.values() for use in b.uses):
+        stack = selection.around.stack(obj)
+        for fade in selection.around.mix(obj, path).fades if stack else ():
+            assert stack
+            layers = [layer for layer in (fade.lower, fade.upper) if layer]
+            addresses = [(*nla.key_of(layer), path) for layer in layers]
+            if not all(address in valid for address in addresses):
+                held.update(addresses)
+                continue
+            lower, upper = addresses[0] if fade.lower else None, addresses[-1]
+            lower_frames, upper_frames = (layers[n].action_frames[fade.samples] for n in (0, -1))
+            middle = float(stack.frames[fade.samples].mean())
+            blends.append(Blend(lower, upper, lower_frames, upper_frames, middle, obj.name, obj in selection.objects))
+    return blends, frozenset(held)
+
+
+def context(selection: Selection, progress: Progress | None, error_gains: Mapping[Hashable, float]) -> Context:
+    def settle(repaired: Track) -> Track:
+        return with_settled_handles(selection.by_address[repaired.address], repaired)
+
+    blends, held = _blends(selection)
+    return Context(progress, blends, held, settle, error_gains)

@@ -1,0 +1,105 @@
+"""A clip: the tracks that play together on one skeleton. Every source is read into these, and every job takes them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..algebra import planar
+from ..algebra.checks import Array
+from . import modes
+from .skeleton import Poses, Skeleton
+from .track import Track
+
+_BLOCK = 2048  # frames posed at a time
+_NO_ROTATION = np.array([[1.0], [0.0], [0.0], [0.0]])
+
+
+@dataclass(frozen=True)
+class Style:
+    """What a source's keys can express, and how they will be played."""
+
+    linear: bool = False  # new keys are joined by straight lines or slerp, and not by Bezier curves
+    any_time: bool = False  # played at arbitrary times, as in a game, and not mostly on frames
+    every_frame: bool = False  # it holds a value on every frame, and nothing between
+    tangents: bool = True  # it can hold cubic keys, if asked to
+
+    @property
+    def share(self) -> float:
+        """Of the tolerance, what the samples may use. The rest is room for what happens between eighth frames."""
+        return 0.97 if self.any_time else 1.0
+
+    def with_cubic(self, cubic: bool) -> Style:
+        return replace(self, linear=False) if cubic and self.tangents else self
+
+
+@dataclass(frozen=True)
+class Clip:
+    """Its skeleton, locations and scales are there only if it was read whole."""
+
+    name: str
+    fps: float
+    start: float
+    end: float
+    style: Style
+    tracks: tuple[Track, ...]  # those that a job may change
+    fixed: tuple[Track, ...] = ()  # those that only play: not chosen, or skipped
+    skeleton: Skeleton | None = None
+    loop: bool = False
+    origin: float = 0.0  # the frame at zero seconds, which a change of rate keeps
+
+    @property
+    def rotations(self) -> list[Track]:
+        return [track for track in self.tracks if track.is_rotation]
+
+    @property
+    def locations(self) -> list[Track]:
+        return [track for track in self.tracks if track.mode == modes.LOCATION]
+
+    @property
+    def scales(self) -> list[Track]:
+        return [track for track in self.tracks if track.mode == modes.SCALE]
+
+    def with_tracks(self, new: Mapping[Hashable, Track]) -> Clip:
+        """The clip, with each track replaced by the one of `new` that has its address."""
+        return replace(self, tracks=tuple(new.get(track.address, track) for track in self.tracks))
+
+    def as_loop(self) -> Clip:
+        """The clip, declared to start again from its end."""
+
+        def looping(track: Track) -> Track:
+            if track.loop or self.end <= self.start:
+                return track
+            if np.allclose(track.times[[0, -1]], (self.start, self.end), atol=1e-3, rtol=0):
+                return replace(track, loop="repeat")
+            return replace(track, seams=(*track.seams, (self.start, self.end)))
+
+        return replace(self, loop=True, tracks=tuple(map(looping, self.tracks)))
+
+    def poses(self, frames: Array) -> Poses:
+        """Each joint's own transform at the frames."""
+        assert self.skeleton
+        poses = self.skeleton.rest_poses(len(frames))
+        for track in (*self.fixed, *self.tracks):
+            joints = self.skeleton.moved_by(track.joint)
+            if not joints:
+                continue
+            values = np.nan_to_num(track.play(frames))
+            if track.is_rotation:
+                quats = modes.to_quats(track.owner_order or track.mode, values)
+                poses.rotations[joints] = np.where(planar.dot(quats, quats) > 0.5, quats, _NO_ROTATION).T
+            else:
+                (poses.locations if track.mode == modes.LOCATION else poses.scales)[joints] = values.T
+        return poses
+
+
+def largest_tip_movement(before: Clip, after: Clip, frames: Array) -> float:
+    """Between two clips on one skeleton, by forward kinematics alone: constraints are not solved."""
+    assert before.skeleton
+    largest = 0.0
+    for start in range(0, len(frames), _BLOCK):
+        old, new = (before.skeleton.tips(clip.poses(frames[start : start + _BLOCK])) for clip in (before, after))
+        largest = max(largest, float(np.linalg.norm(new - old, axis=-1).max()))
+    return largest

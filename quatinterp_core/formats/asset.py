@@ -1,0 +1,108 @@
+"""A file in memory, and the jobs that can be done to it."""
+
+from __future__ import annotations
+
+from os import PathLike
+from pathlib import Path
+
+from ..animation.selection import Names, patterns
+from ..jobs import check, fix, reduce, resample
+from ..jobs.options import BaseOptions
+from ..jobs.report import Report
+from ..jobs.running import Outcome
+from ..jobs.table import JOBS, Job, perform
+from . import table
+from .arrays import Clip
+from .source import Source
+
+
+class Asset:
+    """An animation file, from `load`. A job either changes it as a whole or raises and leaves it as it was.
+
+    `actions` and `bones` limit a job to the clips and joints with those names, or matching those shell patterns.
+    Frames in a report are seconds times `fps`; in a BVH, its first row is frame 1.
+    """
+
+    def __init__(self, source: Source, loop: bool = False) -> None:
+        self._source, self._loop = source, loop
+
+    @property
+    def fps(self) -> float:
+        """The file's frame rate. glTF stores none, so there it is the rate that the key times suggest."""
+        return self._source.fps
+
+    @property
+    def clips(self) -> list[Clip]:
+        """Its clips as they are now, to be sampled into arrays."""
+        return [Clip(clip) for clip in self._source.read(None, None, True)]
+
+    def check(self, *, actions: Names = None, bones: Names = None) -> Report:
+        """Find the faults, and change nothing."""
+        return apply(self, JOBS["check"], check.Options(), actions, bones).report
+
+    def fix_flips(self, *, spins: bool = False, actions: Names = None, bones: Names = None) -> Report:
+        """Respell keys so that every step goes the short way. With `spins`, deliberate turns are shortened too."""
+        return apply(self, JOBS["fix"], fix.Options(spins=spins), actions, bones).report
+
+    def resample(
+        self,
+        method: str = "squad",
+        *,
+        order: int | None = None,
+        fps: float | None = None,
+        step: float = 1.0,
+        tolerance: float | None = None,
+        clamp: bool = True,
+        cubic: bool = False,
+        keep_easing: bool = False,
+        actions: Names = None,
+        bones: Names = None,
+    ) -> Report:
+        """Replace the keys by samples of a spline through them: one every `step` frames at `fps`, or the fewest that
+        follow it within `tolerance` radians. They are linear, or cubic if `cubic`. Stepped keys stay.
+        With `keep_easing`, the spline gives only the path, and the timing along it stays that of the old keys.
+        """
+        options = resample.Options(
+            method=method,
+            order=order,
+            fps=fps,
+            step=step,
+            tolerance=tolerance,
+            clamp=clamp,
+            cubic=cubic,
+            keep_easing=keep_easing,
+        )
+        return apply(self, JOBS["resample"], options, actions, bones).report
+
+    def reduce(self, tolerance: float, *, cubic: bool = False, actions: Names = None, bones: Names = None) -> Report:
+        """Keep few keys that play within `tolerance` radians of the motion: linear ones, or cubic if `cubic`."""
+        return apply(self, JOBS["reduce"], reduce.Options(tolerance=tolerance, cubic=cubic), actions, bones).report
+
+    def save(self, path: str | PathLike[str]) -> list[str]:
+        """Write it in its own format, whole or not at all, with any files that it needs beside it.
+
+        Returns a warning for each such file that is missing, or that lies outside the input's folder and stays there.
+        """
+        return self._source.save(Path(path))
+
+
+def apply(asset: Asset, job: Job, options: BaseOptions, actions: Names = None, bones: Names = None) -> Outcome:
+    """Read the asset's clips, run the job on them, and write back what changed."""
+    clips = asset._source.read(patterns(actions), patterns(bones), job.whole)
+    outcome = perform(job, [clip.as_loop() for clip in clips] if asset._loop else clips, options)
+    asset._source.write(outcome)
+    return outcome
+
+
+def load(path: str | PathLike[str], *, loop: bool = False, encoding: str | None = None) -> Asset:
+    """Read a .bvh, .glb, .gltf, .vrm or .vrma file, to be edited in place.
+
+    Args:
+        loop: its clips loop, which none of these formats can say.
+        encoding: the code page of a BVH that is not Unicode.
+    """
+    path = Path(path)
+    found = table.format_of(path)
+    if found is None:
+        raise ValueError(f"{path.name} must end in {', '.join(table.FORMATS)}")
+    return Asset(found.open(path, encoding), loop)

@@ -1,0 +1,33 @@
+"""What a file format provides."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Protocol
+
+from ..animation.clip import Clip
+from ..jobs.running import Outcome
+
+Patterns = tuple[str, ...] | None
+
+
+class Source(Protocol):
+    """A file in memory."""
+
+    @property
+    def fps(self) -> float: ...
+
+    def read(self, actions: Patterns, bones: Patterns, whole: bool) -> list[Clip]:
+        """The clips that match `actions`, with the tracks that match `bones` free to change.
+
+        Only a `whole` clip needs its skeleton, its locations and scales, and the tracks that do not match.
+        """
+        ...
+
+    def write(self, outcome: Outcome) -> None:
+        """Take in what a job changed, all of it or nothing. It may add to the outcome's report."""
+        ...
+
+    def save(self, path: Path) -> list[str]:
+        """Write the file whole or not at all. Returns warnings."""
+        ...

@@ -1,0 +1,30 @@
+"""Align: respell whole tracks, so that those which are blended go the short way."""
+
+from __future__ import annotations
+
+from ..animation.clip import Clip
+from .faults import blending
+from .options import BaseOptions
+from .running import Run, tracks_of
+
+Options = BaseOptions
+
+
+def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
+    free = tracks_of(clips)
+    tracks = run.given | free
+    blends = [blend for blend in run.context.blends if blend.asked]
+    held = {address for blend in run.context.blends if not blend.asked for address in blend.tracks}
+    aligned = blending.aligned(tracks, blends, held | run.context.held | (tracks.keys() - free.keys()))
+
+    left = blending.clashing(aligned, blends)
+    for blend in blending.clashing(run.given, blends) + blending.clashing(tracks, blends):
+        if blend not in left:
+            mended = next(aligned[a] for a in reversed(blend.tracks) if aligned[a] is not run.given[a])
+            run.note_fixed(mended, [blending.fault_of(tracks, blend)])
+    if left:
+        run.report.warnings.append(
+            "some strips still clash: an action is needed in two spellings at once, so give one of its strips a copy "
+            "of it; or a modifier, driver or other layer depends on its numbers"
+        )
+    return [clip.with_tracks(aligned) for clip in clips]

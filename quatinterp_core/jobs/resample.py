@@ -1,0 +1,102 @@
+"""Resample: replace the keys by samples of a spline through them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from math import degrees
+
+from ..algebra.checks import positive
+from ..animation.channel import BEZIER
+from ..animation.clip import Clip
+from ..animation.names import counted
+from ..animation.rates import exact_rate
+from ..animation.timeline import KEY_GAP
+from ..animation.track import UnsafeError
+from ..curves.methods import METHODS, choose
+from .options import BaseOptions, option
+from .plan import EVERY_FRAME, Plan, completed
+from .resampling import placing, planning, rate
+from .resampling.planning import Resampling
+from .running import Run, Tracks, refuse_too_many, rotations_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(BaseOptions):
+    method: str = option("squad", "default: squad", "choice", choices=METHODS)
+    order: int | None = option(None, "for the methods that take one; default: 3", "count", metavar="N")
+    fps: float | None = option(None, "a new frame rate; the duration in seconds is kept", "positive", metavar="F")
+    step: float = option(1.0, "frames between keys; default: 1", "positive", metavar="S")
+    clamp: bool = option(True, "let the curve overshoot keys and drift in holds", flag="--no-clamp")
+    keep_easing: bool = option(False, "keep the timing of handles and easings, along the curve's path")
+    tolerance: float | None = option(None, "write the fewest keys that follow the curve this closely", "angle")
+    cubic: bool = option(False, "in glTF, write CUBICSPLINE keys instead of LINEAR ones")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        choose(self.method, self.order)
+        positive("step", self.step)
+        if self.tolerance is not None:
+            positive("tolerance", self.tolerance)
+        if self.fps is not None:
+            object.__setattr__(self, "fps", exact_rate(self.fps))
+
+    @property
+    def thins(self) -> bool:
+        return self.tolerance is not None or self.step != 1 or self.cubic
+
+
+def _warn_of_lost_timing(plans: list[Plan], run: Run) -> None:
+    lost = [(*plan.timing_lost, plan.track.place) for plan in plans if plan.timing_lost]
+    if lost:
+        angle, frame, place = max(lost, key=lambda entry: entry[0])
+        run.report.warnings.append(
+            f"the easing of {counted(len(lost), 'track')} was replaced by the spline's own timing, up to "
+            f"{degrees(angle):.3g}° away ({place.at_frame(frame)}): keep_easing (--keep-easing) keeps it"
+        )
+
+
+def resampled(clips: list[Clip], settings: Resampling, cubic: bool, run: Run) -> Tracks:
+    """The clips' rotation tracks, resampled."""
+    plans = []
+    for clip in clips:
+        for track in clip.rotations:
+            try:
+                plans.append(planning.plan(track, settings, clip.style.with_cubic(cubic)))
+            except UnsafeError as reason:
+                run.skip(track, reason)
+    _warn_of_lost_timing(plans, run)
+    return completed(plans, clips[0].style.with_cubic(cubic), run) if clips else {}
+
+
+def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
+    if not clips:
+        return clips
+    style, ratio = clips[0].style, (options.fps or clips[0].fps) / clips[0].fps
+    if style.every_frame and (options.tolerance or options.step != 1):
+        run.report.warnings.append(EVERY_FRAME)
+        options = replace(options, tolerance=None, step=1.0)
+    settings = Resampling(
+        options.method,
+        options.order,
+        options.step,
+        options.tolerance,
+        options.clamp,
+        options.frame_range,
+        keep_easing=options.keep_easing,
+        new_rate=ratio != 1,
+    )
+    refuse_too_many(rotations_of(clips), settings.spacing / ratio, options.frame_range)
+    if options.step < KEY_GAP:
+        raise ValueError(f"step is {options.step:g}: use at least {KEY_GAP}, since Blender merges keys that are closer")
+    if not options.keep_easing and any(
+        t.spherical and t.keyed[0].interpolation[0] == BEZIER for t in rotations_of(clips)
+    ):
+        run.report.warnings.append(f"CUBICSPLINE tangents gave way to the {options.method} curve through their keys")
+
+    clips = run.repair(clips)
+    if options.fps and (ratio != 1 or not style.any_time):
+        clips = rate.converted(clips, options.fps, run)
+    tracks = resampled(clips, settings, options.cubic, run)
+    if options.fps and not style.any_time and (options.step % 1 == 0 or options.tolerance):
+        tracks = {address: placing.keyed_on_whole_frames(track) for address, track in tracks.items()}
+    return [clip.with_tracks(tracks) for clip in clips]

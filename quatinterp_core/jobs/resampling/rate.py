@@ -1,0 +1,50 @@
+"""Clips at another frame rate, with every key at the same second."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...animation import modes
+from ...animation.clip import Clip
+from ...animation.track import Track
+from ..faults import repair
+from ..running import Run, rotations_of
+from . import placing
+
+
+def _stretched(track: Track, ratio: float, origin: float) -> Track:
+    def moved(frame: float) -> float:
+        return origin + (frame - origin) * ratio
+
+    channels = [channel and channel.retimed(ratio, origin) for channel in track.channels]
+    if any(channel and not (np.diff(channel.times) > 0).all() for channel in channels):
+        raise ValueError(f"{track.place}: at the new rate two of its keys would fall on one time; remove one")
+    seams = tuple((moved(first), moved(last)) for first, last in track.seams)
+    stretched = replace(track.with_channels(channels), seams=seams)
+    if ratio >= 1 or not modes.angle_rows(track.mode) or len(track.invalid_keys()):
+        return stretched
+    known_faults = np.array([moved(fault.frame) for fault in repair.find(track)[1]])
+    return placing.with_spins_spelled_out(stretched, known_faults)
+
+
+def _at_rate(clip: Clip, fps: float) -> Clip:
+    ratio, origin = fps / clip.fps, clip.origin
+    return replace(
+        clip,
+        fps=fps,
+        start=origin + (clip.start - origin) * ratio,
+        end=origin + (clip.end - origin) * ratio,
+        tracks=tuple(_stretched(track, ratio, origin) for track in clip.tracks),
+        fixed=tuple(_stretched(track, ratio, origin) for track in clip.fixed),
+    )
+
+
+def converted(clips: list[Clip], fps: float, run: Run) -> list[Clip]:
+    clips = run.at_rate(clips, partial(_at_rate, fps=fps))
+    for track in rotations_of(clip for clip in clips if not clip.style.any_time):
+        if track.loop and track.times[-1] % 1:
+            run.warn(track, ["its loop no longer ends on a whole frame, so its last key stays between two"])
+    return clips

@@ -1,0 +1,51 @@
+"""The table of jobs. A row here reaches every format, Blender and the command line."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..animation.clip import Clip
+from . import align, check, fix, reduce, resample, retime
+from .options import BaseOptions
+from .running import Context, Outcome, Run
+
+
+@dataclass(frozen=True)
+class Job:
+    options: type[BaseOptions]
+    run: Callable[[list[Clip], Any, Run], list[Clip]]
+    summary: str
+    command: bool = True  # whether the command line offers it
+    changes: bool = True  # whether it has anything to write
+    whole: bool = False  # whether it needs the skeleton, locations and scales
+    command_defaults: Mapping[str, object] = field(default_factory=dict)  # options that the command line always sets
+
+    def thins(self, options: BaseOptions) -> bool:
+        return options.thins
+
+
+JOBS = {
+    "check": Job(check.Options, check.run, "list rotation faults, and change nothing", changes=False),
+    "fix": Job(
+        fix.Options,
+        fix.run,
+        "repair sign flips, Euler wraps and NLA clashes, keeping every keyed pose",
+        command_defaults={"align": True},
+    ),
+    "align": Job(align.Options, align.run, "make NLA strips blend the short way", command=False),
+    "resample": Job(
+        resample.Options, resample.run, "repair, then replace the keys by samples of a smooth rotation curve"
+    ),
+    "retime": Job(retime.Options, retime.run, "play the same at another frame rate", command=False),
+    "reduce": Job(
+        reduce.Options, reduce.run, "repair, then keep the fewest keys that stay within an angle", whole=True
+    ),
+}
+
+
+def perform(job: Job, clips: list[Clip], options: BaseOptions, context: Context | None = None) -> Outcome:
+    """Run a job. It only computes: the source then writes what the outcome has changed."""
+    run = Run(clips, options.frame_range, context or Context())
+    return run.finish(job.run(clips, options, run), counts_keys=job.changes)
