@@ -53,7 +53,7 @@ def retime(
     progress: Progress | None = None,
     loop: bool = False,
 ) -> Outcome:
-    """Run a job that changes the rate to `options.fps` on the actions `target`, by default all. The rest is stretched."""
+    """Run a job that sets the rate to `options.fps` on the actions `target`, or all. The rest is only stretched."""
     import bpy
 
     if not isinstance(scene, bpy.types.Scene):
