@@ -95,9 +95,9 @@ class _Mixer:
         for samples in _slices(where):
             own, frame = layer.action_frames[samples], float(self._frames[samples].mean())
             reason = f"{what} near frame {frame_text(round(frame))}"
-            # The samples stop half a step short of the edges.
-            margin = _ROUNDING + (float(np.median(np.abs(np.diff(own)))) / 2 if len(own) > 1 else 0.0)
-            first, last = float(own.min()) - margin, float(own.max()) + margin
+            if len(own) > 1:  # the samples stop half a step short of the edges
+                own = np.append(own, own[[0, -1]] + (own[[0, -1]] - own[[1, -2]]) / 2)
+            first, last = float(own.min()) - _ROUNDING, float(own.max()) + _ROUNDING
             reading = Reading(reason, first, last, whole_turns, frame if fade else None)
             self.mix.roles[key_of(layer)].readings.append(reading)
 

@@ -100,6 +100,12 @@ def _stretch_controls(edit: Edit, strip: NlaStrip, stretch: Stretch, where: str)
     return warnings
 
 
+def _keep_holding(edit: Edit, strip: NlaStrip) -> None:
+    """A meta strip holds what plays at its very end, which rounding can put just past the last strip within it."""
+    if len(strip.strips) and strip.frame_end % 1 and strip.strips[-1].extrapolation == "NOTHING":
+        edit.set(strip.strips[-1], "extrapolation", "HOLD_FORWARD")
+
+
 def stretch_strips(edit: Edit, owner: Any, stretch: Stretch) -> list[str]:
     """Stretch every strip of a data-block. Returns warnings."""
     strips = actions.strips_of(owner)
@@ -115,5 +121,6 @@ def stretch_strips(edit: Edit, owner: Any, stretch: Stretch) -> list[str]:
         if owner.override_library and track.is_override_data
     ]
     for strip in strips:
+        _keep_holding(edit, strip)
         warnings += _stretch_controls(edit, strip, stretch, f"{owner.name}, strip {strip.name}")
     return warnings

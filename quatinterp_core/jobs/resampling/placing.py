@@ -9,7 +9,7 @@ import numpy as np
 from ...algebra import planar
 from ...algebra.checks import Array
 from ...animation import modes, steps
-from ...animation.channel import BEZIER, LINEAR, Channel, single
+from ...animation.channel import BEZIER, CONSTANT, LINEAR, Channel, single
 from ...animation.editing import on_whole_frames, with_keys_at
 from ...animation.steps import BAKED_WITHIN
 from ...animation.timeline import KEY_GAP, grid
@@ -113,11 +113,13 @@ def with_spins_spelled_out(track: Track, known_faults: Array) -> Track:
         frames = [f.frame for f in repair.find(track)[1] if not np.isclose(known_faults, f.frame, atol=1e-3).any()]
         added = []
         for channel in track.keyed:
-            later = np.flatnonzero(np.isin(channel.times[1:], frames) & (np.diff(channel.times) >= 2 * KEY_GAP)) + 1
+            divisible = (np.diff(channel.times) >= 2 * KEY_GAP) & (channel.interpolation[:-1] != CONSTANT)
+            later = np.flatnonzero(np.isin(channel.times[1:], frames) & divisible) + 1
             added.append(single((channel.times[later - 1] + channel.times[later]) / 2))
         middles = np.unique(np.concatenate(added))
         if not len(middles):
-            break
+            # Nothing turns in a cut, so there the next key may as well be respelled.
+            return repair.find(track)[0] if frames and not (len(known_faults) or track.readings) else track
         track = track.with_channels([c if c is None else with_keys_at(c, middles) for c in track.channels])
         track = replace(track, only_stretches=True)
     return track

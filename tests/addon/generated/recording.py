@@ -120,6 +120,7 @@ def _describe_owner(take, obj, bone, known):
     for other, other_bone in [(obj, bone), *_leaders(obj, bone)]:
         take.layers += _layers(other, other_bone, take.frames, known)
         take.blending = take.blending | _blending(other, take.frames)
+        take.undefined = take.undefined | _on_a_loose_seam(other, take.frames)
         take.names |= {other.name, *(strip.action.name for strip in _strips(other) if strip.action)}
         take.names |= {_active(other).name} if _active(other) else set()
     take.in_range = np.any([(take.frames >= first) & (take.frames <= last) for first, last in _ranges(obj)], axis=0)
@@ -153,7 +154,7 @@ def record(frames, known):
     for (obj, bone), played in zip(owners, _play(matrices, frames), strict=True):
         kind = "constraint" if obj.constraints else "owner"
         takes[obj.name, bone] = Take(kind, set(), frames, played[:, :4], played[:, 4:7])
-        takes[obj.name, bone].undefined = (played[:, 7] < _NO_LENGTH) | _on_a_loose_seam(obj, frames)
+        takes[obj.name, bone].undefined = played[:, 7] < _NO_LENGTH
         _describe_owner(takes[obj.name, bone], obj, bone, known)
     for obj in bpy.data.objects:
         for constraint in obj.constraints:
