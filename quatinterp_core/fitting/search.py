@@ -19,12 +19,13 @@ from .segments import Segments
 
 _STARTS = 3  # how many of the farthest keys that the same number of segments reach are tried as the next start
 _ENDS = 6  # ends tried for each track in one round
+_FIRST_GUESS = 4  # samples in a first segment
 _CLOSE_ENOUGH = 0.004  # the share of its length to which a long segment's end is found
 
 
 @dataclass(frozen=True)
 class Samples:
-    """A stretch of motion. The arrays have one entry for each sample, on their last axis."""
+    """Motion with no cut in it. The arrays have one entry for each sample, on their last axis."""
 
     times: Array
     values: Array
@@ -36,23 +37,23 @@ class Samples:
 
 
 class _Problem:
-    def __init__(self, mode: str, stretches: list[Samples], linear: bool) -> None:
+    def __init__(self, mode: str, motions: list[Samples], linear: bool) -> None:
         self.times, self.values, allowed, self.keyable, self.forced = (
-            np.concatenate([getattr(s, name) for s in stretches], axis=-1)
+            np.concatenate([getattr(s, name) for s in motions], axis=-1)
             for name in ("times", "values", "allowed", "keyable", "forced")
         )
-        self.lasts = np.cumsum([len(s.times) for s in stretches]) - 1
+        self.lasts = np.cumsum([len(s.times) for s in motions]) - 1
         self.firsts = np.append(0, self.lasts[:-1] + 1)
         self.forced[self.firsts] = self.forced[self.lasts] = True
         self.keyable |= self.forced
-        keeps_length = np.repeat([s.keeps_length for s in stretches], self.lasts + 1 - self.firsts)
+        keeps_length = np.repeat([s.keeps_length for s in motions], self.lasts + 1 - self.firsts)
         self._mode, self._keyable_so_far = mode, np.cumsum(self.keyable)
         self._segments = Segments(mode, self.times, self.values, allowed, linear, keeps_length)
         self._pins: Array | None = None
-        for stretch, first, last in zip(stretches, self.firsts, self.lasts, strict=True):
-            if stretch.slopes is not None:
+        for motion, first, last in zip(motions, self.firsts, self.lasts, strict=True):
+            if motion.slopes is not None:
                 self._pins = np.full(self.values.shape, np.nan) if self._pins is None else self._pins
-                self._pins[:, first : last + 1] = stretch.slopes
+                self._pins[:, first : last + 1] = motion.slopes
 
     def held(self, start: Array, end: Array) -> Array | None:
         return None if self._pins is None else np.array([self._pins[:, start], self._pins[:, end]])
@@ -73,52 +74,95 @@ class _Problem:
         return short | (successive & (planar.dot(a, b) >= -HALF_TURN_TIE))
 
     def between(self, keys: Array) -> tuple[Array, Array]:
-        """The segments between successive `keys` that belong to one stretch."""
+        """The segments between successive `keys` that belong to one motion."""
         own = ~np.isin(keys[:-1], self.lasts)
         return keys[:-1][own], keys[1:][own]
 
 
+@dataclass
+class _Frontier:
+    """How far the search has come in each interval between two forced keys. Positions count the keyable samples."""
+
+    stop: Array  # the interval's last position
+    starts: Array  # `(intervals, _STARTS)`: where its next segment may start, farthest first
+    reached: Array  # likewise, the farthest ends that a segment from those starts is known to reach
+    too_far: Array  # the nearest end that is known to be out of reach, or 0
+    last_length: Array  # of the segment before, as a guess at this one's
+
+    def unfinished(self) -> _Frontier:
+        active = self.reached[:, 0] < self.stop
+        return self if active.all() else _Frontier(*(array[active] for array in vars(self).values()))
+
+    def ends_to_try(self) -> tuple[Array, Array]:
+        """`(intervals, _ENDS)` ends, which gallop ahead and then close in; and where they are as close as need be."""
+        best = self.reached[:, 0]
+        length = best - self.starts[:, 0]
+        galloping = 2 * np.maximum(self.last_length, length) // _ENDS
+        closing_in = (self.too_far - best + _ENDS - 1) // _ENDS
+        stride = np.where(self.too_far > 0, closing_in, galloping)
+        finest = np.maximum(length * _CLOSE_ENOUGH, 1).astype(int)
+        ends = best[:, None] + np.maximum(stride, finest)[:, None] * np.arange(1, _ENDS + 1)
+        return np.minimum(ends, self.stop[:, None]), stride <= finest
+
+    def pairs_to_try(self, ends: Array, last_round: Array) -> Array:
+        """`(intervals, _STARTS, _ENDS)`. The nearer starts are tried only in a segment's last round."""
+        pairs = np.ones((len(ends), _STARTS, _ENDS), bool)
+        distinct_starts = self.starts[:, 1:] < self.starts[:, :-1]
+        pairs[:, 1:] = (last_round[:, None] & distinct_starts)[..., None]
+        distinct_ends = ends[:, :-1] < self.stop[:, None]
+        pairs[..., 1:] &= distinct_ends[:, None]
+        return pairs
+
+    def record(self, ends: Array, fits: Array, last_round: Array) -> Array:
+        """Take in which ends were reached. Returns the intervals that go on to their next segment."""
+        self.reached = np.sort(np.hstack([self.reached, ends * fits]), axis=1)[:, : -_STARTS - 1 : -1]
+        beyond = ends > self.reached[:, :1]
+        bounded = beyond[:, -1]
+        self.too_far = np.where(bounded, ends[np.arange(len(ends)), beyond.argmax(axis=1)], 0)
+        only_stop_missed = (self.too_far - self.reached[:, 0] == 1) & (ends[:, 0] == self.stop)
+        moving = np.flatnonzero(bounded & (last_round | only_stop_missed))
+        self.last_length[moving] = self.reached[moving, 0] - self.starts[moving, 0]
+        self.starts[moving] = self.reached[moving]
+        self.reached[moving] = self.starts[moving, :1] + 1  # a single step always fits
+        self.too_far[moving] = 0
+        return moving
+
+
+def _keyable_samples(problem: _Problem) -> Array:
+    """The samples where keys should go, and all those between two of them that no one segment can join."""
+    start, end = problem.between(np.flatnonzero(problem.keyable))
+    fits = problem.fit(start, end)[0]
+    for first, last in zip(start[~fits], end[~fits], strict=True):
+        problem.keyable[first:last] = True
+    return np.flatnonzero(problem.keyable)
+
+
 def _search(problem: _Problem) -> Array:
     """The samples to key."""
-    start, end = problem.between(np.flatnonzero(problem.keyable))
-    for a, b in np.array([start, end]).T[~problem.fit(start, end)[0]]:
-        problem.keyable[a:b] = True
-    places = np.flatnonzero(problem.keyable)  # from here on, positions count these
-    firsts, stops = (places.searchsorted(samples) for samples in problem.between(np.flatnonzero(problem.forced)))
-    parent, ladder = np.arange(len(places)) - 1, np.arange(1, _ENDS + 1)
-    # One row for each lane: a run between two forced keys. `reached` starts with the step that always fits.
-    stop, starts = stops, firsts[:, None].repeat(_STARTS, axis=1)
-    reached, too_far, guess = starts + 1, np.zeros(len(stop), int), np.full(len(stop), 4)
-    while (active := reached[:, 0] < stop).any():
-        if not active.all():
-            stop, starts, reached, too_far, guess = (a[active] for a in (stop, starts, reached, too_far, guess))
-        best, length = reached[:, 0], reached[:, 0] - starts[:, 0]
-        stride = np.where(too_far > 0, (too_far - best + _ENDS - 1) // _ENDS, 2 * np.maximum(guess, length) // _ENDS)
-        finest = np.maximum(length * _CLOSE_ENOUGH, 1).astype(int)
-        final = stride <= finest
-        ends = best[:, None] + np.maximum(stride, finest)[:, None] * ladder
-        tried = np.ones((len(stop), _STARTS, _ENDS), bool)
-        tried[:, 1:] = (final[:, None] & (starts[:, 1:] < starts[:, :-1]))[..., None]
-        tried[..., 1:] &= (ends[:, :-1] < stop[:, None])[:, None]
-        ends = np.minimum(ends, stop[:, None])
-        lane, row, column = np.nonzero(tried)
-        tried[lane, row, column] = problem.fit(places[starts[lane, row]], places[ends[lane, column]])[0]
-        fits = tried.any(axis=1)
-        lane, column = np.nonzero(fits)
-        parent[ends[lane, column]] = starts[lane, tried[lane, :, column].argmax(axis=1)]
-        reached = np.sort(np.hstack([reached, ends * fits]), axis=1)[:, : -_STARTS - 1 : -1]
-        beyond = ends > reached[:, :1]
-        too_far = np.where(beyond[:, -1], ends[np.arange(len(stop)), beyond.argmax(axis=1)], 0)
-        moves = np.flatnonzero(beyond[:, -1] & (final | (too_far - reached[:, 0] == 1) & (ends[:, 0] == stop)))
-        guess[moves], starts[moves] = reached[moves, 0] - starts[moves, 0], reached[moves]
-        reached[moves], too_far[moves] = starts[moves, :1] + 1, 0
-        parent[reached[moves, 0]] = starts[moves, 0]
-    chosen, parents = firsts.tolist(), parent.tolist()
+    samples = _keyable_samples(problem)
+    firsts, stops = (samples.searchsorted(ends) for ends in problem.between(np.flatnonzero(problem.forced)))
+    previous_key = np.arange(len(samples)) - 1
+    starts = firsts[:, None].repeat(_STARTS, axis=1)
+    frontier = _Frontier(stops, starts, starts + 1, np.zeros(len(stops), int), np.full(len(stops), _FIRST_GUESS))
+    while len((frontier := frontier.unfinished()).stop):
+        ends, last_round = frontier.ends_to_try()
+        fits = frontier.pairs_to_try(ends, last_round)
+        interval, start, end = np.nonzero(fits)
+        tried = samples[frontier.starts[interval, start]], samples[ends[interval, end]]
+        fits[interval, start, end] = problem.fit(*tried)[0]
+
+        reached = fits.any(axis=1)
+        interval, end = np.nonzero(reached)
+        previous_key[ends[interval, end]] = frontier.starts[interval, fits[interval, :, end].argmax(axis=1)]
+        moving = frontier.record(ends, reached, last_round)
+        previous_key[frontier.reached[moving, 0]] = frontier.starts[moving, 0]
+
+    chosen, previous = firsts.tolist(), previous_key.tolist()
     for first, position in zip(firsts.tolist(), stops.tolist(), strict=True):
         while position > first:
             chosen.append(position)
-            position = parents[position]
-    return places[np.unique(chosen)]
+            position = previous[position]
+    return samples[np.unique(chosen)]
 
 
 def _smoothed(problem: _Problem, start: Array, end: Array) -> Array:
@@ -151,9 +195,9 @@ def _smoothed(problem: _Problem, start: Array, end: Array) -> Array:
     return slopes
 
 
-def fit(mode: str, stretches: list[Samples], linear: bool = False) -> list[Piece]:
-    """Few keys for each stretch: Bezier keys, or with `linear`, quaternions to be played by slerp."""
-    problem = _Problem(mode, stretches, linear)
+def fit(mode: str, motions: list[Samples], linear: bool = False) -> list[Piece]:
+    """Few keys for each motion: Bezier keys, or with `linear`, quaternions to be played by slerp."""
+    problem = _Problem(mode, motions, linear)
     keys = _search(problem)
     start, end = problem.between(keys)
     slopes = np.zeros((2, len(problem.values), len(start))) if linear else _smoothed(problem, start, end)

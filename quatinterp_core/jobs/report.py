@@ -50,7 +50,7 @@ class Fault(Place):
 
     @property
     def severity(self) -> str:
-        """"error", or "warning" for what may be deliberate."""  # fmt: skip
+        """Either "error" or, for what may be deliberate, "warning"."""
         return KINDS[self.kind].severity
 
     def __str__(self) -> str:
