@@ -9,8 +9,10 @@ import numpy as np
 from ..algebra.checks import Array
 from ..algebra.euler import ORDERS
 from . import modes
+from .channel import BEZIER, LINEAR, stacked
 from .track import Track
 
+_QUARTERS = np.array([0.25, 0.5, 0.75])
 _BLOCK = 1 << 16  # frames at a time
 _MOST_SAMPLES = 1 << 22  # beyond this, a long track is sampled more coarsely
 
@@ -18,6 +20,28 @@ _MOST_SAMPLES = 1 << 22  # beyond this, a long track is sampled more coarsely
 class Change(NamedTuple):
     angle: float
     frame: float
+
+
+def quarters(frames: Array) -> Array:
+    """A quarter of the way through every segment, then half way, and then three quarters."""
+    return (frames[:-1] + np.outer(_QUARTERS, np.diff(frames))).ravel()
+
+
+def played_at_quarters(track: Track) -> Array:
+    """What plays at `quarters(track.times)`. Where all segments are of one kind, no key has to be looked up."""
+    stack = stacked(track.keyed) if len(track.keyed) == len(track.channels) else None
+    if stack is not None and (stack.interpolation[:-1] == BEZIER).all():
+        return stack.across(_QUARTERS).reshape(len(track.channels), -1)
+    if stack is not None and (stack.interpolation[:-1] == LINEAR).all() and not track.spherical:
+        start, rise = stack.values[:, None, :-1], np.diff(stack.values)[:, None]
+        return (start + rise * _QUARTERS[:, None]).reshape(len(track.channels), -1)
+    return track.play(quarters(track.times))
+
+
+def _keyed_on_every_frame(old: Track, new: Track) -> bool:
+    times = old.times
+    consecutive = len(times) > 1 and times[0] % 1 == 0 and (np.diff(times) == 1).all()
+    return bool(consecutive and np.array_equal(times, new.times))
 
 
 def _modes_played(track: Track) -> tuple[str, ...]:
@@ -34,6 +58,9 @@ def between(track: Track, frames: Array, before: Array, after: Array) -> Change:
 
 def largest(old: Track, new: Track, spacing: float) -> Change:
     """The largest angle between what the two play, every `spacing` frames over the keys of both."""
+    if spacing == 0.25 and not old.spherical and _keyed_on_every_frame(old, new):
+        on_keys = between(old, old.times, old.values, new.values)
+        return max(on_keys, between(old, quarters(old.times), played_at_quarters(old), played_at_quarters(new)))
     first, last = min(old.times[0], new.times[0]), max(old.times[-1], new.times[-1])
     while (last - first) / spacing > _MOST_SAMPLES:
         spacing *= 2

@@ -50,16 +50,30 @@ class Channel:
         reach = np.concatenate([third[:1], third, third[-1:]]) if len(third) else np.ones(2)
         back, forth = reach[:-1], reach[1:]
         return cls(
-            times, values, times - back, values - arriving * back, times + forth, values + leaving * forth,
-            np.full(len(times), kind, np.uint8), np.full(len(times), NEW), np.ones(len(times), bool),
-        )  # fmt: skip
+            times,
+            values,
+            times - back,
+            values - arriving * back,
+            times + forth,
+            values + leaving * forth,
+            np.full(len(times), kind, np.uint8),
+            np.full(len(times), NEW),
+            np.ones(len(times), bool),
+        )
 
     def row(self, *index: int) -> Channel:
         """One channel of a stack."""
         return Channel(
-            self.times, self.values[index], self.left_times, self.left_values[index], self.right_times,
-            self.right_values[index], self.interpolation, self.origin, self.shaped,
-        )  # fmt: skip
+            self.times,
+            self.values[index],
+            self.left_times,
+            self.left_values[index],
+            self.right_times,
+            self.right_values[index],
+            self.interpolation,
+            self.origin,
+            self.shaped,
+        )
 
     def take(self, index: Array) -> Channel:
         """A copy that has the chosen keys, with arrays of its own."""

@@ -76,9 +76,18 @@ def _in_place_of(old: Channel, new: Channel) -> tuple[Channel, Array, Array]:
         kinds = np.append(kinds[:-1], old.interpolation[-1])
     values = np.where(same & (np.abs(new.values - before) < _ROUNDING), before, new.values)
     channel = Channel(
-        new.times, values, new.left_times, new.left_values, new.right_times, new.right_values, kinds, origin,
-        new.shaped, old.extrapolates, old.easings,
-    )  # fmt: skip
+        new.times,
+        values,
+        new.left_times,
+        new.left_values,
+        new.right_times,
+        new.right_values,
+        kinds,
+        origin,
+        new.shaped,
+        old.extrapolates,
+        old.easings,
+    )
     return channel, match, same
 
 

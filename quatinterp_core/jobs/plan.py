@@ -9,7 +9,7 @@ import numpy as np
 from ..algebra import planar
 from ..algebra.checks import Array
 from ..animation import modes
-from ..animation.change import Change
+from ..animation.change import Change, played_at_quarters, quarters
 from ..animation.channel import BEZIER, LINEAR
 from ..animation.clip import Style
 from ..animation.track import Piece, Track
@@ -38,8 +38,21 @@ class Plan:
     def error_of(self, written: Track) -> Change:
         """How far `written` plays from the probes."""
         times, values = (np.concatenate(part, axis=-1) for part in zip(*self.probes, strict=True))
-        errors = modes.distance(written.mode, written.play(times), values)
+        played = played_at_quarters(written) if np.array_equal(times, quarters(written.times)) else written.play(times)
+        errors = modes.distance(written.mode, played, values)
         return Change(float(errors.max()), float(times[errors.argmax()]))
+
+    def carried_out(self, style: Style, run: Run, only_if_fewer: bool = False) -> Track:
+        """The track with its new keys. With `only_if_fewer`, it is left as it is unless it loses keys."""
+        track = self.track
+        run.warn(track, self.warnings)
+        if not self.pieces:
+            return track
+        written = track.with_pieces(self.pieces, LINEAR if style.linear else BEZIER)
+        if only_if_fewer and written.key_count >= track.key_count:
+            return track
+        run.note_error(track, self.error_of(written))
+        return written
 
     def keep_seam_smooth(self) -> None:
         """`join_ends`, if the track is a loop and the stretches reach its seam."""
@@ -80,12 +93,6 @@ def completed(plans: list[Plan], style: Style, run: Run, only_if_fewer: bool = F
     _fit_together(plans, style)
     tracks = {}
     for done, plan in enumerate(plans, 1):
-        track = plan.track
-        written = track.with_pieces(plan.pieces, LINEAR if style.linear else BEZIER) if plan.pieces else track
-        if written is not track and not (only_if_fewer and written.key_count >= track.key_count):
-            run.note_error(track, plan.error_of(written))
-            track = written
-        tracks[track.address] = track
-        run.warn(track, plan.warnings)
+        tracks[plan.track.address] = plan.carried_out(style, run, only_if_fewer)
         run.progress(0.5 + 0.5 * done / len(plans))
     return tracks

@@ -16,7 +16,8 @@ from ..curves.methods import METHODS, choose
 from .options import BaseOptions, option
 from .plan import EVERY_FRAME, Plan, completed
 from .resampling import placing, planning, rate
-from .resampling.planning import Resampling
+from .resampling.bundles import bundled
+from .resampling.settings import Resampling
 from .running import Run, Tracks, refuse_too_many, rotations_of
 
 
@@ -57,15 +58,28 @@ def _warn_of_lost_timing(plans: list[Plan], run: Run) -> None:
 
 def resampled(clips: list[Clip], settings: Resampling, cubic: bool, run: Run) -> Tracks:
     """The clips' rotation tracks, resampled."""
-    plans = []
-    for clip in clips:
-        for track in clip.rotations:
-            try:
-                plans.append(planning.plan(track, settings, clip.style.with_cubic(cubic)))
-            except UnsafeError as reason:
+    if not clips:
+        return {}
+    style, rotations = clips[0].style.with_cubic(cubic), rotations_of(clips)
+    tracks: Tracks = {}
+    to_fit: list[Plan] = []
+    eased: list[Plan] = []
+    for bundle in bundled(rotations, settings):
+        try:
+            plans = planning.plan(bundle, settings, style)
+        except UnsafeError as reason:
+            for track in bundle:
                 run.skip(track, reason)
-    _warn_of_lost_timing(plans, run)
-    return completed(plans, clips[0].style.with_cubic(cubic), run) if clips else {}
+            continue
+        eased += [plan for plan in plans if plan.timing_lost]
+        if settings.tolerance is None:
+            # Finished at once, so that only one bundle's samples are held at a time.
+            tracks |= {plan.track.address: plan.carried_out(style, run) for plan in plans}
+            run.progress(len(tracks) / len(rotations))
+        else:
+            to_fit += plans
+    _warn_of_lost_timing(eased, run)
+    return tracks | completed(to_fit, style, run)
 
 
 def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:

@@ -13,7 +13,7 @@ from . import resample
 from .faults import repair
 from .options import BaseOptions
 from .resampling import placing, rate
-from .resampling.planning import Resampling
+from .resampling.settings import Resampling
 from .running import Run, refuse_too_many, rotations_of
 
 

@@ -1,4 +1,4 @@
-"""An interpolant through a stretch of a track's keys, spelled in the track's own channels."""
+"""An interpolant through a run of a track's keys, spelled in the track's own channels."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ SLOPE_STEP = 1e-3  # frames, over which a slope is measured where there is no fo
 
 
 class Path(Protocol):
-    """Values have shape `(components, samples)`."""
+    """Values have shape `(components, samples)`, or `(components, tracks, samples)` for a bundle."""
 
     by_channel: Array  # the frames at which a segment starts that is not spherical
 

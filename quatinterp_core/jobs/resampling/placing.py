@@ -10,13 +10,16 @@ from ...algebra import planar
 from ...algebra.checks import Array
 from ...animation import modes, steps
 from ...animation.channel import BEZIER, CONSTANT, LINEAR, Channel, single
+from ...animation.clip import Style
 from ...animation.editing import on_whole_frames, with_keys_at
+from ...animation.names import frame_text
 from ...animation.steps import BAKED_WITHIN
-from ...animation.timeline import KEY_GAP, grid
-from ...animation.track import Track
+from ...animation.timeline import KEY_GAP, grid, hold_ends
+from ...animation.track import Track, UnsafeError
 from ...curves.min_acceleration import subdivide
 from ..faults import repair
 from .path import Path
+from .settings import Resampling
 
 _ROUNDS = 12  # of adding keys; each can halve a step
 _ABOUT = 0.98  # of a step
@@ -43,6 +46,40 @@ def lone_keys(times: Array, step: float) -> Array:
     return times[roomy[:-1] & roomy[1:]]
 
 
+def all_among(times: Array, frames: Array) -> bool:
+    """Whether each of `times` is one of the sorted `frames`."""
+    return np.array_equal(times, frames) or bool(np.isin(times, frames).all())
+
+
+def held_frames(mode: str, times: Array, values: Array, options: Resampling) -> Array:
+    """The frames at which holds start and end, if those are to be kept."""
+    return times[hold_ends(mode, times, values, options.step)] if options.clamp else times[:0]
+
+
+def on_steps(track: Track, times: Array, holds: Array, options: Resampling, style: Style) -> Array:
+    """The steps over the keys at `times`, with the ends, the `holds`, and the keys that stand alone."""
+    keep = np.union1d(times[[0, -1]], holds)
+    if not options.new_rate:
+        keep = np.union1d(keep, lone_keys(times, options.step))
+    if style.any_time and in_phase(track.times, options.step):
+        frames = grid(times[0], times[-1], options.step, track.times[0], keep)
+    else:
+        frames = step_frames(times, track.times[0], options.step, keep)
+    if len(frames) > 2 and np.diff(frames).min() < KEY_GAP * 0.6 < np.diff(keep).min():
+        raise UnsafeError(f"near frame {frame_text(times[-1])}, float32 cannot hold keys {options.step:g} frames apart")
+    return frames
+
+
+def wrong_way(track: Track, frames: Array, values: Array) -> Array:
+    """Which segments between keys with these values would be faulty, or go the long way round."""
+    extrapolates = any(channel.extrapolates for channel in track.keyed)
+    wrong = steps.faulty(track.mode, frames, values, extrapolates)
+    sparse = np.diff(frames) > BAKED_WITHIN
+    if sparse.any():
+        wrong = wrong | (sparse & ~steps.direct(track.mode, values[:, :-1], values[:, 1:]))
+    return wrong
+
+
 def _hides_a_turn(frames: Array, quats: Array, times: Array, keys: Array) -> Array:
     """Which steps between `frames` skip one of the quaternion `keys` that is over half a turn from their start."""
     step = frames[1:-1].searchsorted(times, "left")
@@ -52,12 +89,10 @@ def _hides_a_turn(frames: Array, quats: Array, times: Array, keys: Array) -> Arr
 
 def with_turns_kept(track: Track, path: Path, frames: Array, times: Array) -> Array:
     """`frames`, and as many more as it takes for no step to go the long way, or lose a turn of the keys at `times`."""
-    mode, extrapolates = track.mode, any(channel.extrapolates for channel in track.keyed)
-    skipped = np.setdiff1d(times, frames, assume_unique=True) if mode == modes.QUATERNION else times[:0]
+    skipped = np.setdiff1d(times, frames, assume_unique=True) if track.mode == modes.QUATERNION else times[:0]
     for _ in range(_ROUNDS):
         values, widths = path(frames), np.diff(frames)
-        wrong = steps.faulty(mode, frames, values, extrapolates)
-        wrong = wrong | ((widths > BAKED_WITHIN) & ~steps.direct(mode, values[:, :-1], values[:, 1:]))
+        wrong = wrong_way(track, frames, values).copy()
         if len(skipped) and widths.max() > np.diff(times).min():
             wrong |= _hides_a_turn(frames, values, skipped, path(skipped))
         wrong &= widths >= 2 * KEY_GAP
