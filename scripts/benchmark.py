@@ -8,6 +8,7 @@ The parts are peers, scaling, solver, start and blender; all of them by default.
 import argparse
 import subprocess
 import sys
+import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -148,22 +149,42 @@ def bare_calls(curves: list[Any]) -> None:
             points.foreach_set(name, kinds)
 
 
-def in_blender(data: Path) -> None:
+def resample() -> None:
     from quatinterp_blender import api
 
+    api.resample(blender().context.object)
+
+
+def bake() -> None:
     bpy = blender()
+    first, last = map(int, bpy.context.object.animation_data.action.frame_range)
+    with quiet():
+        bpy.ops.nla.bake(
+            frame_start=first,
+            frame_end=last,
+            only_selected=False,
+            use_current_action=True,
+            bake_types={"POSE"},
+            channel_types={"ROTATION"},
+        )
 
-    def resample() -> None:
-        api.resample(bpy.context.object)
 
-    def bake() -> None:
-        first, last = map(int, bpy.context.object.animation_data.action.frame_range)
-        with quiet():
-            bpy.ops.nla.bake(
-                frame_start=first, frame_end=last, only_selected=False, use_current_action=True, bake_types={"POSE"},
-                channel_types={"ROTATION"},
-            )  # fmt: skip
+def print_first_call(name: str) -> None:
+    """The seconds that `resample` or `bake` takes on 31 bones of 3,000 frames. Run it in a process of its own."""
+    object_with_keys(np.arange(3000), motion(3000, 31))
+    start = time.process_time()
+    {"resample": resample, "bake": bake}[name]()
+    print("seconds", time.process_time() - start, flush=True)
 
+
+def first_call(name: str) -> float:
+    code = f"import benchmark; benchmark.print_first_call({name!r})"
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parent, text=True)
+    return float(printed.partition("seconds")[2].split()[0])
+
+
+def in_blender(data: Path) -> None:
+    bpy = blender()
     heading("clip", "`api.resample`, ms", "Bake Action, ms", "ratio", "ours, over the bare bulk calls")
     for name in CLIPS:
         before = played(load_clip(data / name), range(1, 500))
@@ -177,6 +198,9 @@ def in_blender(data: Path) -> None:
             rounds=7,
         )
         row(name, f"{mine * 1e3:.0f}", f"{theirs * 1e3:.0f}", f"{theirs / mine:.1f}×", f"{mine / bare:.1f}×")
+
+    mine, theirs = (min(first_call(name) for _ in range(3)) for name in ("resample", "bake"))
+    row("3,000 frames, first call", f"{mine * 1e3:.0f}", f"{theirs * 1e3:.0f}", f"{theirs / mine:.1f}×", "")
 
     def seconds(frames: int) -> float:
         object_with_keys(np.arange(frames), motion(frames, 100))

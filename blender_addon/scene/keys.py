@@ -89,9 +89,18 @@ def read(curve: Any) -> Channel:
     (times, values), left, right = (np.array(keys[name].T, np.float64, order="C") for name in _POINTS)
     kinds, count = keys["interpolation"], len(times)
     return Channel(
-        times, values, left[0], left[1], right[0], right[1], kinds, np.arange(count), np.zeros(count, bool),
-        curve.extrapolation == "LINEAR", _easings(curve, times, values, kinds),
-    )  # fmt: skip
+        times,
+        values,
+        left[0],
+        left[1],
+        right[0],
+        right[1],
+        kinds,
+        np.arange(count),
+        np.zeros(count, bool),
+        curve.extrapolation == "LINEAR",
+        _easings(curve, times, values, kinds),
+    )
 
 
 def selected_frames(curve: Any) -> Array:

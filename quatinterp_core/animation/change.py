@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,8 @@ def played_at_quarters(track: Track) -> Array:
     return track.play(quarters(track.times))
 
 
-def _keyed_on_every_frame(old: Track, new: Track) -> bool:
+def keyed_on_every_frame(old: Track, new: Track) -> bool:
+    """Whether both have the same keys, one on each frame, so that `quarters` are the quarter frames."""
     times = old.times
     consecutive = len(times) > 1 and times[0] % 1 == 0 and (np.diff(times) == 1).all()
     return bool(consecutive and np.array_equal(times, new.times))
@@ -52,15 +54,22 @@ def _modes_played(track: Track) -> tuple[str, ...]:
 
 def between(track: Track, frames: Array, before: Array, after: Array) -> Change:
     """The largest angle between two sets of values for the track."""
-    angles = np.max([modes.distance(mode, before, after) for mode in _modes_played(track)], axis=0)
+    angles = reduce(np.maximum, (modes.distance(mode, before, after) for mode in _modes_played(track)))
     return Change(float(angles.max()), float(frames[angles.argmax()]))
+
+
+def largest_in_baked(old: Track, new: Track, new_at_quarters: Array) -> Change:
+    """`largest` at quarter frames, for tracks that are `keyed_on_every_frame`."""
+    frames = np.concatenate([old.times, quarters(old.times)])
+    before = np.hstack([old.values, played_at_quarters(old)])
+    after = np.hstack([new.values, new_at_quarters])
+    return between(old, frames, before, after)
 
 
 def largest(old: Track, new: Track, spacing: float) -> Change:
     """The largest angle between what the two play, every `spacing` frames over the keys of both."""
-    if spacing == 0.25 and not old.spherical and _keyed_on_every_frame(old, new):
-        on_keys = between(old, old.times, old.values, new.values)
-        return max(on_keys, between(old, quarters(old.times), played_at_quarters(old), played_at_quarters(new)))
+    if spacing == 0.25 and not old.spherical and keyed_on_every_frame(old, new):
+        return largest_in_baked(old, new, played_at_quarters(new))
     first, last = min(old.times[0], new.times[0]), max(old.times[-1], new.times[-1])
     while (last - first) / spacing > _MOST_SAMPLES:
         spacing *= 2

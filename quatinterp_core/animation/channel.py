@@ -143,8 +143,9 @@ class Channel:
         """What Bezier keys play at these fractions of each segment's time, shape `(..., fractions, segments)`."""
         time, value = self.beziers()
         since = np.outer(fractions, self.times[1:] - self.times[:-1])
-        s = parameter(np.tile(time, len(fractions)), since.ravel()).reshape(since.shape)
-        return cubic(value[..., None, :], s) + self.values[..., None, :-1]
+        played = cubic(value[..., None, :], parameter(time[:, None], since))
+        played += self.values[..., None, :-1]
+        return played
 
     def __call__(self, t: Array) -> Array:
         """The values that Blender plays at the frames `t`, before modifiers."""
@@ -170,12 +171,19 @@ class Channel:
         return values
 
 
+def _same_timing(one: Channel, other: Channel) -> bool:
+    for name in TIMING:
+        mine, theirs = getattr(one, name), getattr(other, name)
+        if mine is not theirs and mine.tobytes() != theirs.tobytes():
+            return False
+    return True
+
+
 def stacked(channels: list[Channel]) -> Channel | None:
     """The channels as one, if they differ only in height and have no easing or extrapolation of their own."""
     first = channels[0]
     for channel in channels:
-        pairs = ((getattr(channel, name), getattr(first, name)) for name in TIMING)
-        if channel.extrapolates or channel.easings or not all(a is b or np.array_equal(a, b) for a, b in pairs):
+        if channel.extrapolates or channel.easings or not _same_timing(channel, first):
             return None
     heights: dict[str, Any] = {name: np.array([getattr(c, name) for c in channels]) for name in HEIGHTS}
     return replace(first, **heights)
@@ -205,7 +213,7 @@ def parameter(time: Array, since: Array) -> Array:
     bend = time[1:] / width
     if np.abs(bend).max(initial=0) < 1e-3:  # handles at a third, but for rounding: one step is enough
         return s - (cubic(time, s) - since) / cubic_slope(time, s)
-    low, high = np.zeros(len(since)), np.ones(len(since))
+    low, high = np.zeros(since.shape), np.ones(since.shape)
     for _ in range(60):
         miss = cubic(time, s) - since
         unsettled = np.abs(miss) > 1e-10 * width

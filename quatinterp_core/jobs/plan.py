@@ -8,13 +8,14 @@ import numpy as np
 
 from ..algebra import planar
 from ..algebra.checks import Array
-from ..animation import modes
-from ..animation.change import Change, played_at_quarters, quarters
+from ..animation import change, modes
+from ..animation.change import Change
 from ..animation.channel import BEZIER, LINEAR
 from ..animation.clip import Style
 from ..animation.track import Piece, Track
 from ..fitting import search
 from ..fitting.search import Samples
+from .faults import detect
 from .running import Run, Tracks
 
 EVERY_FRAME = "this format has a key on every frame: for fewer keys, write .blend or glTF"
@@ -26,6 +27,10 @@ def _pinned(stretch: Samples, sample: int, slope: Array) -> Samples:
     return replace(stretch, slopes=slopes)
 
 
+def _has_errors(track: Track) -> bool:
+    return any(fault.severity == "error" for fault in detect.faults_in(track))
+
+
 @dataclass
 class Plan:
     track: Track
@@ -34,13 +39,30 @@ class Plan:
     probes: list[tuple[Array, Array]] = field(default_factory=list)  # frames and values to measure the error against
     warnings: list[str] = field(default_factory=list)
     timing_lost: tuple[float, float] | None = None  # the angle by which the animator's timing is missed, and the frame
+    same_rate: bool = False  # its result is final, and at the rate that the track was given in
+
+    def _played_at_probes(self, written: Track) -> tuple[Change, Array | None]:
+        """How far `written` plays from the probes; and what it plays there, if they are its `quarters`."""
+        times, wanted = (np.concatenate(part, axis=-1) for part in zip(*self.probes, strict=True))
+        at_quarters = np.array_equal(times, change.quarters(written.times))
+        played = change.played_at_quarters(written) if at_quarters else written.play(times)
+        errors = modes.distance(written.mode, played, wanted)
+        return Change(float(errors.max()), float(times[errors.argmax()])), played if at_quarters else None
 
     def error_of(self, written: Track) -> Change:
         """How far `written` plays from the probes."""
-        times, values = (np.concatenate(part, axis=-1) for part in zip(*self.probes, strict=True))
-        played = played_at_quarters(written) if np.array_equal(times, quarters(written.times)) else written.play(times)
-        errors = modes.distance(written.mode, played, values)
-        return Change(float(errors.max()), float(times[errors.argmax()]))
+        return self._played_at_probes(written)[0]
+
+    def _measure(self, written: Track, run: Run) -> None:
+        """Note its error, and its change from the given track if the same samples tell that."""
+        error, played = self._played_at_probes(written)
+        run.note_error(written, error)
+        if played is None:
+            return
+        given = run.given[written.address]
+        comparable = self.same_rate and not given.spherical
+        if comparable and change.keyed_on_every_frame(given, written) and not _has_errors(written):
+            run.measured[written.address] = change.largest_in_baked(given, written, played)
 
     def carried_out(self, style: Style, run: Run, only_if_fewer: bool = False) -> Track:
         """The track with its new keys. With `only_if_fewer`, it is left as it is unless it loses keys."""
@@ -51,7 +73,7 @@ class Plan:
         written = track.with_pieces(self.pieces, LINEAR if style.linear else BEZIER)
         if only_if_fewer and written.key_count >= track.key_count:
             return track
-        run.note_error(track, self.error_of(written))
+        self._measure(written, run)
         return written
 
     def keep_seam_smooth(self) -> None:

@@ -210,7 +210,7 @@ def _gimbal_warning(by_channel: Array, line: Timeline) -> list[str]:
 
 def plan(tracks: list[Track], options: Resampling, style: Style) -> list[Plan]:
     """A plan for each track of a bundle. The first track stands for all in what they have in common."""
-    plans, track = [Plan(track) for track in tracks], tracks[0]
+    plans, track = [Plan(track, same_rate=not options.new_rate) for track in tracks], tracks[0]
     lines = [Timeline.of(own, options.frame_range) for own in tracks]
     chosen = lines[0].chosen & (np.diff(lines[0].times) <= options.widest)
     if not chosen.any():
