@@ -5,7 +5,6 @@ from __future__ import annotations
 import tempfile
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast
 
 import bpy
 import numpy as np
@@ -15,53 +14,8 @@ from quatinterp_core.algebra.checks import Array
 from quatinterp_core.formats.bvh import text
 from quatinterp_core.formats.bvh.text import Bvh, Joint
 
-from ..scene import clips
-
 _Y_UP = np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
 _POSITION, _ROTATION = ["Xposition", "Yposition", "Zposition"], ["Zrotation", "Yrotation", "Xrotation"]
-
-
-class LiteralRig:
-    """An armature whose curves are the file's own channels, so that its faults show and it is written back as it was.
-
-    Blender's importer turns the angles into each bone's frame, which hides their wraps.
-    """
-
-    def __init__(self, scene: Any, source: Bvh, name: str) -> None:
-        self._source = source
-        self._object = cast(Any, bpy.data.objects.new(name, bpy.data.armatures.new(name)))
-        scene.collection.objects.link(self._object)
-        scene.view_layers[0].objects.active = self._object
-        joints = [joint for joint in source.joints if joint.name]
-        bpy.ops.object.mode_set(mode="EDIT")
-        bones = [self._object.data.edit_bones.new(joint.name) for joint in joints]
-        for bone in bones:
-            bone.tail = (0, 1, 0)
-        names = [bone.name for bone in bones]
-        bpy.ops.object.mode_set(mode="OBJECT")
-        self._curves, units = [], []
-        for joint, bone in zip(joints, (self._object.pose.bones[n] for n in names), strict=True):
-            bone.rotation_mode = joint.euler_order
-            for channel in joint.channels:
-                turns = channel.endswith("rotation")
-                self._curves.append(
-                    (bone.path_from_id("rotation_euler" if turns else "location"), "XYZ".index(channel[0]))
-                )
-                units.append(np.pi / 180 if turns else 1.0)
-        self._units = np.array(units)
-        clips.key_baked(self._object, name, dict(zip(self._curves, (source.motion * self._units).T, strict=True)))
-
-    @property
-    def action(self) -> Any:
-        return self._object.animation_data.action
-
-    def read_back(self, first: int, last: int, fps: float) -> Bvh:
-        played = clips.read_baked(self.action, np.arange(first, last + 1.0))
-        motion, source = np.array([played[curve] for curve in self._curves]).T, self._source.motion
-        # An untouched value keeps its digits, of which float32 holds only seven.
-        same = motion == (source * self._units).astype(np.float32) if motion.shape == source.shape else None
-        motion = motion / self._units
-        return replace(self._source, fps=fps, motion=motion if same is None else np.where(same, source, motion))
 
 
 def import_bvh(source: Bvh, name: str) -> None:
@@ -78,8 +32,9 @@ def import_bvh(source: Bvh, name: str) -> None:
         bpy.ops.import_anim.bvh(filepath=str(clean))
 
 
-def _sampled(scene: Any, rig: Any, first: int, last: int) -> tuple[Array, Array]:
+def _sampled(scene: bpy.types.Scene, rig: bpy.types.Object, first: int, last: int) -> tuple[Array, Array]:
     """The armature's world matrices `(frames, 4, 4)` and its bones' `(frames, bones, 4, 4)`."""
+    assert rig.pose
     world, poses = [], np.empty((last - first + 1, len(rig.pose.bones) * 16), np.float32)
     for row, frame in zip(poses, range(first, last + 1), strict=True):
         scene.frame_set(frame)
@@ -94,8 +49,9 @@ def _turn(matrices: Array) -> Array:
     return left @ right * np.sign(np.linalg.det(left @ right))[..., None, None]
 
 
-def export_bvh(scene: Any, rig: Any, first: int, last: int, fps: float) -> Bvh:
+def export_bvh(scene: bpy.types.Scene, rig: bpy.types.Object, first: int, last: int, fps: float) -> Bvh:
     """The armature's motion in world space, Y up. A joint has position channels only if it leaves its offset."""
+    assert rig.pose
     world, poses = _sampled(scene, rig, first, last)
     index = {bone.name: i for i, bone in enumerate(rig.pose.bones)}
     rests = world[0] @ np.array([bone.bone.matrix_local for bone in rig.pose.bones])

@@ -64,6 +64,16 @@ def travel(mode: str, a: Array, b: Array) -> Array:
     return planar.rotation_angle(poses[..., :-1], poses[..., 1:]).sum(axis=-1)
 
 
+def gentle(mode: str, values: Array, limit: float) -> bool:
+    """Whether these are Euler angles that move, all three together, by less than `limit` in every step.
+
+    No pose then moves further than that. It is a quick way to rule out every fault of a step.
+    """
+    if len(modes.angle_rows(mode)) < 3:
+        return False
+    return bool(np.abs(values[:, 1:] - values[:, :-1]).sum(axis=0).max(initial=0) < limit)
+
+
 def whole_turns(angles: Array) -> Array:
     """The whole turns by which each step along axis 0 exceeds half a turn."""
     steps = np.diff(angles, axis=0)

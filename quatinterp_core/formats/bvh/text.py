@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import codecs
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...algebra.checks import Array
 from ...animation.rates import exact_rate
+from .lines import NOT_BVH, Lines, split
 
 _CHANNELS = {f"{axis}{kind}".lower(): f"{axis}{kind}" for axis in "XYZ" for kind in ("position", "rotation")}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"), (b"H\0", "utf-16-le"), (b"\0H", "utf-16-be"),
-)  # fmt: skip
+_MOST_JOINTS = 10_000
+_DEEPEST = 1_000
+_LARGEST = 1e30
 
 Line = tuple[int, list[str]]
 
@@ -41,17 +41,26 @@ class Bvh:
     motion: Array  # (frames, channels), with angles in degrees
 
 
-def _decoded(data: bytes, encoding: str | None) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding or "utf-8")
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        if not data.lstrip().upper().startswith(b"HIERARCHY") and encoding == "utf-8":
-            raise ValueError("it is not a BVH file: it does not start with HIERARCHY") from None
-        raise ValueError(
-            f"line {line} is not {encoding} text: name its code page, as in --encoding cp1252 or --encoding shift_jis"
-        ) from None
+@dataclass(frozen=True)
+class Document:
+    """A file's text, what it means, and the indices of the lines that an edit can touch."""
+
+    lines: Lines
+    bvh: Bvh
+    frames_line: int
+    frame_time_line: int
+    row_lines: list[int]
+    claimed_frames: int
+
+    @property
+    def warnings(self) -> list[str]:
+        rows = len(self.row_lines)
+        if rows == self.claimed_frames:
+            return []
+        return [
+            f"its 'Frames:' line says {self.claimed_frames:,}, and there are {rows:,} rows: all of them were read, "
+            "but other programs may stop short"
+        ]
 
 
 def _numbers(line: Line, words: list[str], count: int) -> list[float]:
@@ -66,7 +75,7 @@ def _numbers(line: Line, words: list[str], count: int) -> list[float]:
         raise ValueError(
             f"line {line[0]} has {str(error).partition(': ')[2][:30]} where a number belongs{hint}"
         ) from None
-    if not np.abs(numbers).max(initial=0) < 1e30:
+    if not np.abs(numbers).max(initial=0) < _LARGEST:
         raise ValueError(f"line {line[0]} has a value that is not finite")
     return numbers
 
@@ -86,14 +95,16 @@ def _hierarchy(lines: Iterator[Line]) -> list[Joint]:
     for line in lines:
         words = line[1]
         keyword, inside = words[0].upper(), len(open_joints) > 1
-        if keyword in ("ROOT", "JOINT", "END") and (keyword == "ROOT") != inside:
-            name = (
-                ""
-                if keyword == "END"
-                else " ".join(words[1 : -1 if words[-1] == "{" else None]) or f"Joint{len(joints)}"
-            )
+        in_end_site = inside and not joints[open_joints[-1]].name
+        if keyword in ("ROOT", "JOINT", "END") and (keyword == "ROOT") != inside and not in_end_site:
+            label = " ".join(words[1:-1] if words[-1] == "{" else words[1:])
+            name = "" if keyword == "END" else label or f"Joint{len(joints)}"
             joints.append(Joint(name, open_joints[-1]))
             open_joints.append(len(joints) - 1)
+            if len(joints) > _MOST_JOINTS or len(open_joints) - 1 > _DEEPEST:
+                raise ValueError(
+                    f"line {line[0]} has one joint too many: the limit is {_MOST_JOINTS:,}, nested {_DEEPEST:,} deep"
+                )
         elif keyword == "OFFSET" and inside:
             joints[open_joints[-1]].offset = _numbers(line, words[1:], 3)
         elif keyword == "CHANNELS" and inside and open_joints[-1] == len(joints) - 1 and joints[-1].name:
@@ -109,7 +120,8 @@ def _hierarchy(lines: Iterator[Line]) -> list[Joint]:
     raise ValueError("the line 'MOTION' is missing after the joints")
 
 
-def _setting(lines: Iterator[Line], name: str) -> float:
+def _setting(lines: Iterator[Line], name: str) -> tuple[int, float]:
+    """The index of the next line, and the number that it gives for `name`."""
     line = next(lines, (0, []))
     label, _, value = " ".join(line[1]).partition(":")
     if label.strip().lower() != name.lower():
@@ -117,23 +129,48 @@ def _setting(lines: Iterator[Line], name: str) -> float:
     (number,) = _numbers(line, value.split(), 1)
     if number <= 0:
         raise ValueError(f"line {line[0]}: {name} must be above zero")
-    return number
+    return line[0] - 1, number
+
+
+def _motion(lines: Lines, row_lines: list[int], width: int) -> Array:
+    with suppress(ValueError):
+        motion = np.loadtxt([lines.items[i] for i in row_lines], comments=None, ndmin=2, encoding=lines.encoding)
+        if motion.shape == (len(row_lines), width) and -_LARGEST < motion.min() and motion.max() < _LARGEST:
+            return motion
+    # Row by row is slow, but it can name the line that is wrong.
+    rows = ((i + 1, lines.decoded(i).split()) for i in row_lines)
+    return np.array([np.array(_numbers(row, row[1], width)) for row in rows])
+
+
+def _row_lines(lines: Lines, start: int) -> list[int]:
+    """The indices of the lines from `start` on that are not blank."""
+    return [i for i in range(start, len(lines.items)) if not lines.decoded(i).isspace()]
+
+
+def read(data: bytes, encoding: str | None = None) -> Document:
+    lines = split(data, encoding)
+    header = ((i + 1, words) for i in range(len(lines.items)) if (words := lines.decoded(i).split()))
+    if [word.upper() for word in next(header, (0, []))[1]] != ["HIERARCHY"]:
+        raise ValueError(NOT_BVH)
+    if not any(b"MOTION" in line.upper() for line in lines.items):
+        raise ValueError("the file is truncated: it ends before MOTION")
+    joints = _hierarchy(header)
+    frames_line, frames = _setting(header, "Frames")
+    frame_time_line, seconds = _setting(header, "Frame Time")
+    if frames % 1:
+        raise ValueError(f"line {frames_line + 1}: Frames must be a whole number")
+    row_lines = _row_lines(lines, frame_time_line + 1)
+    if frames > len(row_lines):
+        raise ValueError(
+            f"the header claims {frames:,.0f} frames, and there are {len(row_lines):,}: the file is truncated"
+        )
+    width = sum(len(joint.channels) for joint in joints)
+    bvh = Bvh(joints, exact_rate(1 / seconds), _motion(lines, row_lines, width))
+    return Document(lines, bvh, frames_line, frame_time_line, row_lines, int(frames))
 
 
 def parse(data: bytes, encoding: str | None = None) -> Bvh:
-    text = _decoded(data, encoding).rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
-    lines = ((number, words) for number, line in enumerate(text.split("\n"), 1) if (words := line.split()))
-    if [word.upper() for word in next(lines, (0, []))[1]] != ["HIERARCHY"]:
-        raise ValueError("it is not a BVH file: it does not start with HIERARCHY")
-    if "MOTION" not in text.upper():
-        raise ValueError("the file is truncated: it ends before MOTION")
-    joints = _hierarchy(lines)
-    frames, seconds, rows = _setting(lines, "Frames"), _setting(lines, "Frame Time"), list(lines)
-    if frames != len(rows):
-        cause = "the file is truncated" if frames > len(rows) else "correct its 'Frames:' line"
-        raise ValueError(f"the header claims {frames:,.0f} frames, and there are {len(rows):,}: {cause}")
-    width = sum(len(joint.channels) for joint in joints)
-    return Bvh(joints, exact_rate(1 / seconds), np.array([_numbers(row, row[1], width) for row in rows]))
+    return read(data, encoding).bvh
 
 
 def _row(values: list[float]) -> str:

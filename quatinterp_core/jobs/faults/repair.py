@@ -28,6 +28,9 @@ _NEARLY_A_TURN = np.radians(15)
 _TIME_FOR_A_TURN = 4.0
 _LONGEST_LOOP_STEP = np.radians(271)  # a longer step is a flip even in a loop that turns steadily
 
+# Euler angles that step by less than this in all hold no wrap, and their twins are further away.
+_NEEDS_NO_REPAIR = np.radians(170)
+
 
 @dataclass(frozen=True)
 class _Scope:
@@ -139,6 +142,8 @@ def find(
     track: Track, spins: bool = False, frame_range: FrameRange | None = None, baked_only: bool = False
 ) -> tuple[Track, list[Fault], bool]:
     """The repaired track, the faults mended, and whether the last key became its twin."""
+    if track.aligned and steps.gentle(track.mode, track.values, _NEEDS_NO_REPAIR):
+        return track, [], False
     scope = _Scope(spins, frame_range, baked_only)
     kinds: dict[float, str] = {}
     ends_on_twin = False

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from quatinterp_core.formats.bvh import text
-from tests.addon.cli.command import SMALL_BVH
+
+from .files import SMALL_BVH
 
 CLEAN = text.text(text.parse(SMALL_BVH.encode()))
 
@@ -37,19 +38,19 @@ def test_variants_read_as_the_clean_file(data):
     ("name", "encoding"), [("Épaule gauche", "cp1252"), ("上半身", "shift_jis"), ("Грудь", "cp1251")]
 )
 def test_names_in_other_scripts_and_code_pages(name, encoding):
-    text = SMALL_BVH.replace("Chest", name)
+    named = SMALL_BVH.replace("Chest", name)
     assert (
-        text.parse(text.encode()).joints[1].name == text.parse(text.encode(encoding), encoding).joints[1].name == name
+        text.parse(named.encode()).joints[1].name == text.parse(named.encode(encoding), encoding).joints[1].name == name
     )
     with pytest.raises(ValueError, match=r"line 6 is not utf-8 text.*--encoding"):
-        text.parse(text.encode(encoding))
+        text.parse(named.encode(encoding))
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
         ("Frames: 4", "Frames: 4000000000000", "claims 4,000,000,000,000 frames, and there are 4"),
-        ("Frames: 4", "Frames: 3", "correct its 'Frames:' line"),
+        ("Frames: 4", "Frames: 3.5", "must be a whole number"),
         (" 16 24\n", "", "line 22 has 7 values where 9 belong"),
         ("0.0333333", "0", "Frame Time must be above zero"),
         ("5.5", "5,5", "decimal point"),
