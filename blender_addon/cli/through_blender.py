@@ -14,14 +14,14 @@ from quatinterp_core.jobs.resampling.planning import Resampling
 
 from .. import api
 from ..files import loading, saving
-from ..scene import binding, clips, retiming, timing
+from ..scene import binding, retiming, takes, timing
 from . import direct, plot
 from .task import GLTF, Options, Result, Task, suffix
 
 
 def _actions(scene: Any, wanted: tuple[str, ...] | None) -> list[Any]:
     """Those whose own name matches, or their clip's."""
-    named = [clip for clip in clips.find(scene)[0] if matches(clip.name, wanted)] if wanted else []
+    named = [clip for clip in takes.find(scene)[0] if matches(clip.name, wanted)] if wanted else []
     in_clips = {action for clip in named for action, _ in clip.parts.values()}
     return [action for action in bpy.data.actions if action in in_clips or matches(action.name, wanted)]
 

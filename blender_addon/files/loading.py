@@ -13,9 +13,9 @@ from quatinterp_core.formats.bvh import text
 from quatinterp_core.jobs.report import Fault
 
 from ..cli.task import Task, suffix
-from ..scene import clips, timing
+from ..scene import takes, timing
 from ..scene.edit import Edit
-from . import bvh_scene, takes
+from . import bvh_scene, fbx_takes
 
 
 @dataclass
@@ -32,7 +32,7 @@ def _set_rate(scene: Any, fps: float, imported_at: float | None = None, anchor: 
     if imported_at and imported_at != fps:
         stretch = timing.Stretch(fps / imported_at, anchor)
         with Edit() as edit:
-            for owner in clips.owners_in(scene):
+            for owner in takes.owners_in(scene):
                 timing.stretch_strips(edit, owner, stretch)
             for action in bpy.data.actions:
                 timing.stretch_action(edit, action, stretch, set())
@@ -68,7 +68,7 @@ def _fbx(task: Task, scene: Any) -> Loaded:
         raise ValueError("Blender's FBX importer could not read it")
     fps = exact_rate(timing.rate_of(scene))
     _set_rate(scene, fps, scene.render.fps, anchor=1)
-    return Loaded(scene, warnings=takes.as_clips(task.source, scene, fps))
+    return Loaded(scene, warnings=fbx_takes.gather(task.source, scene, fps))
 
 
 def _gltf(task: Task, scene: Any) -> Loaded:
@@ -93,7 +93,7 @@ def load(task: Task) -> Loaded:
         return _blend(task)
     scene: Any = bpy.context.scene
     loaded = {".bvh": _bvh, ".fbx": _fbx}.get(suffix(task.source), _gltf)(task, scene)
-    found = clips.find(scene)[0]
+    found = takes.find(scene)[0]
     if found:
         first, last = found[0].frames()
         scene.frame_start, scene.frame_end, scene.frame_current = max(first, 0), last, max(first, 0)

@@ -19,12 +19,12 @@ from quatinterp_core.formats.files import replacing, write_whole
 from quatinterp_core.formats.gltf import container, rewrite
 
 from ..cli.task import Task, suffix
-from ..scene import clips, timing
+from ..scene import takes, timing
 from . import bvh_scene, bvh_turns
 from .loading import Loaded
 
 
-def chosen(clip: clips.Clip, wanted: tuple[str, ...] | None) -> bool:
+def chosen(clip: takes.Take, wanted: tuple[str, ...] | None) -> bool:
     return any(matches(name, wanted) for name in (clip.name, *(action.name for action, _ in clip.parts.values())))
 
 
@@ -44,7 +44,7 @@ def _as_bvh(task: Task, scene: Any) -> tuple[Any, int, int]:
     """Leave the scene playing the one clip that a BVH can hold. Returns its armature and frames."""
     rigs = [obj for obj in scene.objects if obj.pose and obj.pose.bones]
     found = [
-        clip for clip in clips.find(scene)[0] if chosen(clip, task.options.actions) and set(clip.parts) & set(rigs)
+        clip for clip in takes.find(scene)[0] if chosen(clip, task.options.actions) and set(clip.parts) & set(rigs)
     ]
     animated = list(dict.fromkeys(owner for clip in found for owner in clip.parts if owner in rigs))
     if len(found) > 1 or len(animated) > 1:
@@ -58,7 +58,7 @@ def _as_bvh(task: Task, scene: Any) -> tuple[Any, int, int]:
             "a BVH needs an animated armature, and there is none"
             + (" that matches --action" if task.options.actions else "")
         )
-    clips.Stage(scene).play(found[0])
+    takes.Stage(scene).play(found[0])
     return animated[0], *found[0].frames(animated)
 
 
@@ -85,7 +85,7 @@ def save_fbx(scene: Any, target: Path) -> list[str]:
     an empty strip, and the clip's actions are assigned whenever the exporter plays that strip.
     """
     _leave_edit_mode()
-    (found, warnings), stage = clips.find(scene), clips.Stage(scene)
+    (found, warnings), stage = takes.find(scene), takes.Stage(scene)
     host, empty = (
         next((obj for obj in scene.objects if obj.type != "MESH"), None) or next(iter(scene.objects), None),
         bpy.data.actions.new(""),
@@ -93,7 +93,7 @@ def save_fbx(scene: Any, target: Path) -> list[str]:
     markers = []
     for clip in found:
         first, last = clip.frames()
-        track = clips.add_track(host, clip.name, empty, frames=(first - clip.delay, last))
+        track = takes.add_track(host, clip.name, empty, frames=(first - clip.delay, last))
         markers.append((track.strips[0], clip))
 
     def cue(*_: Any) -> None:
@@ -111,14 +111,14 @@ def save_fbx(scene: Any, target: Path) -> list[str]:
     return warnings
 
 
-def _lay_out(found: list[clips.Clip]) -> dict[str, int]:
+def _lay_out(found: list[takes.Take]) -> dict[str, int]:
     """Give each part of each clip an NLA track. Returns the clips' delays, by the names that their tracks got."""
     delays = {}
     for clip in found:
         starts = clip.starts()
         lift = max(-min(starts.values()), 0)  # the exporter would move each negative start to zero by itself
         for owner, part in clip.parts.items():
-            track = clips.add_track(owner, clip.name, *part, start=starts[owner] + lift)
+            track = takes.add_track(owner, clip.name, *part, start=starts[owner] + lift)
             delays[track.name] = clip.delay
     return delays
 
@@ -126,8 +126,8 @@ def _lay_out(found: list[clips.Clip]) -> dict[str, int]:
 def as_gltf(scene: Any) -> tuple[gltf.Asset, list[str]]:
     """The scene with an animation for each clip, sampled on every frame; and warnings."""
     _leave_edit_mode()
-    found, warnings = clips.find(scene)
-    clips.clear(scene)
+    found, warnings = takes.find(scene)
+    takes.clear(scene)
     delays = _lay_out(found)
     # The exporter multiplies by fps_base where it should divide, so leave that out and scale the times afterwards.
     fps, scene.render.fps_base = exact_rate(timing.rate_of(scene)), 1.0

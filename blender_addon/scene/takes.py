@@ -1,6 +1,6 @@
-"""Clips: named animations that may span several objects, as FBX takes and glTF animations do.
+"""Takes: named animations that may span several objects, as those of FBX and glTF do.
 
-In Blender a clip is a set of NLA tracks that share a name, as its glTF importer leaves them, or a single action.
+In Blender a take is a set of NLA tracks that share a name, as its glTF importer leaves them, or a single action.
 """
 
 from __future__ import annotations
@@ -22,13 +22,13 @@ _UNNAMED_TRACK = re.compile(r"(NlaTrack|\[Action Stash\])(\.\d+)?")
 
 
 @dataclass
-class Clip:
+class Take:
     name: str
     parts: dict[Any, tuple[Any, int]] = field(default_factory=dict)  # each owner's action and slot
     shifts: dict[Any, int] = field(
         default_factory=dict
     )  # scene frame less action frame, for parts that the scene plays
-    delay: int = 0  # frames that it waits, to stay in step with the clips that play together with it
+    delay: int = 0  # frames that it waits, to stay in step with the takes that play together with it
 
     @property
     def plays_in_scene(self) -> bool:
@@ -65,12 +65,12 @@ def _fits(action: Any, obj: Any) -> bool:
 def _played(data: Any) -> tuple[tuple[Any, int], int] | None:
     """The one action and slot that an owner plays in the scene, and its shift in frames.
 
-    Several strips are separate clips. So is an action that a muted track names, as importers leave each take.
+    Several strips are separate takes. So is an action that a muted track names, as importers leave each take.
     """
     tracks = list(data.nla_tracks)
     if data.action:
-        takes = [track for track in tracks if track.mute and not _UNNAMED_TRACK.fullmatch(track.name)]
-        is_take = any(strip.action == data.action for track in takes for strip in track.strips)
+        muted = [track for track in tracks if track.mute and not _UNNAMED_TRACK.fullmatch(track.name)]
+        is_take = any(strip.action == data.action for track in muted for strip in track.strips)
         return None if is_take else ((data.action, actions.slot_of(data)), 0)
     heard = [track for track in tracks if data.use_nla and not track.mute]
     strips = [strip for track in heard for strip in actions.strips_in(track.strips) if strip.action and not strip.mute]
@@ -80,28 +80,28 @@ def _played(data: Any) -> tuple[tuple[Any, int], int] | None:
     return (strip.action, actions.slot_of(strip)), round(strip.frame_start - strip.action_frame_start)
 
 
-def _keep_in_step(clips: list[Clip]) -> None:
-    """Delay the clips that play together in the scene, each by how long it starts after the first."""
-    for clip in clips:
-        for owner, part in clip.parts.items():
+def _keep_in_step(takes: list[Take]) -> None:
+    """Delay the takes that play together in the scene, each by how long it starts after the first."""
+    for take in takes:
+        for owner, part in take.parts.items():
             played = _played(owner.animation_data) if owner.animation_data else None
             if played and played[0] == part:
-                clip.shifts[owner] = played[1]
-    together = [(clip, min(clip.starts().values())) for clip in clips if clip.plays_in_scene]
+                take.shifts[owner] = played[1]
+    together = [(take, min(take.starts().values())) for take in takes if take.plays_in_scene]
     origin = min((start for _, start in together), default=0)
-    for clip, start in together:
-        clip.delay = start - origin
+    for take, start in together:
+        take.delay = start - origin
 
 
-def find(scene: Any) -> tuple[list[Clip], list[str]]:
-    """The scene's clips, the active ones first; and warnings about what does not survive as a clip."""
+def find(scene: Any) -> tuple[list[Take], list[str]]:
+    """The scene's takes, the active ones first; and warnings about what does not survive as a take."""
     import bpy
 
-    clips: dict[str, Clip] = {}
+    takes: dict[str, Take] = {}
     warnings, active, owners = [], set(), owners_in(scene)
 
     def add(name: str, owner: Any, action: Any, slot: int) -> None:
-        if clips.setdefault(name, Clip(name)).parts.setdefault(owner, (action, slot)) != (action, slot):
+        if takes.setdefault(name, Take(name)).parts.setdefault(owner, (action, slot)) != (action, slot):
             add(f"{name}.{action.name}", owner, action, slot)
 
     for owner in owners:
@@ -113,12 +113,12 @@ def find(scene: Any) -> tuple[list[Clip], list[str]]:
                 add(track.name if named else strip.action.name, owner, strip.action, actions.slot_of(strip))
         if data and data.action:
             part = (data.action, actions.slot_of(data))
-            name = next((clip.name for clip in clips.values() if clip.parts.get(owner) == part), data.action.name)
+            name = next((take.name for take in takes.values() if take.parts.get(owner) == part), data.action.name)
             add(name, owner, *part)
             active.add(name)
         if data and sum(len(track.strips) for track in data.nla_tracks if not track.mute) + bool(data.action) > 1:
             warnings.append(f"the NLA strips of {owner.name} are written as separate clips, not blended")
-    used = {action for clip in clips.values() for action, _ in clip.parts.values()}
+    used = {action for take in takes.values() for action, _ in take.parts.values()}
     for action in bpy.data.actions:
         if action not in used and actions.curves_in(action):
             rig = next((obj for obj in scene.objects if _fits(action, obj)), None)
@@ -126,8 +126,8 @@ def find(scene: Any) -> tuple[list[Clip], list[str]]:
                 add(action.name, rig, action, actions.NO_SLOT)
             else:
                 warnings.append(f"the action {action.name} animates no object, shape key or lens here, and is left out")
-    _keep_in_step(list(clips.values()))
-    return sorted(clips.values(), key=lambda clip: clip.name not in active), warnings
+    _keep_in_step(list(takes.values()))
+    return sorted(takes.values(), key=lambda take: take.name not in active), warnings
 
 
 def add_track(
@@ -140,7 +140,7 @@ def add_track(
 ) -> Any:
     """A new NLA track with one strip, both called `name`. It plays `frames` from the scene frame `start`."""
     track = (owner.animation_data or owner.animation_data_create()).nla_tracks.new()
-    first, last = frames or Clip(name, {owner: (action, slot)}).frames()
+    first, last = frames or Take(name, {owner: (action, slot)}).frames()
     strip = track.strips.new(name, first if start is None else start, action)
     actions.assign(strip, action, slot)
     strip.action_frame_start, strip.action_frame_end = first, last
@@ -158,23 +158,23 @@ def clear(scene: Any) -> None:
 
 
 class Stage:
-    """Plays one clip at a time on a cleared scene. What a clip does not key goes back to how it was."""
+    """Plays one take at a time on a cleared scene. What a take does not key goes back to how it was."""
 
     def __init__(self, scene: Any) -> None:
         self._owners = owners_in(scene)
         posed = [part for obj in scene.objects for part in (obj, *(obj.pose.bones if obj.pose else ()))]
         self._poses = [(part, part.matrix_basis.copy()) for part in posed]
-        self._clip: Clip | None = None
+        self._take: Take | None = None
         clear(scene)
 
-    def play(self, clip: Clip) -> None:
-        if clip is not self._clip:
-            self._clip = clip
+    def play(self, take: Take) -> None:
+        if take is not self._take:
+            self._take = take
             for part, basis in self._poses:
                 part.matrix_basis = basis
             for owner in self._owners:
-                if owner in clip.parts:
-                    actions.assign(owner.animation_data or owner.animation_data_create(), *clip.parts[owner])
+                if owner in take.parts:
+                    actions.assign(owner.animation_data or owner.animation_data_create(), *take.parts[owner])
                 elif owner.animation_data:
                     owner.animation_data.action = None
 

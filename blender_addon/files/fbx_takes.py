@@ -7,7 +7,7 @@ from typing import Any
 
 import bpy
 
-from ..scene import actions, clips
+from ..scene import actions, takes
 
 _TICKS_A_SECOND = 46_186_158_000
 
@@ -28,17 +28,17 @@ def _ends(path: Path) -> dict[str, float]:
     return ends
 
 
-def as_clips(path: Path, scene: Any, fps: float) -> list[str]:
-    """Gather the actions just imported from `path` into a clip for each take. Returns warnings."""
+def gather(path: Path, scene: Any, fps: float) -> list[str]:
+    """Gather the actions just imported from `path` into its takes. Returns warnings."""
     ends, parts, warnings = _ends(path), dict[str, list[tuple[Any, Any]]](), []
     # The importer names an action "owner|take|layer", and cuts long names short.
-    takes = sorted(ends, key=len, reverse=True)
-    owners = sorted(clips.owners_in(scene), key=lambda owner: len(owner.name), reverse=True)
+    longest_first = sorted(ends, key=len, reverse=True)
+    owners = sorted(takes.owners_in(scene), key=lambda owner: len(owner.name), reverse=True)
     for action in bpy.data.actions:
         owner = next((o for o in owners if action.name.startswith(f"{o.name}|") and actions.suits(action, o)), None)
         if owner:
             rest = action.name[len(owner.name) + 1 :]
-            take = next((t for t in takes if f"{rest}|".startswith(f"{t}|")), rest)
+            take = next((t for t in longest_first if f"{rest}|".startswith(f"{t}|")), rest)
             parts.setdefault(take, []).append((owner, action))
     for take, own in parts.items():
         end = 1 + ends.get(take, 0) * fps
@@ -51,7 +51,7 @@ def as_clips(path: Path, scene: Any, fps: float) -> list[str]:
             names = ", ".join(owner.name for owner, _ in strays)
             warnings.append(f"keys of {names} lie past the end of the take {take}, and only a .blend keeps those")
         for owner, action in own:
-            clips.add_track(owner, take, action).mute = True
+            takes.add_track(owner, take, action).mute = True
         if len(own) == 1:
             own[0][1].name = take
     return warnings
