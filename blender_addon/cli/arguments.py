@@ -1,4 +1,4 @@
-"""The command line's commands and flags."""
+"""The command line's commands and flags. The table of jobs gives the commands, and each job its own flags."""
 
 from __future__ import annotations
 
@@ -9,17 +9,11 @@ from typing import NoReturn
 
 from quatinterp_core import __version__
 from quatinterp_core.animation.names import printable
-from quatinterp_core.curves.methods import METHODS
+from quatinterp_core.jobs.options import BaseOptions, FlagField, flags_of
 from quatinterp_core.jobs.report import KINDS
+from quatinterp_core.jobs.table import JOBS, Job
 
-from .task import FORMATS
-
-_COMMANDS = {
-    "check": "list rotation faults, and change nothing",
-    "fix": "repair sign flips, Euler wraps and NLA clashes, keeping every keyed pose",
-    "resample": "repair, then replace the keys by samples of a smooth rotation curve",
-    "reduce": "repair, then keep the fewest keys that stay within an angle",
-}
+from ..files.suffixes import FORMATS
 
 
 class _Parser(argparse.ArgumentParser):
@@ -42,6 +36,13 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _angle(text: str) -> float:
+    return math.radians(_positive(text))
+
+
+_TYPES = {"positive": _positive, "count": _count, "angle": _angle, "choice": str}
+
+
 def _encoding(text: str) -> str:
     try:
         return codecs.lookup(text).name
@@ -61,34 +62,62 @@ def _add_output(command: argparse.ArgumentParser) -> None:
     group.add_argument("--dry-run", action="store_true", help="do the work and report it, but write nothing")
 
 
-def _add_work(name: str, command: argparse.ArgumentParser) -> None:
-    if name == "fix":
-        command.add_argument(
-            "--spins", action="store_true", help="also shorten steps of over 180° between sparse Euler keys"
-        )
-    if name == "resample":
-        command.add_argument("--method", choices=list(METHODS), default="squad", help="default: squad")
-        command.add_argument("--order", type=_count, metavar="N", help="for the methods that take one; default: 3")
-        command.add_argument(
-            "--fps", type=_positive, metavar="F", help="a new frame rate; the duration in seconds is kept"
-        )
-        command.add_argument("--step", type=_positive, default=1.0, metavar="S", help="frames between keys; default: 1")
-        command.add_argument(
-            "--no-clamp", dest="clamp", action="store_false", help="let the curve overshoot keys and drift in holds"
-        )
-        command.add_argument(
-            "--keep-easing", action="store_true", help="keep the timing of eases and handles along the new curve"
-        )
-    if name in ("resample", "reduce"):
-        advice = (
-            "the largest error allowed"
-            if name == "reduce"
-            else "write the fewest keys that follow the curve this closely"
-        )
-        command.add_argument("--tolerance", type=_positive, metavar="DEG", required=name == "reduce", help=advice)
-        command.add_argument(
-            "--cubic", action="store_true", help="in glTF, write CUBICSPLINE keys instead of LINEAR ones"
-        )
+def _add_verdict(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--strict", action="store_true", help="exit with 1 for warnings too, such as spins and jumps")
+    command.add_argument(
+        "--allow",
+        action="append",
+        choices=list(KINDS),
+        metavar="KIND",
+        help=f"list faults of this kind, but do not exit with 1 for them; may repeat: {', '.join(KINDS)}",
+    )
+
+
+def _add_option(command: argparse.ArgumentParser, option: FlagField) -> None:
+    flag = option.flag
+    advice = flag.help.replace("%", "%%")
+    if flag.kind == "switch":
+        action = "store_false" if option.default else "store_true"
+        command.add_argument(option.name, dest=option.field, action=action, help=advice)
+        return
+    command.add_argument(
+        option.name,
+        dest=option.field,
+        type=_TYPES[flag.kind],
+        choices=flag.choices and list(flag.choices),
+        default=None if option.required else option.default,
+        required=option.required,
+        metavar=flag.metavar or ("DEG" if flag.kind == "angle" else None),
+        help=advice,
+    )
+
+
+def _add_shared(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    for flag, dest, what in (("--action", "actions", "actions or clips"), ("--bone", "bones", "bones or objects")):
+        add(flag, dest=dest, action="append", metavar="NAME", help=f"only these {what}; a pattern, may repeat")
+    add("--loop", action="store_true", help="the clips loop, which BVH, FBX and glTF files cannot say themselves")
+    add("--encoding", type=_encoding, help="of BVH files that are not UTF-8, such as cp1252")
+    add("-j", "--jobs", type=_count, default=1, metavar="N", help="files to work on at once; default: 1")
+    add("--json", action="store_true", help="print one JSON report and nothing else")
+    add("--plot", metavar="FILE", help="draw the worst tracks' angular speed (.png, .svg or .pdf)")
+    add("-v", "--verbose", action="store_true", help="list everything, and show Blender's own messages")
+
+
+def _add_arguments(command: argparse.ArgumentParser, job: Job) -> None:
+    command.add_argument("inputs", nargs="+", metavar="INPUT", help="files, folders or globs")
+    if job.changes:
+        _add_output(command)
+    else:
+        _add_verdict(command)
+    for option in flags_of(job.options):
+        _add_option(command, option)
+    _add_shared(command)
+
+
+def options_of(job: Job, given: argparse.Namespace) -> BaseOptions:
+    values = {option.field: getattr(given, option.field) for option in flags_of(job.options)}
+    return job.options(**{**job.command_defaults, **values})
 
 
 def parser() -> argparse.ArgumentParser:
@@ -99,46 +128,9 @@ def parser() -> argparse.ArgumentParser:
     )
     top.add_argument("--version", action="version", version=f"quatinterp {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, summary in _COMMANDS.items():
-        command = commands.add_parser(
-            name, help=summary, description=summary[0].upper() + summary[1:] + ".", allow_abbrev=False
-        )
-        command.add_argument("inputs", nargs="+", metavar="INPUT", help="files, folders or globs")
-        if name == "check":
-            command.add_argument(
-                "--strict", action="store_true", help="exit with 1 for warnings too, such as spins and jumps"
-            )
-            command.add_argument(
-                "--allow",
-                action="append",
-                choices=list(KINDS),
-                metavar="KIND",
-                help=f"list faults of this kind, but do not exit with 1 for them; may repeat: {', '.join(KINDS)}",
-            )
-        else:
-            _add_output(command)
-        _add_work(name, command)
-        command.add_argument(
-            "--action",
-            dest="actions",
-            action="append",
-            metavar="NAME",
-            help="only these actions or clips; a pattern, may repeat",
-        )
-        command.add_argument(
-            "--bone",
-            dest="bones",
-            action="append",
-            metavar="NAME",
-            help="only these bones or objects; a pattern, may repeat",
-        )
-        command.add_argument("--encoding", type=_encoding, help="of BVH files that are not UTF-8, such as cp1252")
-        command.add_argument(
-            "-j", "--jobs", type=_count, default=1, metavar="N", help="files to work on at once; default: 1"
-        )
-        command.add_argument("--json", action="store_true", help="print one JSON report and nothing else")
-        command.add_argument("--plot", metavar="FILE", help="draw the worst tracks' angular speed (.png, .svg or .pdf)")
-        command.add_argument(
-            "-v", "--verbose", action="store_true", help="list everything, and show Blender's own messages"
-        )
+    for name, job in JOBS.items():
+        if job.command:
+            description = f"{job.summary[0].upper()}{job.summary[1:]}."
+            command = commands.add_parser(name, help=job.summary, description=description, allow_abbrev=False)
+            _add_arguments(command, job)
     return top

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
+from collections.abc import Collection
 
 from quatinterp_core.animation.names import counted, printable
 
@@ -20,18 +21,19 @@ def escape_what_cannot_be_shown() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-def _lines(result: Result, everything: bool) -> list[str]:
+def _lines(result: Result, allowed: Collection[str], everything: bool) -> list[str]:
     task, report = result.task, result.report
     if report is None:
         return [f"{task.source}: skipped, since {task.target} exists"]
-    arrow = "" if task.target is None else f" -> {task.target}" + (" (not written)" if task.options.dry_run else "")
-    return [f"{task.source}{arrow}: {report}", *listing.details(report, task.options.allow, everything)]
+    arrow = "" if task.target is None else f" -> {task.target}" + (" (not written)" if task.settings.dry_run else "")
+    return [f"{task.source}{arrow}: {report}", *listing.details(report, allowed, everything)]
 
 
 class Console:
     """Results go to standard output; failures and the progress bar go to standard error."""
 
-    def __init__(self, total: int, as_json: bool, everything: bool) -> None:
+    def __init__(self, total: int, as_json: bool, everything: bool, allowed: Collection[str]) -> None:
+        self._allowed = allowed  # kinds of fault that are listed apart
         self._total, self._done, self._json, self._everything = total, 0, as_json, everything
         self._bar = sys.stderr.isatty()
         self._draw_bar()
@@ -47,7 +49,7 @@ class Console:
         if result.error:
             print(printable(f"{result.task.source}: failed: {result.error}"), file=sys.stderr, flush=True)
         elif not self._json:
-            print("\n".join(map(printable, _lines(result, self._everything))), flush=True)
+            print("\n".join(map(printable, _lines(result, self._allowed, self._everything))), flush=True)
         self._done += 1
         self._draw_bar()
 

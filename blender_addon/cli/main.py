@@ -7,54 +7,64 @@ import signal
 import sys
 from argparse import Namespace
 from contextlib import closing, suppress
-from dataclasses import fields
-from math import radians
 from pathlib import Path
 
 from quatinterp_core.animation.names import printable
-from quatinterp_core.jobs.resampling.planning import Resampling
+from quatinterp_core.jobs.table import JOBS, Job
 
-from . import arguments, planning, plot, pool
+from ..files.settings import Settings
+from . import arguments, planning, pool
 from .console import Console, escape_what_cannot_be_shown
-from .task import Options, Result, Task
+from .task import Result, Task
 
 _FAULTS, _FAILED, _INTERRUPTED = 1, 2, 130
 
 
-def _options(given: Namespace) -> Options:
-    values = {field.name: value for field in fields(Options) if (value := getattr(given, field.name, None)) is not None}
-    values |= {name: tuple(values[name]) for name in ("actions", "bones", "allow") if name in values}
-    if "tolerance" in values:
-        values["tolerance"] = radians(values["tolerance"])
-    values["plot"] = bool(given.plot)
-    options = Options(**values)
-    Resampling(options.method, options.order)
-    return options
+def _settings(job: Job, given: Namespace) -> Settings:
+    return Settings(
+        actions=given.actions and tuple(given.actions),
+        bones=given.bones and tuple(given.bones),
+        encoding=given.encoding,
+        loop=given.loop,
+        dry_run=job.changes and given.dry_run,
+    )
 
 
-def _destination(given: Namespace) -> planning.Destination:
-    if given.command == "check":
+def _destination(job: Job, given: Namespace) -> planning.Destination:
+    if not job.changes:
         return planning.Destination()
     if given.in_place and (given.format or given.skip_existing):
         raise ValueError("--in-place cannot go with --format or --skip-existing: use -o")
     return planning.Destination(given.output, given.in_place, given.format, given.skip_existing)
 
 
-def _status(given: Namespace, results: list[Result]) -> int:
+def _status(job: Job, given: Namespace, results: list[Result]) -> int:
     if any(result.error for result in results):
         return _FAILED
-    if given.command != "check":
+    if job.changes:
         return 0
     faults = [fault for result in results if result.report for fault in result.report.faults]
     counting = [fault for fault in faults if fault.kind not in (given.allow or ())]
     return _FAULTS if any(given.strict or fault.severity == "error" for fault in counting) else 0
 
 
+def _plan(job: Job, given: Namespace) -> list[Task | Result]:
+    options, settings = arguments.options_of(job, given), _settings(job, given)
+
+    def task_for(source: Path, target: Path | None) -> Task:
+        return Task(source, target, given.command, options, settings, plot=bool(given.plot))
+
+    return planning.plan(given.inputs, _destination(job, given), task_for)
+
+
 def _run(given: Namespace) -> int:
+    job = JOBS[given.command]
     if given.plot:
+        from . import plot
+
         plot.check_ready(Path(given.plot))
-    items = planning.plan(given.inputs, _destination(given), _options(given))
-    console = Console(len(items), given.json, given.verbose)
+    items = _plan(job, given)
+    console = Console(len(items), given.json, given.verbose, allowed=getattr(given, "allow", None) or ())
     results = {i: item for i, item in enumerate(items) if isinstance(item, Result)}
     for result in results.values():
         console.show(result)
@@ -64,10 +74,11 @@ def _run(given: Namespace) -> int:
             results[i] = result
             console.show(result)
     ordered = [results[i] for i in range(len(items))]
-    console.finish(given.command, ordered, _status(given, ordered))
+    status = _status(job, given, ordered)
+    console.finish(given.command, ordered, status)
     if given.plot:
         plot.draw(Path(given.plot), [trace for result in ordered for trace in result.traces])
-    return _status(given, ordered)
+    return status
 
 
 def main(argv: list[str] | None = None) -> int:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import glob
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..files.suffixes import FORMATS, suffix
 from .identity import identity
-from .task import FORMATS, Options, Result, Task, suffix
+from .task import Result, Task
 
 _LISTED = ", ".join(FORMATS)
 
@@ -84,7 +86,9 @@ def _refuse_clashes(tasks: list[Task], in_place: bool) -> None:
             raise ValueError(f"{other.source} and {task.source} would both be written to {task.target}: run them apart")
 
 
-def plan(names: list[str], destination: Destination, options: Options) -> list[Task | Result]:
+def plan(
+    names: list[str], destination: Destination, task_for: Callable[[Path, Path | None], Task]
+) -> list[Task | Result]:
     """A task for each file, or at once a result for one that is missing or already done."""
     output = None if destination.output is None else Path(destination.output)
     to_file = destination.output is not None and _is_file(destination.output)
@@ -96,15 +100,15 @@ def plan(names: list[str], destination: Destination, options: Options) -> list[T
         try:
             found = _expand(name, output.resolve() if output and not to_file else None)
         except (ValueError, OSError) as error:
-            items.append(Result(Task(Path(name), None, options), error=str(error)))
+            items.append(Result(task_for(Path(name), None), error=str(error)))
             continue
         for source, relative in found:
             if source.resolve() not in seen:
                 seen.add(source.resolve())
                 relative = relative.with_suffix(f".{destination.format}") if destination.format else relative
                 target = source if destination.in_place else output if to_file or output is None else output / relative
-                items.append(Task(source, target, options))
-    if options.command != "check":
+                items.append(task_for(source, target))
+    if output or destination.in_place:
         _refuse_clashes([item for item in items if isinstance(item, Task)], destination.in_place)
     done = (isinstance(i, Task) and destination.skip_existing and i.target and i.target.exists() for i in items)
     return [Result(item) if skip and isinstance(item, Task) else item for item, skip in zip(items, done, strict=True)]

@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import importlib.util
 import io
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from quatinterp_core.algebra.checks import Array
 from quatinterp_core.animation import modes
+from quatinterp_core.animation.clip import Clip
 from quatinterp_core.animation.names import Place, frame_text, printable
 from quatinterp_core.animation.track import Track
 from quatinterp_core.formats.files import write_whole
-from quatinterp_core.jobs.report import KINDS, Fault, Report
+from quatinterp_core.jobs.report import KINDS, Fault
+from quatinterp_core.jobs.running import Outcome
 
-from .task import Trace
+from .task import Task, Trace
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_TRACKS = 4
 _MOST_SAMPLES = 20_000
@@ -26,37 +30,35 @@ _FORMATS = (".png", ".svg", ".pdf")
 _BEFORE, _AFTER = "#d1603d", "#1f6fb2"
 
 
-def _speed(track: Track) -> tuple[Array, Array]:
+def _speed(track: Track, clip: Clip, fps: float) -> tuple[Array, Array]:
+    """Frames, and degrees a frame, both at the rate `fps`."""
     first, last = track.times[0], track.times[-1]
     t = np.linspace(first, last, int(np.clip(8 * (last - first), 2, _MOST_SAMPLES)) + 1)
+    frames = clip.origin + (t - clip.origin) * fps / clip.fps
     with np.errstate(all="ignore"):
         values = track.play(t)
-        speed = np.degrees(modes.distance(track.mode, values[:, :-1], values[:, 1:])) / np.diff(t)
-    return (t[:-1] + t[1:]) / 2, np.nan_to_num(speed)
+        speed = np.degrees(modes.distance(track.mode, values[:, :-1], values[:, 1:])) / np.diff(frames)
+    return (frames[:-1] + frames[1:]) / 2, np.nan_to_num(speed)
 
 
-def traces(
-    source: Path,
-    before: list[Track],
-    after: list[Track] | None,
-    report: Report,
-    to_source: Callable[[Array], Array] = np.asarray,
-) -> list[Trace]:
-    """For the tracks with the most errors, and then the highest speed. `to_source` turns new frames into old ones."""
+def traces(task: Task, outcome: Outcome, fps: float) -> list[Trace]:
+    """For the tracks with the most errors, and then the highest speed. `fps` is the source's rate."""
     faults: dict[Place, list[Fault]] = {}
-    for fault in report.fixed + report.faults:
+    for fault in outcome.report.fixed + outcome.report.faults:
         faults.setdefault(Place(fault.action, fault.bone, fault.channel, fault.object), []).append(fault)
-    usable = [track for track in before if len(track.times) > 1 and not len(track.invalid_keys())]
-    badness = [(sum(f.severity == "error" for f in faults.get(t.place, ())), float(_speed(t)[1].max())) for t in usable]
-    newer, found = {track.place: track for track in after or ()}, []
-    for worst, track in sorted(zip(badness, usable, strict=True), key=lambda pair: pair[0], reverse=True)[
-        :_MOST_TRACKS
-    ]:
-        new = None
-        if track.place in newer:
-            frames, speed = _speed(newer[track.place])
-            new = to_source(frames), speed / np.diff(to_source(np.arange(2.0)))
-        found.append(Trace(f"{source.name}: {track.place}", _speed(track), new, faults.get(track.place, []), worst))
+    ranked = []
+    for clip, changed in zip(outcome.before, outcome.clips, strict=True):
+        for old, new in zip(clip.rotations, changed.rotations, strict=True):
+            if len(old.times) > 1 and not len(old.invalid_keys()):
+                errors = sum(fault.severity == "error" for fault in faults.get(old.place, ()))
+                peak = float(_speed(old, clip, fps)[1].max())
+                ranked.append(((errors, peak), clip, old, new))
+    ranked.sort(key=lambda entry: entry[0], reverse=True)
+    found = []
+    for badness, clip, old, new in ranked[:_MOST_TRACKS]:
+        title = f"{task.source.name}: {old.place}"
+        after = _speed(new, clip, fps) if task.target else None
+        found.append(Trace(title, _speed(old, clip, fps), after, faults.get(old.place, []), badness))
     return found
 
 
@@ -69,7 +71,7 @@ def check_ready(path: Path) -> None:
         )
 
 
-def _draw_trace(axes: Any, trace: Trace) -> None:
+def _draw_trace(axes: Axes, trace: Trace) -> None:
     axes.plot(
         *trace.before, color=_BEFORE, linewidth=2.2 if trace.after else 1.4, label="before" if trace.after else "speed"
     )
@@ -90,9 +92,14 @@ def _draw_trace(axes: Any, trace: Trace) -> None:
         if n < _MOST_LABELS:
             label = f" {KINDS[fault.kind].label}, frame {frame_text(round(fault.frame, 2))}"
             axes.text(
-                fault.frame, 0.96 - 0.11 * n, label, transform=axes.get_xaxis_transform(), va="top", fontsize=8,
+                fault.frame,
+                0.96 - 0.11 * n,
+                label,
+                transform=axes.get_xaxis_transform(),
+                va="top",
+                fontsize=8,
                 bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0},
-            )  # fmt: skip
+            )
     axes.set_title(printable(trace.title).replace("$", r"\$"), loc="left", fontsize=10)
     axes.set_ylabel("degrees a frame")
     axes.spines[["top", "right"]].set_visible(False)

@@ -1,91 +1,67 @@
-"""Running tasks. Each that needs Blender gets a process of its own, so a crash costs one file and leaves no state.
+"""Deciding where each task runs.
 
-The processes are polled, since Blender's extension platform allows no threads.
+One that needs Blender gets a process of its own, so a crash costs one file and leaves no state. The others run in this
+process, unless there is enough of them to pay for starting workers, which then take one after another.
 """
 
 from __future__ import annotations
 
-import os
-import pickle
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Generator
-from dataclasses import asdict
-from pathlib import Path
-
-import quatinterp_core
-from quatinterp_core.formats.files import discard, staging_path
+from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING
 
 from . import worker
-from .task import Result, Task, Trace
+from .task import Result, Task
 
-_PACKAGE = Path(__file__).resolve().parents[1]
+if TYPE_CHECKING:
+    from .process import Process
 
-
-def _command(folder: Path) -> list[str]:
-    """Starts a worker with this very code: in the Blender that is running it, or else in this Python."""
-    blender = getattr(getattr(sys.modules.get("bpy"), "app", None), "binary_path", "")
-    script = [str(_PACKAGE / "cli" / "bootstrap.py"), "--", str(Path(quatinterp_core.__file__).parent), str(folder)]
-    if blender:
-        return [blender, "-b", "--factory-startup", "--disable-autoexec", "-noaudio", "--python", *script]
-    return [
-        sys.executable,
-        "-X",
-        "utf8",
-        "-c",
-        "import runpy, sys; runpy.run_path(sys.argv[1], run_name='__main__')",
-        *script,
-    ]
+# A worker takes a few tenths of a second to start. Either of these shows that there is more work than that.
+_BYTES_TO_SHARE = 8_000_000
+_SECONDS_TO_SHARE = 1.0
+_POLL_SECONDS = 0.002
 
 
-class _Running:
-    def __init__(self, index: int, task: Task, scratch: Path, verbose: bool) -> None:
-        self.index, self._task, self._folder = index, task, scratch / str(index)
-        self._folder.mkdir()
-        (self._folder / "task").write_bytes(pickle.dumps(asdict(task)))
-        chatter = sys.__stderr__ if verbose else subprocess.DEVNULL
-        environment = {**os.environ, "TMPDIR": str(self._folder)}
-        self.process = subprocess.Popen(
-            _command(self._folder), stdin=subprocess.DEVNULL, stdout=chatter, stderr=chatter, env=environment
-        )
-
-    def finish(self) -> Result:
-        """End the process if it still runs, and clear away what it left half written."""
-        self.process.kill()
-        code = self.process.wait()
-        if (self._folder / "result").exists():
-            report, error, traces = pickle.loads((self._folder / "result").read_bytes())
-            return Result(self._task, report, error, [Trace(**trace) for trace in traces])
-        if self._task.target:
-            staged = staging_path(self._task.target.resolve())
-            for leftover in (staged, staged.with_name(f"{staged.name}@")):  # Blender stages a .blend once more
-                discard(leftover)
-        how = f"signal {-code}" if code < 0 else f"exit status {code}"
-        who = "Blender" if self._task.needs_blender else "the worker"
-        return Result(self._task, error=f"{who} crashed on this file ({how}): run it again with --verbose to see more")
+def _size(task: Task) -> int:
+    try:
+        return task.source.stat().st_size
+    except OSError:
+        return 0  # the task itself reports it
 
 
 def run(tasks: list[tuple[int, Task]], jobs: int, verbose: bool) -> Generator[tuple[int, Result], None, None]:
-    """Each task's index and result, as it finishes."""
-    waiting, running = tasks[::-1], list[_Running]()
-    with tempfile.TemporaryDirectory(prefix="quatinterp-") as scratch:
-        try:
-            while waiting or running:
-                if waiting and len(running) < jobs:
-                    index, task = waiting.pop()
-                    if not task.needs_blender and min(jobs, len(tasks)) == 1:
-                        yield index, worker.attempt(task, verbose)
-                    else:
-                        running.append(_Running(index, task, Path(scratch), verbose))
-                    continue
-                finished = next((one for one in running if one.process.poll() is not None), None)
-                if finished:
-                    running.remove(finished)
-                    yield finished.index, finished.finish()
+    """Each task's index and result, as it finishes. Workers are polled: Blender's extensions may not use threads."""
+    waiting = tasks[::-1]
+    large = sum(_size(task) for _, task in tasks if not task.needs_blender) >= _BYTES_TO_SHARE
+    seconds_here = 0.0
+    busy: dict[Process, int] = {}
+    idle: list[Process] = []
+    with ExitStack() as processes:
+        while waiting or busy:
+            if waiting and len(busy) < jobs:
+                index, task = waiting.pop()
+                shared = jobs > 1 and (large or seconds_here >= _SECONDS_TO_SHARE)
+                if task.needs_blender or (shared and waiting and not idle):
+                    from .process import Process
+
+                    busy[processes.enter_context(closing(Process(task, verbose)))] = index
+                elif idle:
+                    idle[-1].give(task)
+                    busy[idle.pop()] = index
                 else:
-                    time.sleep(0.01)
-        finally:
-            for one in running:
-                one.finish()
+                    start = time.process_time()
+                    result = worker.attempt(task, verbose)
+                    seconds_here += time.process_time() - start
+                    yield index, result
+                continue
+            finished = next((process for process in busy if process.is_done()), None)
+            if finished is None:
+                time.sleep(_POLL_SECONDS)
+                continue
+            result = finished.result()
+            if finished.takes_more():
+                idle.append(finished)
+            else:
+                finished.close()
+            yield busy.pop(finished), result

@@ -6,45 +6,25 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from quatinterp_core.algebra.checks import Array
+from quatinterp_core.formats.table import in_place
+from quatinterp_core.jobs.options import BaseOptions
 from quatinterp_core.jobs.report import Fault, Report
 
-GLTF = (".glb", ".gltf")
-FORMATS = (".blend", ".fbx", ".bvh", *GLTF)
-
-
-def suffix(path: Path) -> str:
-    return path.suffix.lower()
-
-
-@dataclass(frozen=True)
-class Options:
-    command: str
-    method: str = "squad"
-    order: int | None = None
-    fps: float | None = None
-    step: float = 1.0
-    tolerance: float | None = None  # radians
-    clamp: bool = True
-    cubic: bool = False
-    spins: bool = False
-    actions: tuple[str, ...] | None = None
-    bones: tuple[str, ...] | None = None
-    encoding: str | None = None
-    dry_run: bool = False
-    plot: bool = False
-    keep_easing: bool = False
-    allow: tuple[str, ...] = ()  # kinds of fault that do not fail a check
+from ..files.settings import Settings
 
 
 @dataclass(frozen=True)
 class Task:
     source: Path
-    target: Path | None  # None for `check`
-    options: Options
+    target: Path | None  # None for a job that changes nothing
+    job: str  # its name in the table of jobs
+    options: BaseOptions
+    settings: Settings
+    plot: bool = False
 
     @property
     def needs_blender(self) -> bool:
-        return any(suffix(path) not in GLTF for path in (self.source, self.target or self.source))
+        return not in_place(self.source, self.target or self.source)
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,16 @@ from __future__ import annotations
 import os
 import pickle
 import sys
-import traceback
 from pathlib import Path
 
 from quatinterp_core.animation.names import printable
-from quatinterp_core.formats.files import write_whole
+from quatinterp_core.jobs.running import Outcome
+from quatinterp_core.jobs.table import JOBS
 
 from ..files import sniff
+from ..files.settings import Settings
 from . import direct
-from .task import Options, Result, Task
+from .task import Result, Task
 
 _NO_BPY = (
     'this file needs Blender\'s Python module: run pip install ".[blender]" in the quatinterp folder '
@@ -42,29 +43,42 @@ def _cause(error: Exception) -> str:
     return cause if cause and isinstance(error, ValueError | RuntimeError) else f"{type(error).__name__}: {cause}"
 
 
+def _through_blender(task: Task) -> tuple[Outcome, float]:
+    sniff.check_header(task.source)
+    _require_bpy()
+    from ..files.conversion import convert
+
+    return convert(task.source, task.target, JOBS[task.job], task.options, task.settings)
+
+
 def attempt(task: Task, verbose: bool) -> Result:
     try:
-        if not task.needs_blender:
-            return direct.run(task)
-        sniff.check_header(task.source)
-        _require_bpy()
-        from . import through_blender
+        outcome, fps = _through_blender(task) if task.needs_blender else direct.run(task)
+        if not task.plot:
+            return Result(task, outcome.report)
+        from . import plot
 
-        return through_blender.run(task)
+        return Result(task, outcome.report, traces=plot.traces(task, outcome, fps))
     except Exception as error:
         if verbose:
+            import traceback
+
             print(*map(printable, traceback.format_exc().split("\n")), sep="\n", end="", file=sys.stderr)
         return Result(task, error=_cause(error))
 
 
 def serve(folder: Path) -> None:
-    """Do the task in `folder`, leave the result there and exit. Only the core's classes and plain data cross over,
-    since this package may have another name in the parent process.
+    """Do the task in `folder` and leave the result there; then again for each byte on standard input.
+
+    Only the core's classes and plain data cross over, since this package may have another name in the parent process.
     """
-    fields = pickle.loads((folder / "task").read_bytes())
-    result = attempt(Task(fields["source"], fields["target"], Options(**fields["options"])), verbose=True)
-    write_whole(
-        folder / "result", pickle.dumps((result.report, result.error, [vars(trace) for trace in result.traces]))
-    )
-    sys.stdout.flush()
-    os._exit(0)  # Blender can crash or hang on its way out
+    while True:
+        plain = pickle.loads((folder / "task").read_bytes())
+        task = Task(**plain | {"settings": Settings(**plain["settings"])})
+        result = attempt(task, verbose=True)
+        sys.stdout.flush()
+        staged = folder / "staged"
+        staged.write_bytes(pickle.dumps((result.report, result.error, [vars(trace) for trace in result.traces])))
+        staged.replace(folder / "result")
+        if task.needs_blender or not os.read(0, 1):
+            os._exit(0)  # Blender can crash or hang on its way out

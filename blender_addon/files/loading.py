@@ -3,30 +3,31 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, cast
 
 import bpy
+from bpy.types import Scene
 
 from quatinterp_core import gltf
 from quatinterp_core.animation.rates import exact_rate
 from quatinterp_core.formats.bvh import text
 from quatinterp_core.jobs.report import Fault
 
-from ..cli.task import Task, suffix
 from ..scene import takes, timing
 from ..scene.edit import Edit
 from . import bvh_scene, fbx_takes
+from .suffixes import suffix
 
 
 @dataclass
 class Loaded:
-    scene: Any
-    literal: bvh_scene.LiteralRig | None = None
+    scene: Scene
     fixed: list[Fault] = field(default_factory=list)  # by the importer
     warnings: list[str] = field(default_factory=list)
 
 
-def _set_rate(scene: Any, fps: float, imported_at: float | None = None, anchor: float = 0) -> None:
+def _set_rate(scene: Scene, fps: float, imported_at: float | None = None, anchor: float = 0) -> None:
     """The FBX and glTF importers place keys by a whole-number rate. Move them to where the true rate has them."""
     scene.render.fps, scene.render.fps_base = timing.rate_fields(fps)
     if imported_at and imported_at != fps:
@@ -38,44 +39,52 @@ def _set_rate(scene: Any, fps: float, imported_at: float | None = None, anchor: 
                 timing.stretch_action(edit, action, stretch, set())
 
 
-def _blend(task: Task) -> Loaded:
+def _current_scene() -> Scene:
+    assert bpy.context.scene
+    return bpy.context.scene
+
+
+def _blend(path: Path, encoding: str | None) -> Loaded:
     try:
-        bpy.ops.wm.open_mainfile(filepath=str(task.source.resolve()), use_scripts=False)
+        bpy.ops.wm.open_mainfile(filepath=str(path.resolve()), use_scripts=False)
     except RuntimeError as error:
         cause = str(error).strip().rpartition(": ")[2]
         raise ValueError(f"it is truncated, damaged or from a newer Blender than this one ({cause})") from None
+    return Loaded(_current_scene())
+
+
+def refuse_newer_blend(path: Path) -> None:
+    """Raise if the file that was loaded from `path` cannot safely be saved as a .blend again."""
     version = tuple(cast(Any, bpy.data.version))[:2]
-    if task.target and suffix(task.target) == ".blend" and version > bpy.app.version[:2]:
+    if suffix(path) == ".blend" and version > bpy.app.version[:2]:
         saved_by = ".".join(map(str, version))
         raise ValueError(
             f"it was saved by Blender {saved_by}, and {bpy.app.version_string} could lose part of it: use a newer bpy"
         )
-    return Loaded(bpy.context.scene)
 
 
-def _bvh(task: Task, scene: Any) -> Loaded:
-    source, loaded = text.parse(task.source.read_bytes(), task.options.encoding), Loaded(scene)
-    _set_rate(scene, source.fps)
-    if suffix(task.target or task.source) == ".bvh":
-        loaded.literal = bvh_scene.LiteralRig(scene, source, task.source.stem)
-    else:
-        bvh_scene.import_bvh(source, task.source.stem)
-    return loaded
+def _bvh(path: Path, encoding: str | None) -> Loaded:
+    scene, rows = _current_scene(), text.parse(path.read_bytes(), encoding)
+    _set_rate(scene, rows.fps)
+    bvh_scene.import_bvh(rows, path.stem)
+    return Loaded(scene)
 
 
-def _fbx(task: Task, scene: Any) -> Loaded:
-    if "FINISHED" not in bpy.ops.import_scene.fbx(filepath=str(task.source.resolve())):
+def _fbx(path: Path, encoding: str | None) -> Loaded:
+    scene = _current_scene()
+    if "FINISHED" not in bpy.ops.import_scene.fbx(filepath=str(path.resolve())):
         raise ValueError("Blender's FBX importer could not read it")
     fps = exact_rate(timing.rate_of(scene))
     _set_rate(scene, fps, scene.render.fps, anchor=1)
-    return Loaded(scene, warnings=fbx_takes.gather(task.source, scene, fps))
+    return Loaded(scene, warnings=fbx_takes.gather(path, scene, fps))
 
 
-def _gltf(task: Task, scene: Any) -> Loaded:
-    asset = gltf.load(task.source)  # also refuses buffers outside the file's folder, which the importer would read
+def _gltf(path: Path, encoding: str | None) -> Loaded:
+    scene = _current_scene()
+    asset = gltf.load(path)  # also refuses buffers outside the file's folder, which the importer would read
     whole = timing.rate_fields(asset.fps)[0]
     _set_rate(scene, whole)
-    bpy.ops.import_scene.gltf(filepath=str(task.source.resolve()), disable_bone_shape=True)
+    bpy.ops.import_scene.gltf(filepath=str(path.resolve()), disable_bone_shape=True)
     _set_rate(scene, asset.fps, whole)
     loaded = Loaded(scene, fixed=[fault for fault in asset.check().faults if fault.kind == "sign_flip"])
     if any(sampler.tangents is not None for sampler in asset.rotations):
@@ -85,16 +94,28 @@ def _gltf(task: Task, scene: Any) -> Loaded:
     return loaded
 
 
-def load(task: Task) -> Loaded:
-    bpy.ops.wm.read_factory_settings(use_empty=True)
-    preferences: Any = bpy.context.preferences
-    preferences.filepaths.use_scripts_auto_execute, preferences.filepaths.save_version = False, 0
-    if suffix(task.source) == ".blend":
-        return _blend(task)
-    scene: Any = bpy.context.scene
-    loaded = {".bvh": _bvh, ".fbx": _fbx}.get(suffix(task.source), _gltf)(task, scene)
-    found = takes.find(scene)[0]
+def _vrm(path: Path, encoding: str | None) -> Loaded:
+    loaded = _gltf(path, encoding)
+    loaded.warnings.append("Blender reads it as plain glTF, so its VRM data, such as the humanoid map, is left out")
+    return loaded
+
+
+_READERS = {".blend": _blend, ".bvh": _bvh, ".fbx": _fbx, ".glb": _gltf, ".gltf": _gltf, ".vrm": _vrm, ".vrma": _vrm}
+
+
+def _show_first_take(scene: Scene) -> None:
+    found, _ = takes.find(scene)
     if found:
         first, last = found[0].frames()
         scene.frame_start, scene.frame_end, scene.frame_current = max(first, 0), last, max(first, 0)
+
+
+def load(path: Path, encoding: str | None) -> Loaded:
+    bpy.ops.wm.read_factory_settings(use_empty=True)
+    assert bpy.context.preferences
+    safety = bpy.context.preferences.filepaths
+    safety.use_scripts_auto_execute, safety.save_version = False, 0
+    loaded = _READERS[suffix(path)](path, encoding)
+    if suffix(path) != ".blend":
+        _show_first_take(loaded.scene)
     return loaded

@@ -6,7 +6,7 @@ import struct
 from pathlib import Path
 from typing import BinaryIO
 
-from ..cli.task import suffix
+from .suffixes import suffix
 
 _FBX = b"Kaydara FBX Binary"
 _STARTS = {
@@ -16,6 +16,7 @@ _STARTS = {
     ".gltf": (b"{",),
     ".bvh": (b"HIERARCHY",),
 }
+_STORED_AS = {".vrm": ".glb", ".vrma": ".glb"}
 
 
 def _check_fbx_records(file: BinaryIO, size: int) -> None:
@@ -40,7 +41,7 @@ def check_header(path: Path) -> None:
         actual = next(
             (kind for kind, starts in _STARTS.items() if start.lstrip(b"\xef\xbb\xbf \r\n").startswith(starts)), None
         )
-        if actual not in (None, claimed):
+        if actual not in (None, _STORED_AS.get(claimed, claimed)):
             raise ValueError(f"it is named {claimed} but looks like a {actual} file: rename it")
         if claimed == ".fbx" and b"FBX" in start and actual is None:
             raise ValueError("it is an ASCII FBX, which Blender cannot read: save it as binary FBX")

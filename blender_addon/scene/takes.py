@@ -12,11 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from quatinterp_core.algebra.checks import Array
-from quatinterp_core.animation.channel import LINEAR, Channel
-
-from . import actions, keys
-from .edit import Edit
+from . import actions
 
 _UNNAMED_TRACK = re.compile(r"(NlaTrack|\[Action Stash\])(\.\d+)?")
 
@@ -177,24 +173,3 @@ class Stage:
                     actions.assign(owner.animation_data or owner.animation_data_create(), *take.parts[owner])
                 elif owner.animation_data:
                     owner.animation_data.action = None
-
-
-def key_baked(obj: Any, name: str, columns: dict[tuple[str, int], Array]) -> None:
-    """Give the object a new action with a linear key on each frame from 1, for each data path and index."""
-    obj.keyframe_insert("location", index=0)  # makes the action and its slot in any version
-    action = obj.animation_data.action
-    action.name = name
-    (curves,) = actions.curves_by_slot(action).values()
-    curves.remove(curves[0])
-    with Edit() as edit:
-        for (path, index), values in columns.items():
-            flat = np.zeros(len(values))
-            edit.write(
-                actions.new_curve(curves, path, index),
-                Channel.through(np.arange(1.0, len(values) + 1), values, flat, flat, LINEAR),
-            )
-
-
-def read_baked(action: Any, frames: Array) -> dict[tuple[str, int], Array]:
-    """What each curve plays at the frames."""
-    return {(curve.data_path, curve.array_index): keys.read(curve)(frames) for curve in actions.curves_in(action)}

@@ -6,7 +6,7 @@ import pytest
 from tests import node
 from tests.addon.cli.command import SMALL_BVH, report, run
 from tests.addon.scenes import HAS_SLOTS, armature, bpy, key, keyed, push_down, z_at
-from tests.core.formats.gltf.files import Builder
+from tests.core.formats.gltf.files import Builder, flipped
 from tests.motion import Z, about_z
 
 
@@ -116,3 +116,27 @@ def test_keep_easing_in_a_gltf(tmp_path, out):
     assert report("resample", source, "-o", out / "a.glb", "--keep-easing")["warnings"] == []
     (before,), (after,) = (node.play(path, 60).values() for path in (source, out / "a.glb"))
     assert about_z(after) == pytest.approx(about_z(before), abs=1)
+
+
+def test_the_change_through_blender_covers_both_resampling_and_thinning(scene, tmp_path, out):
+    eased = z_at(keyed([1, 13, 25, 37], Z([0, 70, 80, 170]), "BEZIER"), *range(1, 38))
+    source = saved(tmp_path)
+    for tolerance in (2, 8):
+        change = report("resample", source, "-o", out / "a.glb", "--tolerance", tolerance)["max_change_degrees"]
+        (quats,) = node.play(out / "a.glb", 24).values()
+        played = np.abs(about_z(quats[:, [0, 1, 3, 2]]) - eased).max()
+        assert played - 0.01 <= change <= played + 2 * tolerance
+
+
+def test_loop_reaches_a_scene(scene, tmp_path):
+    keyed(range(1, 32), Z(np.arange(31) * 3))
+    assert report("check", saved(tmp_path))["faults"] == []
+    assert [fault["kind"] for fault in report("check", saved(tmp_path), "--loop", status=1)["faults"]] == ["seam_pop"]
+
+
+def test_a_vrma_converts_as_an_input_only(scene, tmp_path, out):
+    source = flipped(tmp_path / "wave.glb").rename(tmp_path / "wave.vrma")
+    found = report("fix", source, "-o", out / "wave.blend")
+    assert found["tracks"] == 1 and any("VRM data" in warning for warning in found["warnings"])
+    assert "cannot write a .vrma" in run("fix", out / "wave.blend", "-o", out / "back.vrma", status=2).stderr
+    assert [path.name for path in out.iterdir()] == ["wave.blend"]

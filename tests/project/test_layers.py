@@ -11,16 +11,18 @@ from tests.motion import ROOT
 
 # From the bottom up. Names that share an entry may not import each other.
 LAYERS = [
-    {"quatinterp_core.files", "quatinterp_core.algebra"},
+    {"quatinterp_core.algebra"},
     {"quatinterp_core.curves"},
-    {"quatinterp_core.tracks"},
+    {"quatinterp_core.animation"},
+    {"quatinterp_core.fitting"},
+    {"quatinterp_core.jobs"},
+    {"quatinterp_core.formats"},
     {"quatinterp_core.gltf"},
     {"quatinterp_core"},
-    {"blender_addon.fcurves"},
-    {"blender_addon.applying"},
-    {"blender_addon.aiming", "blender_addon.retiming"},
+    {"blender_addon.scene"},
     {"blender_addon.api"},
-    {"blender_addon.batch"},
+    {"blender_addon.files"},
+    {"blender_addon.cli"},
     {"blender_addon.ui"},
     {"blender_addon"},
 ]
@@ -51,7 +53,7 @@ def layer(name):
 def test_imports_point_downwards():
     pairs = {(layer(".".join(path.with_suffix("").parts)), layer(name)) for path in MODULES for name in imports(path)}
     ours = {(user, used) for user, used in pairs if used in HEIGHT and used != user}
-    assert ("blender_addon.api", "quatinterp_core.tracks") in ours
+    assert ("blender_addon.api", "quatinterp_core.jobs") in ours
     assert {(user, used) for user, used in ours if HEIGHT[used] >= HEIGHT[user]} == set()
     assert "quatinterp_blender" not in {used for _, used in pairs}  # an extension has another name
 
@@ -61,14 +63,14 @@ def test_the_core_needs_only_numpy():
     assert used - sys.stdlib_module_names == {"numpy", "quatinterp_core"}
 
 
-def test_only_fcurves_touches_keyframes():
+def test_only_scene_touches_keyframes():
     touching = {
         path.parts[1]
         for path in MODULES
         for node in nodes(path)
         if isinstance(node, ast.Attribute) and node.attr in ("keyframe_points", "fcurves", "channelbags")
     }
-    assert touching == {"fcurves"}
+    assert touching == {"scene"}
 
 
 @pytest.mark.parametrize(

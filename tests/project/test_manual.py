@@ -9,6 +9,7 @@ import pytest
 from quatinterp_blender.cli import arguments
 
 from quatinterp_core.jobs.report import KINDS
+from quatinterp_core.jobs.table import JOBS
 from tests import node
 from tests.addon.cli.command import run
 from tests.motion import ROOT, degrees_apart
@@ -67,7 +68,7 @@ def test_links(page):
 
 
 def test_every_flag_and_fault_is_described(capsys):
-    for command in ("check", "fix", "resample", "reduce"):
+    for command in (name for name, job in JOBS.items() if job.command):
         with pytest.raises(SystemExit):
             arguments.parser().parse_args([command, "--help"])
     flags = set(re.findall(r"--[a-z][a-z-]+", capsys.readouterr().out)) - {"--help", "--output"}

@@ -1,6 +1,7 @@
 """Running the command line as a user does."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -25,6 +26,13 @@ def report(*arguments, status=0):
     """Of the one file."""
     (file,) = json.loads(run(*arguments, "--json", status=status).stdout)["files"]
     return file["report"]
+
+
+def with_hook(tmp_path, code):
+    """An environment in which each worker process runs `code` as it starts."""
+    (tmp_path / "hook").mkdir()
+    (tmp_path / "hook" / "sitecustomize.py").write_text(f"import os, sys, time\nif '-X' in sys.orig_argv:\n {code}\n")
+    return {**os.environ, "PYTHONPATH": str(tmp_path / "hook")}
 
 
 SMALL_BVH = """HIERARCHY
@@ -56,3 +64,9 @@ def small_bvh(path):
     """Its hips wrap on frame 3."""
     path.write_text(SMALL_BVH)
     return path
+
+
+def rows_of_bvh(angles):
+    """The text of a BVH whose hips take these angles about Z."""
+    rows = "".join(f"0 0 0 {angle} 0 0 0 0 0\n" for angle in angles)
+    return f"{SMALL_BVH.partition('Frames')[0]}Frames: {len(angles)}\nFrame Time: 0.0333333\n{rows}"

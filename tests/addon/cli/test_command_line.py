@@ -4,12 +4,17 @@ import json
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from matplotlib.image import imread
+from quatinterp_blender.cli.main import main
 
-from tests.addon.cli.command import QUATINTERP, WITHOUT_EXTRAS, report, run
-from tests.core.formats.gltf.files import File, flipped
+from quatinterp_core.jobs.table import JOBS
+from tests.addon.cli.command import QUATINTERP, WITHOUT_EXTRAS, report, rows_of_bvh, run
+from tests.core.formats.gltf.files import Builder, File, flipped
+from tests.motion import Z
 
 
 @pytest.fixture
@@ -57,6 +62,28 @@ def test_resample_options_reach_the_file(clips, out):
     )
     ((interpolation, times, _),) = File(out / "a.glb").rotations()
     assert (interpolation, len(times), found["keys_after"], len(found["fixed"])) == ("CUBICSPLINE", 9, 9, 1)
+
+
+@pytest.mark.parametrize("name", ["open.bvh", "open.glb"])
+def test_loop_declares_that_the_end_must_meet_the_start(tmp_path, name):
+    Builder().track(np.arange(31) / 30, Z(np.arange(31) * 3)).write(tmp_path / "open.glb")
+    (tmp_path / "open.bvh").write_text(rows_of_bvh(range(0, 93, 3)))
+    assert report("check", tmp_path / name)["faults"] == []
+    assert [fault["kind"] for fault in report("check", tmp_path / name, "--loop", status=1)["faults"]] == ["seam_pop"]
+
+
+@pytest.mark.parametrize("extension", [".vrm", ".vrma"])
+def test_vrm_is_edited_in_place_without_bpy(clips, out, extension):
+    source = (clips / "a.glb").rename(clips / f"avatar{extension}")
+    assert "3 files: 3 done" in run("fix", clips, "-o", out, program=WITHOUT_EXTRAS).stdout
+    run("check", source, status=1, program=WITHOUT_EXTRAS)
+    run("check", out / source.name, program=WITHOUT_EXTRAS)
+
+
+def test_a_new_row_in_the_table_is_a_command(clips, out, monkeypatch, capsys):
+    monkeypatch.setitem(JOBS, "mend", replace(JOBS["fix"], summary="mend it"))
+    assert main(["mend", str(clips / "a.glb"), "-o", str(out), "--spins"]) == 0
+    assert "fixed 1 sign flip" in capsys.readouterr().out
 
 
 def test_filters(clips):
@@ -131,6 +158,7 @@ def test_help_does_not_load_blender():
     assert "resample" in imports.stdout
     assert "quatinterp_blender.cli.main" in imports.stderr
     assert "bpy" not in imports.stderr
+    assert not [name for name in ("cli.plot", "cli.process", "formats.gltf", "formats.bvh") if name in imports.stderr]
 
 
 def test_a_progress_bar_shows_only_on_a_terminal(clips):

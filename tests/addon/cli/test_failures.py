@@ -9,17 +9,15 @@ from pathlib import Path
 
 import pytest
 
-from tests.addon.cli.command import QUATINTERP, SMALL_BVH, run, small_bvh
+from tests.addon.cli.command import QUATINTERP, SMALL_BVH, run, small_bvh, with_hook
 from tests.addon.scenes import bpy, keyed
 from tests.core.formats.gltf.files import flipped
 from tests.motion import Z
 
 
-def with_hook(tmp_path, code):
-    """An environment in which each worker process runs `code` as it starts."""
-    (tmp_path / "hook").mkdir()
-    (tmp_path / "hook" / "sitecustomize.py").write_text(f"import os, sys, time\nif '-X' in sys.orig_argv:\n {code}\n")
-    return {**os.environ, "PYTHONPATH": str(tmp_path / "hook")}
+def heed_interrupts():
+    """What a shell runs in the background inherits an ignored SIGINT."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def test_a_folder_of_good_and_bad_files(scene, tmp_path, out):
@@ -46,31 +44,37 @@ def test_a_folder_of_good_and_bad_files(scene, tmp_path, out):
 
 
 def test_a_crash_of_blender_costs_one_file(tmp_path, out):
-    crash = "sys.addaudithook(lambda event, a: event == 'open' and 'crash.bvh.partial' in str(a[0]) and os.abort())"
+    crash = "sys.addaudithook(lambda event, a: event == 'open' and 'crash.fbx.partial' in str(a[0]) and os.abort())"
     files = [small_bvh(tmp_path / name) for name in ("crash.bvh", "fine.bvh")]
-    done = run("fix", *files, "-o", out, status=2, env=with_hook(tmp_path, crash))
+    done = run("fix", *files, "-o", out, "--format", "fbx", status=2, env=with_hook(tmp_path, crash))
     (line,) = done.stderr.splitlines()
     assert "crash.bvh: failed: Blender crashed" in line
-    assert [path.name for path in out.iterdir()] == ["fine.bvh"]
+    assert [path.name for path in out.iterdir()] == ["fine.fbx"]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs process groups")
 @pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "SIGKILL"])
 def test_killing_a_run_while_it_writes_leaves_no_partial_output(tmp_path, out, how):
-    stall = "sys.addaudithook(lambda event, a: event == 'os.rename' and str(a[1]).endswith('.bvh') and time.sleep(60))"
-    source, staged = small_bvh(tmp_path / "clip.bvh"), out / ".clip.bvh.partial"
-    (out / "clip.bvh").write_text("the last good result")
-    command = [*QUATINTERP, "fix", source, "-o", out]
-    process = subprocess.Popen(command, env=with_hook(tmp_path, stall), stderr=subprocess.PIPE, start_new_session=True)
+    stall = "sys.addaudithook(lambda event, a: event == 'os.rename' and str(a[1]).endswith('.fbx') and time.sleep(60))"
+    source, staged = small_bvh(tmp_path / "clip.bvh"), out / ".clip.fbx.partial"
+    (out / "clip.fbx").write_text("the last good result")
+    command = [*QUATINTERP, "fix", source, "-o", out / "clip.fbx"]
+    process = subprocess.Popen(
+        command,
+        env=with_hook(tmp_path, stall),
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=heed_interrupts,
+    )
     while not staged.exists():
         assert process.poll() is None
         time.sleep(0.01)
     (os.killpg if how == "SIGKILL" else os.kill)(process.pid, getattr(signal, how))
     assert b"Traceback" not in process.communicate()[1]
-    assert (out / "clip.bvh").read_text() == "the last good result"
+    assert (out / "clip.fbx").read_text() == "the last good result"
     assert staged.exists() == (how == "SIGKILL")
-    run("fix", source, "-o", out)
-    assert [path.name for path in out.iterdir()] == ["clip.bvh"]
+    run("fix", source, "-o", out / "clip.fbx")
+    assert [path.name for path in out.iterdir()] == ["clip.fbx"]
 
 
 def test_opening_a_blend_never_runs_its_scripts(scene, tmp_path, out):

@@ -1,0 +1,87 @@
+"""A worker process, as its parent sees it. Tasks and results are files in a folder of its own."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import quatinterp_core
+from quatinterp_core.formats.files import discard, staging_path
+
+from .task import Result, Task, Trace
+
+_BOOTSTRAP = Path(__file__).resolve().with_name("bootstrap.py")
+_RUN_SCRIPT = "import runpy, sys; runpy.run_path(sys.argv[1], run_name='__main__')"
+
+
+def _command(folder: Path) -> list[str]:
+    """Starts a worker with this very code: in the Blender that is running it, or else in this Python."""
+    blender = getattr(getattr(sys.modules.get("bpy"), "app", None), "binary_path", "")
+    script = [str(_BOOTSTRAP), "--", str(Path(quatinterp_core.__file__).parent), str(folder)]
+    if blender:
+        return [blender, "-b", "--factory-startup", "--disable-autoexec", "-noaudio", "--python", *script]
+    return [sys.executable, "-X", "utf8", "-c", _RUN_SCRIPT, *script]
+
+
+class Process:
+    """It starts on its first task. Unless that needs Blender, each byte on its standard input announces another."""
+
+    def __init__(self, task: Task, verbose: bool) -> None:
+        self._scratch = tempfile.TemporaryDirectory(prefix="quatinterp-")
+        self._folder = Path(self._scratch.name)
+        self._result = self._folder / "result"
+        self._leave(task)
+        chatter = sys.__stderr__ if verbose else subprocess.DEVNULL
+        self._process = subprocess.Popen(
+            _command(self._folder),
+            bufsize=0,
+            stdin=subprocess.DEVNULL if task.needs_blender else subprocess.PIPE,
+            stdout=chatter,
+            stderr=chatter,
+            env={**os.environ, "TMPDIR": str(self._folder)},
+        )
+
+    def _leave(self, task: Task) -> None:
+        self._task, self._answered = task, False
+        plain = dict(vars(task), settings=vars(task.settings))
+        (self._folder / "task").write_bytes(pickle.dumps(plain))
+
+    def takes_more(self) -> bool:
+        return self._process.stdin is not None and self._process.poll() is None
+
+    def give(self, task: Task) -> None:
+        assert self._process.stdin
+        self._result.unlink()
+        self._leave(task)
+        with suppress(OSError):  # if it has died, `result` says so
+            self._process.stdin.write(b"\n")
+
+    def is_done(self) -> bool:
+        return self._result.exists() or self._process.poll() is not None
+
+    def result(self) -> Result:
+        if self._result.exists():
+            self._answered = True
+            report, error, traces = pickle.loads(self._result.read_bytes())
+            return Result(self._task, report, error, [Trace(**trace) for trace in traces])
+        code = self._process.wait()
+        how = f"signal {-code}" if code < 0 else f"exit status {code}"
+        who = "Blender" if self._task.needs_blender else "the worker"
+        return Result(self._task, error=f"{who} crashed on this file ({how}): run it again with --verbose to see more")
+
+    def close(self) -> None:
+        """End the process if it still runs, and clear away what it left half written."""
+        self._process.kill()
+        self._process.wait()
+        if self._process.stdin:
+            self._process.stdin.close()
+        if self._task.target and not self._answered:
+            staged = staging_path(self._task.target.resolve())
+            for leftover in (staged, staged.with_name(f"{staged.name}@")):  # Blender stages a .blend once more
+                discard(leftover)
+        self._scratch.cleanup()

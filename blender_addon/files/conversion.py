@@ -1,0 +1,150 @@
+"""A job on a file by way of Blender: load it as a scene, run the job there, and save it in any format."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from math import pi
+from pathlib import Path
+
+import bpy
+from bpy.types import Action, Scene
+
+from quatinterp_core.animation.selection import matches
+from quatinterp_core.formats import asset
+from quatinterp_core.jobs import reduce
+from quatinterp_core.jobs.options import BaseOptions
+from quatinterp_core.jobs.report import Report
+from quatinterp_core.jobs.running import Outcome
+from quatinterp_core.jobs.table import JOBS, Job
+
+from ..scene import applying, takes, timing
+from . import loading, saving
+from .settings import Settings, warn_if_nothing_matched
+from .suffixes import suffix
+
+
+@dataclass(frozen=True)
+class _Work:
+    """A job that has been done in the scene, and is now to be saved."""
+
+    scene: Scene
+    source: Path
+    target: Path
+    job: Job
+    options: BaseOptions
+    settings: Settings
+    report: Report
+
+
+def _chosen_actions(scene: Scene, wanted: tuple[str, ...] | None) -> list[Action]:
+    """Those whose own name matches, or their take's."""
+    named = [take for take in takes.find(scene)[0] if matches(take.name, wanted)] if wanted else []
+    in_takes = {action for take in named for action, _ in take.parts.values()}
+    return [action for action in bpy.data.actions if action in in_takes or matches(action.name, wanted)]
+
+
+def _without(options: BaseOptions, name: str) -> BaseOptions:
+    return replace(options, **{field.name: None for field in fields(options) if field.name == name})
+
+
+def _before_sampling(job: Job, options: BaseOptions) -> tuple[Job, BaseOptions]:
+    """What to do in the scene if an exporter then samples every frame. Thinning keys first would only lose accuracy."""
+    if not job.thins(options):
+        return job, options
+    if options.allowed_change is None:
+        return job, _without(options, "tolerance")
+    repair = JOBS["fix"]  # all that is left of a job that keeps the motion
+    return repair, replace(repair.options(), **repair.command_defaults)  # type: ignore[arg-type]
+
+
+def _after_sampling(job: Job, options: BaseOptions) -> tuple[Job, BaseOptions]:
+    """What thins the exported keys, which already have the job's motion and rate."""
+    tolerance = getattr(options, "tolerance", None)
+    if tolerance and options.allowed_change is None:
+        return JOBS["reduce"], reduce.Options(tolerance=tolerance, cubic=getattr(options, "cubic", False))
+    return job, _without(options, "fps")
+
+
+def _add_thinning(report: Report, thinned: Report) -> None:
+    """The counts and the fit are those of the keys in the file.
+
+    The two steps may move a pose the same way, so the change is their sum: a bound, at the place of the larger one.
+    """
+    report.tracks = thinned.tracks
+    report.tracks_changed = thinned.tracks_changed or min(report.tracks_changed, thinned.tracks)
+    report.keys_before, report.keys_after = thinned.keys_before, thinned.keys_after
+    report.max_error, report.max_error_at = thinned.max_error, thinned.max_error_at
+    report.max_tip_movement = thinned.max_tip_movement
+    if thinned.max_change > report.max_change:
+        report.max_change_at = thinned.max_change_at
+    report.max_change = min(report.max_change + thinned.max_change, pi)
+    report.skipped += thinned.skipped
+    report.warnings += [warning for warning in thinned.warnings if warning not in report.warnings]
+
+
+def _warn_of_every_frame(work: _Work) -> None:
+    if work.job.thins(work.options):
+        work.report.warnings.append(
+            f"a {suffix(work.target)} always gets a key on every frame: for fewer keys, write .blend or glTF"
+        )
+
+
+def _to_blend(work: _Work) -> None:
+    if not work.settings.dry_run:
+        saving.save_blend(work.source, work.target)
+
+
+def _to_bvh(work: _Work) -> None:
+    _warn_of_every_frame(work)
+    if not work.settings.dry_run:
+        work.report.warnings += saving.save_bvh(work.scene, work.target, work.settings)
+
+
+def _to_fbx(work: _Work) -> None:
+    _warn_of_every_frame(work)
+    if not work.settings.dry_run:
+        work.report.warnings += saving.save_fbx(work.scene, work.target)
+
+
+def _to_gltf(work: _Work) -> None:
+    settings, report = work.settings, work.report
+    source, warnings = saving.as_gltf(work.scene)
+    report.warnings += warnings
+    exported = asset.Asset(source, settings.loop)
+    if work.job.thins(work.options):
+        job, options = _after_sampling(work.job, work.options)
+        _add_thinning(report, asset.apply(exported, job, options, settings.actions, settings.bones).report)
+    if not settings.dry_run:
+        report.warnings += exported.save(work.target)
+
+
+_WRITERS: dict[str, Callable[[_Work], None]] = {
+    ".blend": _to_blend,
+    ".bvh": _to_bvh,
+    ".fbx": _to_fbx,
+    ".glb": _to_gltf,
+    ".gltf": _to_gltf,
+}
+
+
+def convert(
+    source: Path, target: Path | None, job: Job, options: BaseOptions, settings: Settings
+) -> tuple[Outcome, float]:
+    """Returns the outcome in the scene, with the report of the whole trip; and the source's frame rate."""
+    if target and suffix(target) not in _WRITERS:
+        raise ValueError(f"Blender cannot write a {suffix(target)}, which can be made only from glTF: write a .glb")
+    loaded = loading.load(source, settings.encoding)
+    scene, fps = loaded.scene, timing.rate_of(loaded.scene)
+    keeps_keys = target is None or suffix(target) == ".blend"
+    if target and keeps_keys:
+        loading.refuse_newer_blend(source)
+    scene_job, scene_options = (job, options) if keeps_keys else _before_sampling(job, options)
+    chosen = _chosen_actions(scene, settings.actions)
+    outcome = applying.apply(scene_job, scene_options, chosen, settings.bones, loop=settings.loop)
+    outcome.report.fixed += loaded.fixed
+    outcome.report.warnings += loaded.warnings
+    warn_if_nothing_matched(outcome.report, settings)
+    if target:
+        _WRITERS[suffix(target)](_Work(scene, source, target, job, options, settings, outcome.report))
+    return outcome, fps

@@ -1,0 +1,24 @@
+"""What every job on a file takes, beside its own options."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from quatinterp_core.jobs.report import Report
+
+
+@dataclass(frozen=True)
+class Settings:
+    actions: tuple[str, ...] | None = None
+    bones: tuple[str, ...] | None = None
+    encoding: str | None = None  # of a BVH
+    loop: bool = False  # whether the clips are declared to loop
+    dry_run: bool = False
+
+
+def warn_if_nothing_matched(report: Report, settings: Settings) -> None:
+    if not report.tracks and not report.skipped:
+        filtered = settings.actions or settings.bones
+        report.warnings.append(
+            "no rotation track matches --action and --bone" if filtered else "it has no rotation keys"
+        )

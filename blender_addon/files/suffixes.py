@@ -1,0 +1,13 @@
+"""The kinds of file that the command line takes, by how their names end."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from quatinterp_core.formats import table
+
+FORMATS = tuple(dict.fromkeys((".blend", ".fbx", *table.FORMATS)))
+
+
+def suffix(path: Path) -> str:
+    return path.suffix.lower()
