@@ -135,7 +135,7 @@ def _setting(lines: Iterator[Line], name: str) -> tuple[int, float]:
 def _motion(lines: Lines, row_lines: list[int], width: int) -> Array:
     with suppress(ValueError):
         motion = np.loadtxt([lines.items[i] for i in row_lines], comments=None, ndmin=2, encoding=lines.encoding)
-        if motion.shape == (len(row_lines), width) and -_LARGEST < motion.min() and motion.max() < _LARGEST:
+        if motion.shape == (len(row_lines), width) and motion.min() > -_LARGEST and motion.max() < _LARGEST:
             return motion
     # Row by row is slow, but it can name the line that is wrong.
     rows = ((i + 1, lines.decoded(i).split()) for i in row_lines)
