@@ -149,6 +149,7 @@ class BvhSource:
 
 
 def _on_frames(track: Track, frames: Array) -> Array:
+    track = replace(track)  # what this caches is then let go
     return track.values if np.array_equal(track.times, frames) else track.play(frames)
 
 
