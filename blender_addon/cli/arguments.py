@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import codecs
 import math
+from collections.abc import Callable
 from typing import NoReturn
 
 from quatinterp_core import __version__
@@ -40,7 +41,7 @@ def _angle(text: str) -> float:
     return math.radians(_positive(text))
 
 
-_TYPES = {"positive": _positive, "count": _count, "angle": _angle, "choice": str}
+_TYPES: dict[str, Callable[[str], object]] = {"positive": _positive, "count": _count, "angle": _angle, "choice": str}
 
 
 def _encoding(text: str) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import bpy
+from bpy.types import ID, Action, Scene
 
 from ..scene import actions, takes
 
@@ -28,9 +29,9 @@ def _ends(path: Path) -> dict[str, float]:
     return ends
 
 
-def gather(path: Path, scene: Any, fps: float) -> list[str]:
+def gather(path: Path, scene: Scene, fps: float) -> list[str]:
     """Gather the actions just imported from `path` into its takes. Returns warnings."""
-    ends, parts, warnings = _ends(path), dict[str, list[tuple[Any, Any]]](), []
+    ends, parts, warnings = _ends(path), dict[str, list[tuple[ID, Action]]](), []
     # The importer names an action "owner|take|layer", and cuts long names short.
     longest_first = sorted(ends, key=len, reverse=True)
     owners = sorted(takes.owners_in(scene), key=lambda owner: len(owner.name), reverse=True)

@@ -64,10 +64,10 @@ def refuse_newer_blend(path: Path) -> None:
 
 
 def _bvh(path: Path, encoding: str | None) -> Loaded:
-    scene, rows = _current_scene(), text.parse(path.read_bytes(), encoding)
-    _set_rate(scene, rows.fps)
-    bvh_scene.import_bvh(rows, path.stem)
-    return Loaded(scene)
+    scene, document = _current_scene(), text.read(path.read_bytes(), encoding)
+    _set_rate(scene, document.bvh.fps)
+    bvh_scene.import_bvh(document.bvh, path.stem)
+    return Loaded(scene, warnings=document.warnings)
 
 
 def _fbx(path: Path, encoding: str | None) -> Loaded:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bpy.types import Action, FCurve, Object, PoseBone
+    from bpy.types import ID, Action, FCurve, NlaStrip, Object, PoseBone
 
 NO_SLOT = 0
 
@@ -36,19 +36,19 @@ def slot_of(holder: Any) -> int:
     return getattr(holder, "action_slot_handle", NO_SLOT)
 
 
-def strips_in(strips: Iterable[Any]) -> Iterator[Any]:
+def strips_in(strips: Iterable[NlaStrip]) -> Iterator[NlaStrip]:
     """The strips, and those inside meta strips."""
     for strip in strips:
         yield strip
         yield from strips_in(strip.strips)
 
 
-def strips_of(owner: Any) -> list[Any]:
+def strips_of(owner: ID) -> list[NlaStrip]:
     data = getattr(owner, "animation_data", None)
     return [strip for track in data.nla_tracks for strip in strips_in(track.strips)] if data else []
 
 
-def uses_by(owner: Any) -> list[Use]:
+def uses_by(owner: ID) -> list[Use]:
     data = getattr(owner, "animation_data", None)
     return [Use(owner, h, h.action, slot_of(h)) for h in [data, *strips_of(owner)] if h and h.action]
 
@@ -68,7 +68,7 @@ def curves_by_slot(action: Any) -> dict[int, Any]:
     }
 
 
-def looked_up(curves: Any) -> list[Any]:
+def looked_up(curves: Any) -> list[FCurve]:
     """The curves of one collection, through `find`.
 
     In Blender 4.5 and 5, bulk calls on their keys are then over three times as fast as on curves got by iterating.
@@ -81,7 +81,7 @@ def curves_in(action: Action) -> list[FCurve]:
     return [curve for curves in curves_by_slot(action).values() for curve in curves]
 
 
-def suits(action: Any, owner: Any) -> bool:
+def suits(action: Action, owner: ID) -> bool:
     """Whether the action has curves, and the owner has the property of the first."""
     try:
         return owner.path_resolve(curves_in(action)[0].data_path, False) is not None
@@ -89,7 +89,7 @@ def suits(action: Any, owner: Any) -> bool:
         return False
 
 
-def assign(holder: Any, action: Any, slot: int = NO_SLOT) -> None:
+def assign(holder: Any, action: Action, slot: int = NO_SLOT) -> None:
     """Set an action and its slot; without `slot`, the first. Blender can leave the slot empty."""
     holder.action = action
     slots = list(getattr(action, "slots", ()))
@@ -97,7 +97,7 @@ def assign(holder: Any, action: Any, slot: int = NO_SLOT) -> None:
         holder.action_slot = next((s for s in slots if s.handle == slot), slots[0])
 
 
-def new_curve(curves: Any, path: str, index: int, like: Any = None) -> FCurve:
+def new_curve(curves: Any, path: str, index: int, like: FCurve | None = None) -> FCurve:
     """An empty curve that shares the group, the extrapolation and the cycles of `like`."""
     curve = curves.new(path, index=index)
     if like is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,10 +18,13 @@ from quatinterp_core.jobs.report import Report
 from . import actions, binding, playback, rig
 from .edit import Edit
 
+if TYPE_CHECKING:
+    from bpy.types import Object, Scene
+
 AXES = ("X", "Y", "Z", "-X", "-Y", "-Z")
 
 
-def _frames(scene: Any, frames: Like, count: int) -> Array:
+def _frames(scene: Scene, frames: Like, count: int) -> Array:
     if frames is None:
         even = np.linspace(scene.frame_start, scene.frame_end, count)
         frames = np.round(even) if scene.frame_end - scene.frame_start >= count else even
@@ -38,16 +41,17 @@ def _frames(scene: Any, frames: Like, count: int) -> Array:
     return frames
 
 
-def _observe(scene: Any, obj: Any, targets: list[Any], frames: Array, samples: Array) -> tuple[Array, Array]:
+def _observe(scene: Scene, obj: Object, targets: list[Object], frames: Array, samples: Array) -> tuple[Array, Array]:
     """The world direction to each target at its frame, and the rotation of the object's own space at each sample."""
     import bpy
 
     now, layer = (scene.frame_current, scene.frame_subframe), bpy.context.view_layer
 
-    def evaluated(item: Any, frame: float) -> Any:
+    def evaluated(item: Object, frame: float) -> Object:
         if (scene.frame_current, scene.frame_subframe) != divmod(frame, 1):
             scene.frame_set(int(frame // 1), subframe=frame % 1)
-        return item.evaluated_get(layer.depsgraph) if layer and scene == bpy.context.scene else item
+        graph = layer.depsgraph if layer and scene == bpy.context.scene else None
+        return item.evaluated_get(graph) if graph else item
 
     def space(frame: float) -> Any:
         own = evaluated(obj, frame)
@@ -77,7 +81,7 @@ def _without_delta(obj: Any, quats: Array) -> Array:
     return qi.multiply(qi.inverse(tuple(delta)), quats)
 
 
-def _keyed_track(edit: Edit, obj: Any, frame: float) -> binding.Binding:
+def _keyed_track(edit: Edit, obj: Object, frame: float) -> binding.Binding:
     """The object's rotation track in its active action, keyed first if there is none."""
     import bpy
 
@@ -93,6 +97,7 @@ def _keyed_track(edit: Edit, obj: Any, frame: float) -> binding.Binding:
     found = find()
     if found is None:
         data = obj.animation_data or obj.animation_data_create()
+        assert data
         had_action = data.action is not None
         if not obj.keyframe_insert(name, frame=frame):
             raise ValueError(f"the rotation of {obj.name} cannot be keyed")
@@ -105,7 +110,7 @@ def _keyed_track(edit: Edit, obj: Any, frame: float) -> binding.Binding:
     return found
 
 
-def _in_action(obj: Any, frames: Array) -> Array:
+def _in_action(obj: Object, frames: Array) -> Array:
     """The frames of the active action that play at the scene's. They differ in NLA tweak mode."""
     data = obj.animation_data
     if not (data and data.use_tweak_mode):
@@ -113,8 +118,9 @@ def _in_action(obj: Any, frames: Array) -> Array:
     return single(np.array([data.nla_tweak_strip_time_to_scene(frame, invert=True) for frame in frames.tolist()]))
 
 
-def _tweak_warnings(obj: Any, frames: Array) -> list[str]:
-    strips = [s for s in actions.strips_of(obj) if s.active] if obj.animation_data.use_tweak_mode else []
+def _tweak_warnings(obj: Object, frames: Array) -> list[str]:
+    tweaking = obj.animation_data and obj.animation_data.use_tweak_mode
+    strips = [strip for strip in actions.strips_of(obj) if strip.active and tweaking]
     return [
         f"the strip {strip.name} plays these keys only once, "
         f"from frame {frame_text(strip.frame_start)} to {frame_text(end)}: extend it"
@@ -125,7 +131,7 @@ def _tweak_warnings(obj: Any, frames: Array) -> list[str]:
 
 
 def key_aim(
-    scene: Any, obj: Any, targets: list[Any], frames: Like, axis: str | None, cyclic: bool, tolerance: float
+    scene: Any, obj: Object, targets: list[Object], frames: Like, axis: str | None, cyclic: bool, tolerance: float
 ) -> Report:
     from mathutils import Vector
 

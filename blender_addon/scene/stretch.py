@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from math import ceil
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from bpy.types import bpy_struct
+
     from .edit import Edit
 
 ON_FRAME = 1e-4  # Blender plays a key that is this near to a frame as if it were on it
@@ -34,7 +36,7 @@ UNCHANGED = Stretch(1, 0)
 
 
 def set_range(
-    edit: Edit, owner: Any, first: float, last: float, names: tuple[str, str] = ("frame_start", "frame_end")
+    edit: Edit, owner: bpy_struct, first: float, last: float, names: tuple[str, str] = ("frame_start", "frame_end")
 ) -> None:
     """Each end of a range is clamped to the other, so set one of them twice."""
     start, end = names

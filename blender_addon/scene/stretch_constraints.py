@@ -42,7 +42,8 @@ def stretch_constraints(edit: Edit, stretched: list[Action], stretch: Stretch) -
     """
     import bpy
 
-    warnings, copies = [], dict[Any, Any]()
+    warnings = []
+    copies: dict[Action, Any] = {}
     for use in _constraint_uses():
         constraint, action = use.holder, use.action
         if action not in stretched or keeps_its_frames(action):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from numpy.polynomial import Polynomial
@@ -84,7 +85,7 @@ def stretch_easings(edit: Edit, curve: FCurve, stretch: Stretch) -> None:
     edit.on_failure(keys.stretch_easings, curve, 1 / stretch.ratio)
 
 
-def _held_paths(action: Action, curves: Any) -> dict[str, str]:
+def _held_paths(action: Action, curves: Iterable[FCurve]) -> dict[str, str]:
     """A property's components stay together: stretching only some of a quaternion's would tear it apart."""
     return {curve.data_path: reason for curve in curves if (reason := actions.why_read_only(action, [curve]))}
 
@@ -104,7 +105,7 @@ def keeps_its_frames(action: Action) -> bool:
 
 
 def stretch_action(
-    edit: Edit, action: Action, stretch: Stretch, written: set[tuple[Any, int, str]]
+    edit: Edit, action: Action, stretch: Stretch, written: set[tuple[Action, int, str]]
 ) -> tuple[list[Skipped], list[str]]:
     """Stretch its curves, but for the keys of the tracks already `written`, then its range and markers."""
     skipped, warnings = [], []

@@ -10,7 +10,7 @@ from .edit import Edit
 from .stretch import Stretch
 
 if TYPE_CHECKING:
-    from bpy.types import Driver
+    from bpy.types import ID, Driver
 
 _CURRENT_FRAME = {"frame_current", "frame_current_final", "frame_float"}
 _CHANGED_WITH_RATE = {"fps", "fps_base", "frame_end", "frame_preview_start", "frame_preview_end", "frame_duration"}
@@ -44,7 +44,7 @@ def _as_expression(driver: Driver) -> str:
     return forms[driver.type]
 
 
-def _stretch_driver(edit: Edit, owner: Any, driver: Driver, stretch: Stretch) -> str:
+def _stretch_driver(edit: Edit, owner: ID, driver: Driver, stretch: Stretch) -> str:
     """Returns what the user has to know, or an empty string."""
     expression = _as_expression(driver)
     try:
@@ -73,7 +73,7 @@ def _stretch_driver(edit: Edit, owner: Any, driver: Driver, stretch: Stretch) ->
     return ""
 
 
-def stretch_drivers(edit: Edit, owner: Any, stretch: Stretch) -> list[str]:
+def stretch_drivers(edit: Edit, owner: ID, stretch: Stretch) -> list[str]:
     """Have a data-block's drivers give the same values at the same seconds. Returns warnings."""
     data, warnings = getattr(owner, "animation_data", None), []
     for curve in data.drivers if data else ():

@@ -10,7 +10,7 @@ from .edit import Edit
 from .stretch import Stretch
 
 if TYPE_CHECKING:
-    from bpy.types import Object, Scene
+    from bpy.types import ID, Object, Scene
 
 _SIMULATED = {"CLOTH", "SOFT_BODY", "FLUID", "DYNAMIC_PAINT", "PARTICLE_SYSTEM", "EXPLODE"}
 _READ_FROM_FILES = {"MESH_CACHE", "MESH_SEQUENCE_CACHE"}
@@ -39,7 +39,7 @@ def _stretched_settings(modifier: Any, stretch: Stretch) -> dict[str, float]:
     return {}
 
 
-def _animated_paths(block: Any) -> set[str]:
+def _animated_paths(block: ID) -> set[str]:
     data = getattr(block, "animation_data", None)
     if not data:
         return set()
@@ -69,7 +69,7 @@ def _stretch_object(edit: Edit, obj: Object, stretch: Stretch, animated: set[str
         yield "Grease Pencil drawing"
 
 
-def _moves(image: Any) -> bool:
+def _moves(image: ID | None) -> bool:
     return getattr(image, "source", "") in ("MOVIE", "SEQUENCE")
 
 

@@ -17,7 +17,7 @@ from .stretch import ON_FRAME, UNCHANGED, Stretch
 from .stretch_curves import held_curves, keeps_its_frames, stretch_easings, stretch_keys, stretch_modifiers
 
 if TYPE_CHECKING:
-    from bpy.types import NlaStrip
+    from bpy.types import ID, NlaStrip
 
 Layout = dict[str, float]
 
@@ -74,7 +74,7 @@ def _stretched_layout(strip: NlaStrip, stretch: Stretch) -> Layout:
     return layout
 
 
-def _lay_out(owner: Any, rows: list[Any], layouts: list[list[Layout]]) -> None:
+def _lay_out(owner: ID, rows: list[Any], layouts: list[list[Layout]]) -> None:
     for name in _WRITE_ORDER:
         for row, row_layouts in zip(rows, layouts, strict=True):
             row.foreach_set(name, [layout[name] for layout in row_layouts])

@@ -8,11 +8,14 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 from math import ceil, floor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from . import actions
+
+if TYPE_CHECKING:
+    from bpy.types import Action, AnimData, NlaTrack, Object, Scene
 
 _UNNAMED_TRACK = re.compile(r"(NlaTrack|\[Action Stash\])(\.\d+)?")
 
@@ -20,10 +23,8 @@ _UNNAMED_TRACK = re.compile(r"(NlaTrack|\[Action Stash\])(\.\d+)?")
 @dataclass
 class Take:
     name: str
-    parts: dict[Any, tuple[Any, int]] = field(default_factory=dict)  # each owner's action and slot
-    shifts: dict[Any, int] = field(
-        default_factory=dict
-    )  # scene frame less action frame, for parts that the scene plays
+    parts: dict[Any, tuple[Action, int]] = field(default_factory=dict)  # each owner's action and slot
+    shifts: dict[Any, int] = field(default_factory=dict)  # scene frame less action frame, of the parts that play
     delay: int = 0  # frames that it waits, to stay in step with the takes that play together with it
 
     @property
@@ -43,13 +44,13 @@ class Take:
         return floor(ranges.min() + 0.01), ceil(ranges.max() - 0.01)
 
 
-def owners_in(scene: Any) -> list[Any]:
+def owners_in(scene: Scene) -> list[Any]:
     """What the exporters can animate: objects, shape keys and cameras' lenses."""
     data = (obj.data if obj.type == "CAMERA" else getattr(obj.data, "shape_keys", None) for obj in scene.objects)
     return [*scene.objects, *dict.fromkeys(block for block in data if block)]
 
 
-def _fits(action: Any, obj: Any) -> bool:
+def _fits(action: Action, obj: Object) -> bool:
     names = {
         curve.data_path.rpartition("]")[0] + "]"
         for curve in actions.curves_in(action)
@@ -58,7 +59,7 @@ def _fits(action: Any, obj: Any) -> bool:
     return bool(obj.pose and names and 2 * len(names & {bone.path_from_id() for bone in obj.pose.bones}) > len(names))
 
 
-def _played(data: Any) -> tuple[tuple[Any, int], int] | None:
+def _played(data: AnimData) -> tuple[tuple[Action, int], int] | None:
     """The one action and slot that an owner plays in the scene, and its shift in frames.
 
     Several strips are separate takes. So is an action that a muted track names, as importers leave each take.
@@ -73,6 +74,7 @@ def _played(data: Any) -> tuple[tuple[Any, int], int] | None:
     if len(strips) != 1:
         return None
     (strip,) = strips
+    assert strip.action
     return (strip.action, actions.slot_of(strip)), round(strip.frame_start - strip.action_frame_start)
 
 
@@ -89,14 +91,14 @@ def _keep_in_step(takes: list[Take]) -> None:
         take.delay = start - origin
 
 
-def find(scene: Any) -> tuple[list[Take], list[str]]:
+def find(scene: Scene) -> tuple[list[Take], list[str]]:
     """The scene's takes, the active ones first; and warnings about what does not survive as a take."""
     import bpy
 
     takes: dict[str, Take] = {}
     warnings, active, owners = [], set(), owners_in(scene)
 
-    def add(name: str, owner: Any, action: Any, slot: int) -> None:
+    def add(name: str, owner: Any, action: Action, slot: int) -> None:
         if takes.setdefault(name, Take(name)).parts.setdefault(owner, (action, slot)) != (action, slot):
             add(f"{name}.{action.name}", owner, action, slot)
 
@@ -106,6 +108,7 @@ def find(scene: Any) -> tuple[list[Take], list[str]]:
             strips = [strip for strip in actions.strips_in(track.strips) if strip.action]
             named = len(strips) == 1 and not _UNNAMED_TRACK.fullmatch(track.name)
             for strip in strips:
+                assert strip.action
                 add(track.name if named else strip.action.name, owner, strip.action, actions.slot_of(strip))
         if data and data.action:
             part = (data.action, actions.slot_of(data))
@@ -129,11 +132,11 @@ def find(scene: Any) -> tuple[list[Take], list[str]]:
 def add_track(
     owner: Any,
     name: str,
-    action: Any,
+    action: Action,
     slot: int = actions.NO_SLOT,
     frames: tuple[int, int] | None = None,
     start: int | None = None,
-) -> Any:
+) -> NlaTrack:
     """A new NLA track with one strip, both called `name`. It plays `frames` from the scene frame `start`."""
     track = (owner.animation_data or owner.animation_data_create()).nla_tracks.new()
     first, last = frames or Take(name, {owner: (action, slot)}).frames()
@@ -144,7 +147,7 @@ def add_track(
     return track
 
 
-def clear(scene: Any) -> None:
+def clear(scene: Scene) -> None:
     """Take every action and NLA track off the scene's owners. Drivers stay."""
     for data in (owner.animation_data for owner in owners_in(scene) if owner.animation_data):
         data.use_tweak_mode = False
@@ -156,7 +159,7 @@ def clear(scene: Any) -> None:
 class Stage:
     """Plays one take at a time on a cleared scene. What a take does not key goes back to how it was."""
 
-    def __init__(self, scene: Any) -> None:
+    def __init__(self, scene: Scene) -> None:
         self._owners = owners_in(scene)
         posed = [part for obj in scene.objects for part in (obj, *(obj.pose.bones if obj.pose else ()))]
         self._poses = [(part, part.matrix_basis.copy()) for part in posed]

@@ -13,14 +13,14 @@ from .stretch_curves import stretch_action
 from .stretch_nla import stretch_strips
 
 if TYPE_CHECKING:
-    from bpy.types import Scene
+    from bpy.types import ID, Scene
 
 __all__ = ["Stretch", "rate_fields", "rate_of", "stretch_action", "stretch_scene", "stretch_strips", "timed_by"]
 
 _LAST_FRAME = 1_048_574
 
 
-def rate_of(scene: Any) -> float:
+def rate_of(scene: Scene) -> float:
     return scene.render.fps / scene.render.fps_base
 
 
@@ -32,7 +32,7 @@ def rate_fields(fps: float) -> tuple[int, float]:
     return whole, whole / fps
 
 
-def _reachable(uses: dict[Any, list[Any]], roots: list[Any]) -> set[Any]:
+def _reachable(uses: dict[ID, list[ID]], roots: list[ID]) -> set[ID]:
     found = set(roots)
     while roots:
         fresh = [used for used in uses.get(roots.pop(), ()) if used not in found]
@@ -41,11 +41,11 @@ def _reachable(uses: dict[Any, list[Any]], roots: list[Any]) -> set[Any]:
     return found
 
 
-def timed_by(scene: Any) -> tuple[list[Any], list[str]]:
+def timed_by(scene: Scene) -> tuple[list[Any], list[str]]:
     """The data-blocks that run at the scene's rate, which are all but those of other scenes alone; and warnings."""
     import bpy
 
-    users, uses = bpy.data.user_map(), dict[Any, list[Any]]()
+    users, uses = bpy.data.user_map(), dict[ID, list[ID]]()
     for used, by in users.items():
         for user in by if not isinstance(used, bpy.types.Scene) else ():
             uses.setdefault(user, []).append(used)
@@ -57,7 +57,7 @@ def timed_by(scene: Any) -> tuple[list[Any], list[str]]:
     return list(dict.fromkeys(blocks + trees)), warnings
 
 
-def _loops(blocks: list[Any], first: int, last: int) -> bool:
+def _loops(blocks: list[ID], first: int, last: int) -> bool:
     """Whether the frames are those of a loop: the animation ends, or comes round, on the frame after the last."""
     ends, periods = [], []
     for block in blocks:
@@ -78,7 +78,7 @@ def _loops(blocks: list[Any], first: int, last: int) -> bool:
     return not ends_on_last and any(abs(count - round(count)) < ON_FRAME for count in rounds)
 
 
-def _new_end(blocks: list[Any], first: int, last: int, stretch: Stretch, fps: float) -> tuple[int, list[str]]:
+def _new_end(blocks: list[ID], first: int, last: int, stretch: Stretch, fps: float) -> tuple[int, list[str]]:
     """The last frame of a range, and a warning if the range cannot last exactly as long as it did."""
     if _loops(blocks, first, last):
         length = (last + 1 - first) * stretch.ratio
@@ -100,7 +100,7 @@ def _stretch_markers(edit: Edit, scene: Scene, stretch: Stretch) -> list[str]:
     return [f"{n} camera markers now share frame {frame}: keep one of them" for frame, n in cuts.items() if n > 1]
 
 
-def stretch_scene(edit: Edit, scene: Scene, blocks: list[Any], stretch: Stretch, fps: float) -> list[str]:
+def stretch_scene(edit: Edit, scene: Scene, blocks: list[ID], stretch: Stretch, fps: float) -> list[str]:
     """Set the rate, and stretch the frame ranges and markers, before the `blocks` are stretched. Returns warnings."""
     last, warnings = _new_end(blocks, scene.frame_start, scene.frame_end, stretch, fps)
     if last > _LAST_FRAME:

@@ -5,6 +5,7 @@ from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, IntProperty
+from bpy.types import Context
 
 from quatinterp_core.animation.names import printable
 from quatinterp_core.jobs.report import KINDS
@@ -46,7 +47,7 @@ class QUATINTERP_OT_fix_listed(scope.Job, bpy.types.Operator):
         checked = context.window_manager.quatinterp.checked
         return scope.available(cls, scope.why_not_now(context) or ("" if checked else "Run Check first"))
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         scope.form(self.layout).prop(self, "copy")
 
     def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:

@@ -6,6 +6,7 @@ from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
+from bpy.types import Context, Event, UILayout
 
 from quatinterp_core.curves.methods import DEFAULT_ORDER, METHODS
 
@@ -15,15 +16,22 @@ from . import scope
 
 def tolerance_property(degrees: float, description: str) -> Any:
     return FloatProperty(
-        name="Tolerance", description=description, subtype="ANGLE", default=radians(degrees), min=radians(0.001),
-        soft_max=radians(10), max=radians(90), precision=3, step=10,
-    )  # fmt: skip
+        name="Tolerance",
+        description=description,
+        subtype="ANGLE",
+        default=radians(degrees),
+        min=radians(0.001),
+        soft_max=radians(10),
+        max=radians(90),
+        precision=3,
+        step=10,
+    )
 
 
 class Asks:
     """For work that can take a while: show the options first."""
 
-    def invoke(self, context: Any, event: Any) -> set[Any]:
+    def invoke(self, context: Any, event: Event) -> set[Any]:
         return context.window_manager.invoke_props_dialog(self, width=340)
 
 
@@ -37,8 +45,10 @@ class MethodSettings:
     order: IntProperty(  # type: ignore[valid-type]
         name="Order",
         description="How many keys shape each gap. Higher follows clean motion closely, but wobbles on noisy keys",
-        default=DEFAULT_ORDER, min=2, max=8,
-    )  # fmt: skip
+        default=DEFAULT_ORDER,
+        min=2,
+        max=8,
+    )
     clamp: BoolProperty(  # type: ignore[valid-type]
         name="Clamp",
         description="Keep holds still. Squad and Hermite also never overshoot a pose, as with Auto Clamped handles",
@@ -52,7 +62,7 @@ class MethodSettings:
             "clamp": self.clamp,
         }
 
-    def draw_method(self, layout: Any) -> None:
+    def draw_method(self, layout: UILayout) -> None:
         layout.prop(self, "method")
         if METHODS[self.method].orders:
             layout.prop(self, "order")
@@ -71,10 +81,10 @@ class QUATINTERP_OT_fix_flips(scope.ScopeSettings, scope.Job, bpy.types.Operator
         description="Also take the short way between Euler keys that are frames apart. This removes deliberate spins",
     )
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         scope.draw_scope(scope.form(self.layout), self, ("scope", "selected_range", "copy", "spins"))
 
-    def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:
+    def work(self, context: Context, progress: Callable[[float], None]) -> api.Report:
         target = scope.targets(context, self.scope)
         return api.fix_flips(target, spins=self.spins, frame_range=scope.frame_range(self, target), copy=self.copy)
 
@@ -104,12 +114,12 @@ class QUATINTERP_OT_resample(Asks, MethodSettings, scope.ScopeSettings, scope.Jo
         options={"SKIP_SAVE"},
     )
 
-    def invoke(self, context: Any, event: Any) -> set[Any]:
+    def invoke(self, context: Any, event: Event) -> set[Any]:
         if not self.properties.is_property_set("keep_easing"):
             self.keep_easing = context.window_manager.quatinterp.keep_easing
         return super().invoke(context, event)
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         layout = scope.form(self.layout)
         self.draw_method(layout)
         layout.prop(self, "keep_easing")
@@ -147,13 +157,13 @@ class QUATINTERP_OT_reduce(Asks, scope.ScopeSettings, scope.Job, bpy.types.Opera
 
     tolerance: tolerance_property(0.5, "How far each bone may turn from where it was, on any frame")  # type: ignore[valid-type]
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         layout = scope.form(self.layout)
         layout.prop(self, "tolerance")
         layout.separator()
         scope.draw_scope(layout, self)
 
-    def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:
+    def work(self, context: Context, progress: Callable[[float], None]) -> api.Report:
         target = scope.targets(context, self.scope)
         return api.reduce(
             target, self.tolerance, frame_range=scope.frame_range(self, target), copy=self.copy, progress=progress
@@ -173,7 +183,7 @@ class QUATINTERP_OT_align_actions(scope.ScopeSettings, scope.Job, bpy.types.Oper
             cls, scope.why_not_now(context) or ("" if has_strips else "No object has NLA strips to align")
         )
 
-    def draw(self, context: Any) -> None:
+    def draw(self, context: Context) -> None:
         scope.draw_scope(scope.form(self.layout), self, ("scope", "copy"))
 
     def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:

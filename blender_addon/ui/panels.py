@@ -4,6 +4,7 @@ import textwrap
 from typing import Any
 
 import bpy
+from bpy.types import Context, UILayout
 
 from quatinterp_core.animation.names import counted, frame_text
 from quatinterp_core.jobs.report import KINDS
@@ -34,7 +35,7 @@ def _letters_across(context: Any) -> int:
     return max(int((width - 55) / 6), 12)
 
 
-def _paragraph(context: Any, layout: Any, text: str) -> None:
+def _paragraph(context: Context, layout: UILayout, text: str) -> None:
     column = layout.column(align=True)
     column.scale_y = 0.8
     for line in textwrap.wrap(text, _letters_across(context)):
@@ -43,9 +44,17 @@ def _paragraph(context: Any, layout: Any, text: str) -> None:
 
 class QUATINTERP_UL_faults(bpy.types.UIList):
     def draw_item(
-        self, context: Any, layout: Any, data: Any, item: Any, icon: Any, active_data: Any, active_property: Any,
-        index: Any = 0, flt_flag: Any = 0,
-    ) -> None:  # fmt: skip
+        self,
+        context: Any,
+        layout: Any,
+        data: Any,
+        item: Any,
+        icon: Any,
+        active_data: Any,
+        active_property: Any,
+        index: Any = 0,
+        flt_flag: Any = 0,
+    ) -> None:
         kind = KINDS[item.kind]
         row = layout.row()
         row.alignment = "LEFT"
@@ -57,7 +66,7 @@ class QUATINTERP_UL_faults(bpy.types.UIList):
         ).index = index
 
 
-def _draw_findings(context: Any, layout: Any, state: Any) -> None:
+def _draw_findings(context: Context, layout: Any, state: Any) -> None:
     errors = sum(KINDS[fault.kind].severity == "error" for fault in state.faults)
     found = [
         counted(count, noun) for count, noun in ((errors, "fault"), (len(state.faults) - errors, "warning")) if count

@@ -6,6 +6,7 @@ from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty
+from bpy.types import Object
 
 from .. import api
 from ..scene import aiming, timing
@@ -20,9 +21,14 @@ class QUATINTERP_OT_change_fps(Asks, MethodSettings, scope.Job, bpy.types.Operat
     bl_label = "Change Frame Rate"
 
     fps: FloatProperty(  # type: ignore[valid-type]
-        name="New Rate", description="Frames a second. 23.976, 29.97 and 59.94 are understood", default=30,
-        min=1, soft_max=240, precision=3, step=100,
-    )  # fmt: skip
+        name="New Rate",
+        description="Frames a second. 23.976, 29.97 and 59.94 are understood",
+        default=30,
+        min=1,
+        soft_max=240,
+        precision=3,
+        step=100,
+    )
 
     def draw(self, context: Any) -> None:
         layout = scope.form(self.layout)
@@ -34,11 +40,11 @@ class QUATINTERP_OT_change_fps(Asks, MethodSettings, scope.Job, bpy.types.Operat
         return api.change_fps(context.scene, self.fps, **self.method_options(), progress=progress)
 
 
-def _aim_targets(context: Any) -> list[Any]:
+def _aim_targets(context: Any) -> list[Object]:
     """In order of name, with "Target 2" before "Target 10". Blender does not keep the order of selection."""
     objects = context.view_layer.objects
 
-    def key(obj: Any) -> list[Any]:
+    def key(obj: Object) -> list[Any]:
         return [int(part) if n % 2 else part.lower() for n, part in enumerate(re.split(r"(\d+)", obj.name))]
 
     return sorted((obj for obj in scope.selected_objects(context) if obj != objects.active), key=key)
@@ -83,9 +89,13 @@ class QUATINTERP_OT_aim(scope.Job, bpy.types.Operator):
 
     def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:
         return api.aim(
-            context.view_layer.objects.active, _aim_targets(context), "markers" if self.timing == "MARKERS" else None,
-            axis=None if self.axis == "AUTO" else self.axis, cyclic=self.cyclic, scene=context.scene,
-        )  # fmt: skip
+            context.view_layer.objects.active,
+            _aim_targets(context),
+            "markers" if self.timing == "MARKERS" else None,
+            axis=None if self.axis == "AUTO" else self.axis,
+            cyclic=self.cyclic,
+            scene=context.scene,
+        )
 
 
 CLASSES = (QUATINTERP_OT_change_fps, QUATINTERP_OT_aim)

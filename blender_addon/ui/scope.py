@@ -6,6 +6,7 @@ from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty
+from bpy.types import Context, UILayout
 
 from quatinterp_core.animation.names import printable
 
@@ -81,7 +82,7 @@ def available(operator: Any, reason: str) -> bool:
     return not reason
 
 
-def why_not_now(context: Any) -> str:
+def why_not_now(context: Context) -> str:
     if context.mode.startswith("EDIT"):
         return "Leave Edit Mode first"
     return "" if bpy.data.actions else "There is no animation in this file yet"
@@ -104,10 +105,10 @@ class Job:
     report: Any
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         return available(cls, why_not_now(context))
 
-    def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:
+    def work(self, context: Context, progress: Callable[[float], None]) -> api.Report:
         raise NotImplementedError
 
     def execute(self, context: Any) -> set[Any]:
@@ -129,13 +130,13 @@ class Job:
         return {"FINISHED"}
 
 
-def form(layout: Any) -> Any:
+def form(layout: Any) -> UILayout:
     """Labels on the left and values on the right, as in Blender's own panels."""
     layout.use_property_split, layout.use_property_decorate = True, False
     return layout
 
 
-def draw_scope(layout: Any, settings: Any, names: tuple[str, ...] = ("scope", "selected_range", "copy")) -> None:
+def draw_scope(layout: UILayout, settings: Any, names: tuple[str, ...] = ("scope", "selected_range", "copy")) -> None:
     column = layout.column()
     for name in names:
         column.prop(settings, name)
