@@ -45,7 +45,8 @@ def timed_by(scene: Scene) -> tuple[list[Any], list[str]]:
     """The data-blocks that run at the scene's rate, which are all but those of other scenes alone; and warnings."""
     import bpy
 
-    users, uses = bpy.data.user_map(), dict[ID, list[ID]]()
+    users = bpy.data.user_map()
+    uses: dict[ID, list[ID]] = {}
     for used, by in users.items():
         for user in by if not isinstance(used, bpy.types.Scene) else ():
             uses.setdefault(user, []).append(used)
