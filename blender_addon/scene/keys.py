@@ -121,9 +121,10 @@ def _fix_handles(keys: Keys, channel: Channel, where: Array) -> None:
 def _composed(channel: Channel, old: Keys) -> Keys:
     """The channel as keys, each with the settings of the old key that it stands for or follows."""
     keys = _shape(channel)
-    for name in _POINTS:
-        times = keys[name][:, 0]
-        times[np.abs(times) < _NEAR_ZERO] = 0
+    if min(channel.times[0], channel.left_times.min()) < _NEAR_ZERO:
+        for name in _POINTS:
+            times = keys[name][:, 0]
+            times[np.abs(times) < _NEAR_ZERO] = 0
     source = np.maximum.accumulate(channel.origin)
     for name, array in old.items():
         keys[name] = array.take(source, mode="clip") if len(array) else np.zeros(len(channel), array.dtype)

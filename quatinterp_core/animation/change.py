@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..algebra import planar
 from ..algebra.checks import Array
 from ..algebra.euler import ORDERS
 from . import modes
@@ -14,6 +15,7 @@ from .channel import BEZIER, LINEAR, stacked
 from .track import Track
 
 _QUARTERS = np.array([0.25, 0.5, 0.75])
+_LINE_WEIGHTS = np.array([1 - _QUARTERS, _QUARTERS]).T
 _BLOCK = 1 << 16  # frames at a time
 _MOST_SAMPLES = 1 << 22  # beyond this, a long track is sampled more coarsely
 
@@ -25,17 +27,17 @@ class Change(NamedTuple):
 
 def quarters(frames: Array) -> Array:
     """A quarter of the way through every segment, then half way, and then three quarters."""
-    return (frames[:-1] + np.outer(_QUARTERS, np.diff(frames))).ravel()
+    return (frames[:-1] + _QUARTERS[:, None] * (frames[1:] - frames[:-1])).ravel()
 
 
 def played_at_quarters(track: Track) -> Array:
     """What plays at `quarters(track.times)`. Where all segments are of one kind, no key has to be looked up."""
+    if track.aligned and not track.spherical and all((c.interpolation[:-1] == LINEAR).all() for c in track.keyed):
+        ends = np.stack([track.values[:, :-1], track.values[:, 1:]], axis=1)
+        return (_LINE_WEIGHTS @ ends).reshape(len(track.channels), -1)
     stack = stacked(track.keyed) if len(track.keyed) == len(track.channels) else None
     if stack is not None and (stack.interpolation[:-1] == BEZIER).all():
         return stack.across(_QUARTERS).reshape(len(track.channels), -1)
-    if stack is not None and (stack.interpolation[:-1] == LINEAR).all() and not track.spherical:
-        start, rise = stack.values[:, None, :-1], np.diff(stack.values)[:, None]
-        return (start + rise * _QUARTERS[:, None]).reshape(len(track.channels), -1)
     return track.play(quarters(track.times))
 
 
@@ -52,18 +54,26 @@ def _modes_played(track: Track) -> tuple[str, ...]:
     return (track.owner_order,) if track.owner_order else ORDERS
 
 
+def _between_quaternions(frames: Array, before: Array, after: Array) -> Change:
+    """The smallest cosine finds the frame quickly, and only there is the angle worked out accurately."""
+    squared_cosines = planar.dot(before, after) ** 2 / (planar.dot(before, before) * planar.dot(after, after) + 1e-300)
+    worst = squared_cosines.argmin()
+    angle = modes.distance(modes.QUATERNION, before[:, worst], after[:, worst])
+    return Change(float(angle), float(frames[worst]))
+
+
 def between(track: Track, frames: Array, before: Array, after: Array) -> Change:
     """The largest angle between two sets of values for the track."""
+    if track.mode == modes.QUATERNION:
+        return _between_quaternions(frames, before, after)
     angles = reduce(np.maximum, (modes.distance(mode, before, after) for mode in _modes_played(track)))
     return Change(float(angles.max()), float(frames[angles.argmax()]))
 
 
 def largest_in_baked(old: Track, new: Track, new_at_quarters: Array) -> Change:
     """`largest` at quarter frames, for tracks that are `keyed_on_every_frame`."""
-    frames = np.concatenate([old.times, quarters(old.times)])
-    before = np.hstack([old.values, played_at_quarters(old)])
-    after = np.hstack([new.values, new_at_quarters])
-    return between(old, frames, before, after)
+    on_keys = between(old, old.times, old.values, new.values)
+    return max(on_keys, between(old, quarters(old.times), played_at_quarters(old), new_at_quarters))
 
 
 def largest(old: Track, new: Track, spacing: float) -> Change:

@@ -13,6 +13,7 @@ from ..algebra.checks import Array
 CONSTANT, LINEAR, BEZIER = 0, 1, 2  # Blender's codes; higher ones are its easings
 ELASTIC = 7
 NEW = -1
+_AT_A_THIRD = 1e-3  # of its length: how far float32 may have moved a handle's time
 
 HEIGHTS = ("values", "left_values", "right_values")
 TIMING = ("times", "left_times", "right_times", "interpolation")
@@ -141,8 +142,20 @@ class Channel:
 
     def across(self, fractions: Array) -> Array:
         """What Bezier keys play at these fractions of each segment's time, shape `(..., fractions, segments)`."""
+        widths = self.times[1:] - self.times[:-1]
+        reaches = np.array([self.right_times[:-1] - self.times[:-1], self.times[1:] - self.left_times[1:]])
+        if np.abs(3 * reaches / widths - 1).max() < _AT_A_THIRD:  # then the Bezier parameter is the fraction itself
+            rest = 1 - fractions
+            weights = np.array([rest**3, 3 * rest**2 * fractions, 3 * rest * fractions**2, fractions**3]).T
+            controls = (
+                self.values[..., :-1],
+                self.right_values[..., :-1],
+                self.left_values[..., 1:],
+                self.values[..., 1:],
+            )
+            return weights @ np.stack(controls, axis=-2)
         time, value = self.beziers()
-        since = np.outer(fractions, self.times[1:] - self.times[:-1])
+        since = np.outer(fractions, widths)
         played = cubic(value[..., None, :], parameter(time[:, None], since))
         played += self.values[..., None, :-1]
         return played
@@ -186,7 +199,7 @@ def stacked(channels: list[Channel]) -> Channel | None:
         if channel.extrapolates or channel.easings or not _same_timing(channel, first):
             return None
     heights: dict[str, Any] = {name: np.array([getattr(c, name) for c in channels]) for name in HEIGHTS}
-    return replace(first, **heights)
+    return Channel(**{**vars(first), **heights})
 
 
 def single(values: Array) -> Array:

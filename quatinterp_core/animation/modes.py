@@ -62,7 +62,7 @@ def room(mode: str, values: Array) -> Array:
     return np.abs(np.sin(values[0] / 2) if mode == AXIS_ANGLE else np.cos(values[euler.axes(mode)[1]]))
 
 
-def spell(mode: str, q: Array, near: Array) -> Array:
+def from_quats(mode: str, q: Array, near: Array) -> Array:
     """The Euler or axis-angle values for unit quaternions that are nearest to the values `near`."""
     if mode == AXIS_ANGLE:
         sine, guess = planar.length(q[1:]), near[1:] / np.maximum(planar.length(near[1:]), 1e-100)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -19,6 +19,7 @@ from .names import Place
 
 FrameRange = tuple[float, float]
 
+_LONG = 10_000  # keys
 SEAM_WITHIN = np.radians(0.1)  # a loop whose ends are further apart pops
 
 
@@ -35,6 +36,21 @@ class Reading:
     last: float = np.inf
     whole_turns: bool = True  # whether an angle's whole turns show too, or only the twin spelling
     cross_fade: float | None = None  # its frame in the scene, if it only mixes poses, and so can be aligned
+
+
+def _kept_if_short(compute: Callable[[Track], Array]) -> property:
+    """A cached property, but for a long baked track, whose copies of its keys would double the memory in use."""
+    name = f"_{compute.__name__}"
+
+    def get(track: Track) -> Array:
+        if name in vars(track):
+            return vars(track)[name]
+        result = compute(track)
+        if len(track.times) < _LONG or not track.aligned:
+            vars(track)[name] = result
+        return result
+
+    return property(get, doc=compute.__doc__)
 
 
 @dataclass(frozen=True)
@@ -76,21 +92,21 @@ class Track:
     def aligned(self) -> bool:
         """Whether all channels are keyed on the same frames."""
         first = self.keyed[0].times
-        return all(c.times is first or np.array_equal(c.times, first) for c in self.keyed[1:])
+        return all(c.times is first or _same_frames(c.times, first) for c in self.keyed[1:])
 
     @cached_property
     def times(self) -> Array:
         """Every frame on which any channel has a key."""
         return self.keyed[0].times if self.aligned else np.unique(np.concatenate([c.times for c in self.keyed]))
 
-    @cached_property
+    @_kept_if_short
     def values(self) -> Array:
         """What plays at `times`, shape `(components, keys)`."""
         if not self.aligned:
             return self.play(self.times)
         return np.array([np.full(len(self.times), r) if c is None else c.values for c, r in self._components()])
 
-    @cached_property
+    @_kept_if_short
     def quats(self) -> Array:
         return modes.to_quats(self.mode, self.values)
 
@@ -163,7 +179,8 @@ class Track:
         return self.times[empty & (self.values[0] != 0) if self.mode == modes.AXIS_ANGLE else empty]
 
     def with_channels(self, channels: list[Channel | None]) -> Track:
-        return replace(self, channels=tuple(channels))
+        settings = {name: getattr(self, name) for name in self.__dataclass_fields__}  # quicker than `replace`
+        return Track(**{**settings, "channels": tuple(channels)})
 
     def channel_or_rest(self, index: int) -> Channel:
         """A component's channel; for one that has none, a flat channel that is stepped wherever the track is."""
@@ -175,7 +192,7 @@ class Track:
         return replace(flat, extrapolates=self.keyed[0].extrapolates)
 
     def with_pieces(self, pieces: list[Piece], kind: int) -> Track:
-        """The track with the stretch under each piece replaced. A component gains a channel only if it has to move."""
+        """The track with the part under each piece replaced. A component gains a channel only if it has to move."""
         channels: list[Channel | None] = []
         stacks = [Channel.through(p.times, p.values, p.arriving, p.leaving, kind).stored() for p in pieces]
         for i, (channel, rest) in enumerate(self._components()):
@@ -188,7 +205,7 @@ class Track:
 
 @dataclass(frozen=True)
 class Piece:
-    """New keys for a stretch of a track. All but `times` have shape `(components, keys)`."""
+    """New keys for part of a track. All but `times` have shape `(components, keys)`."""
 
     times: Array
     values: Array
@@ -200,7 +217,11 @@ class Piece:
         return any(np.abs(part).max() > 1e-7 for part in parts)
 
 
+def _same_frames(one: Array, other: Array) -> bool:
+    return len(one) == len(other) and bool((one == other).all())
+
+
 def runs(mask: Array) -> list[tuple[int, int]]:
-    """The first and last key of each stretch of true segments."""
+    """The first and last key of each run of true segments."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))

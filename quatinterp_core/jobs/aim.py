@@ -35,7 +35,7 @@ def _spelled(mode: str, quats: Array, near: Array) -> Array:
         axes = quats[1:, turning[np.minimum(turning.searchsorted(np.arange(len(sine))), len(turning) - 1)]]
         axes = fix_flips(planar.pure(axes / planar.length(axes)).T).T[1:]
         return np.vstack([2 * np.unwrap(np.arctan2(planar.dot(axes, quats[1:]), quats[0])), axes])
-    first = modes.spell(mode, quats[:, :1], near[:, None])
+    first = modes.from_quats(mode, quats[:, :1], near[:, None])
     return fix_euler(np.hstack([first, euler.decompose(quats, mode, 0.0, 1e-12)[:, 1:]]).T, mode).T
 
 
@@ -48,11 +48,11 @@ def keyed(track: Track, times: Array, quats: Array, forced: Array, tolerance: fl
     values = _spelled(track.mode, quats, track.play(times[:1])[:, 0])
     allowed = search.stored_tolerance(track.mode, times, values, np.full(len(times), tolerance))
     samples = search.Samples(times, values, allowed, times == np.round(times), np.isin(times, single(forced)))
-    plan = Plan(track, stretches=[samples], probes=[(times, values)])
+    plan = Plan(track, samples=[samples], probes=[(times, values)])
     if track.loop:
         sign = -1 if track.mode == modes.QUATERNION and values[:, 0] @ values[:, -1] < 0 else 1
         plan.join_ends(sign)
-    result = track.with_pieces(search.fit(track.mode, plan.stretches), BEZIER)
+    result = track.with_pieces(search.fit(track.mode, plan.samples), BEZIER)
     report = Report(1, 1, track.key_count, result.key_count)
     error = plan.error_of(result)
     report.note_error(track.place, error.frame, error.angle)

@@ -8,34 +8,35 @@ import numpy as np
 
 from ..algebra import planar
 from ..algebra.checks import Array
-from ..animation import change, modes
+from ..animation import change
 from ..animation.change import Change
 from ..animation.channel import BEZIER, LINEAR
 from ..animation.clip import Style
 from ..animation.track import Piece, Track
 from ..fitting import search
 from ..fitting.search import Samples
-from .faults import detect
+from .faults import repair
 from .running import Run, Tracks
 
 EVERY_FRAME = "this format has a key on every frame: for fewer keys, write .blend or glTF"
 
 
-def _pinned(stretch: Samples, sample: int, slope: Array) -> Samples:
-    slopes = np.full(stretch.values.shape, np.nan) if stretch.slopes is None else stretch.slopes.copy()
+def _pinned(samples: Samples, sample: int, slope: Array) -> Samples:
+    slopes = np.full(samples.values.shape, np.nan) if samples.slopes is None else samples.slopes.copy()
     slopes[:, sample] = slope
-    return replace(stretch, slopes=slopes)
+    return replace(samples, slopes=slopes)
 
 
 def _has_errors(track: Track) -> bool:
-    return any(fault.severity == "error" for fault in detect.faults_in(track))
+    """Or may have: a seam is left to the full check."""
+    return bool(track.loop or track.seams or repair.find(track)[1])
 
 
 @dataclass
 class Plan:
     track: Track
     pieces: list[Piece] = field(default_factory=list)
-    stretches: list[Samples] = field(default_factory=list)  # still to be fitted
+    samples: list[Samples] = field(default_factory=list)  # still to be fitted
     probes: list[tuple[Array, Array]] = field(default_factory=list)  # frames and values to measure the error against
     warnings: list[str] = field(default_factory=list)
     timing_lost: tuple[float, float] | None = None  # the angle by which the animator's timing is missed, and the frame
@@ -43,11 +44,12 @@ class Plan:
 
     def _played_at_probes(self, written: Track) -> tuple[Change, Array | None]:
         """How far `written` plays from the probes; and what it plays there, if they are its `quarters`."""
-        times, wanted = (np.concatenate(part, axis=-1) for part in zip(*self.probes, strict=True))
+        times, wanted = (
+            np.concatenate(part, axis=-1) if part[1:] else part[0] for part in zip(*self.probes, strict=True)
+        )
         at_quarters = np.array_equal(times, change.quarters(written.times))
         played = change.played_at_quarters(written) if at_quarters else written.play(times)
-        errors = modes.distance(written.mode, played, wanted)
-        return Change(float(errors.max()), float(times[errors.argmax()])), played if at_quarters else None
+        return change.between(written, times, wanted, played), played if at_quarters else None
 
     def error_of(self, written: Track) -> Change:
         """How far `written` plays from the probes."""
@@ -61,7 +63,12 @@ class Plan:
             return
         given = run.given[written.address]
         comparable = self.same_rate and not given.spherical
-        if comparable and change.keyed_on_every_frame(given, written) and not _has_errors(written):
+        if (
+            comparable
+            and np.isfinite(error.angle)
+            and change.keyed_on_every_frame(given, written)
+            and not _has_errors(written)
+        ):
             run.measured[written.address] = change.largest_in_baked(given, written, played)
 
     def carried_out(self, style: Style, run: Run, only_if_fewer: bool = False) -> Track:
@@ -77,18 +84,16 @@ class Plan:
         return written
 
     def keep_seam_smooth(self) -> None:
-        """`join_ends`, if the track is a loop and the stretches reach its seam."""
-        track, stretches = self.track, self.stretches
-        if (
-            stretches
-            and track.periodic
-            and (stretches[0].times[0], stretches[-1].times[-1]) == (*track.times[[0, -1]],)
-        ):
-            self.join_ends(track.lap_sign)
+        """`join_ends`, if the track is a loop and the samples reach its seam."""
+        if not (self.samples and self.track.periodic):
+            return
+        first, last = self.track.times[[0, -1]]
+        if self.samples[0].times[0] == first and self.samples[-1].times[-1] == last:
+            self.join_ends(self.track.lap_sign)
 
     def join_ends(self, sign: float) -> None:
-        """If the last stretch, times `sign`, runs into the first with no corner, hold both to one slope there."""
-        head, tail = self.stretches[0], self.stretches[-1]
+        """If the last samples, times `sign`, run into the first with no corner, hold both to one slope there."""
+        head, tail = self.samples[0], self.samples[-1]
         first, last = np.flatnonzero(head.keyable)[:3], np.flatnonzero(tail.keyable)[-3:]
         if min(len(first), len(last)) < 3:
             return
@@ -98,16 +103,16 @@ class Plan:
         if corner <= 4 * max(before, after) + 1e-6:
             # A hold on either side keeps the seam still.
             slope = (arriving[:, 1] + leaving[:, 0]) / 2 * (arriving.any() and leaving.any())
-            self.stretches[0] = _pinned(head, 0, slope)
-            self.stretches[-1] = _pinned(self.stretches[-1], -1, slope * sign)
+            self.samples[0] = _pinned(head, 0, slope)
+            self.samples[-1] = _pinned(self.samples[-1], -1, slope * sign)
 
 
 def _fit_together(plans: list[Plan], style: Style) -> None:
-    for mode in dict.fromkeys(plan.track.mode for plan in plans if plan.stretches):
-        alike = [plan for plan in plans if plan.stretches and plan.track.mode == mode]
-        pieces = iter(search.fit(mode, [samples for plan in alike for samples in plan.stretches], style.linear))
+    for mode in dict.fromkeys(plan.track.mode for plan in plans if plan.samples):
+        alike = [plan for plan in plans if plan.samples and plan.track.mode == mode]
+        pieces = iter(search.fit(mode, [samples for plan in alike for samples in plan.samples], style.linear))
         for plan in alike:
-            plan.pieces = [next(pieces) for _ in plan.stretches]
+            plan.pieces = [next(pieces) for _ in plan.samples]
 
 
 def completed(plans: list[Plan], style: Style, run: Run, only_if_fewer: bool = False) -> Tracks:

@@ -73,7 +73,7 @@ def _plan(track: Track, tolerance: float, frame_range: FrameRange | None, style:
         forced = np.zeros(len(times), bool)
         forced[parts * hold_ends(track.mode, frames, values[:, keyable], _SHORTEST_HOLD)] = True
         allowed = stored_tolerance(track.mode, times, values, allowed)
-        result.stretches.append(Samples(times, values, allowed, keyable, forced, keeps_length=track.keeps_length))
+        result.samples.append(Samples(times, values, allowed, keyable, forced, keeps_length=track.keeps_length))
         result.probes.append((times, values) if style.any_time else (frames, values[:, keyable]))
     result.keep_seam_smooth()
     return result

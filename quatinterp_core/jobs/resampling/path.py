@@ -125,14 +125,14 @@ class AnglePath:
         pieces = np.where(risky | (room[:-1] < 0.1), np.clip(np.ceil(2 * np.diff(times)), 4, 256), 1).astype(int)
         segment, _, t = subdivide(times, pieces)
         guide = self._guide.at(t, "right", False)[1][0]
-        away = modes.spell(self._mode, self._sphere(t), guide) - guide
+        away = modes.from_quats(self._mode, self._sphere(t), guide) - guide
         bad = np.abs(np.diff(away, axis=1)).max(axis=0) > _SWING
         if self._mode != modes.AXIS_ANGLE:
             bad |= np.abs(away[fixed, :-1]).max(axis=0, initial=0) > 1e-7
         return np.bincount(segment[:-1], bad, len(pieces)) > 0
 
     def _spelled(self, quats: Array, guide: Array) -> Array:
-        values = modes.spell(self._mode, quats, guide)
+        values = modes.from_quats(self._mode, quats, guide)
         return np.where(np.abs(values - guide) < 1e-11, guide, values)
 
     def __call__(self, t: Array) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import degrees
 
 import numpy as np
@@ -45,7 +46,7 @@ class _Rewrite:
     def track(self) -> Track:
         return self.plan.track
 
-    @property
+    @cached_property
     def unit_values(self) -> Array:
         return unit_directions(self.track.mode, self.values)
 
@@ -80,6 +81,8 @@ class _Rewrite:
 
 def _breaks(track: Track, line: Timeline) -> Array:
     """The segments that a spline may not reach across: cuts, and faults left outside the frame range."""
+    if line.chosen.all():
+        return line.cuts
     if track.mode == modes.QUATERNION:
         faulty = flipped_steps(modes.to_quats(track.mode, line.values))
     else:
@@ -114,7 +117,7 @@ def _add_samples(rewrite: _Rewrite, tolerance: float, style: Style) -> None:
         keep = placing.with_easing_held(track, eased, grid(times[0], times[-1], 1.0, 0.0, times), style.linear)
     samples = keying.samples_of(track, path, times, keep, tolerance, style)
     samples.values[:, [0, -1]] = (rewrite.unit_values if rewrite.normalises else rewrite.values)[:, [0, -1]]
-    rewrite.plan.stretches.append(keying.with_shared_slopes(samples, path, eased.smooth_keys) if eased else samples)
+    rewrite.plan.samples.append(keying.with_shared_slopes(samples, path, eased.smooth_keys) if eased else samples)
     rewrite.plan.probes.append((samples.times, samples.values))
 
 
@@ -138,11 +141,11 @@ def _add_keys(rewrites: list[_Rewrite], path: Path, frames: Array, options: Resa
     times = rewrites[0].times
     skips_keys = not placing.all_among(times, frames)
     probed = np.append(quarters(frames), times) if skips_keys else quarters(frames)
-    wanted = path(probed)
+    wanted = np.ascontiguousarray(path(probed).swapaxes(0, 1))
     pieces = keying.keys_on(path, frames, all(_is_smooth(rewrite, options.method) for rewrite in rewrites))
     for n, (rewrite, piece) in enumerate(zip(rewrites, pieces, strict=True)):
         rewrite.plan.pieces.append(_finished(rewrite, piece, skips_keys, options.clamp))
-        rewrite.plan.probes.append((probed, wanted[:, n]))
+        rewrite.plan.probes.append((probed, wanted[n]))
 
 
 def _own_frames(rewrite: _Rewrite, options: Resampling, style: Style) -> Array:

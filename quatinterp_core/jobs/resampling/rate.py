@@ -8,18 +8,29 @@ from functools import partial
 import numpy as np
 
 from ...animation import modes
+from ...animation.channel import Channel
 from ...animation.clip import Clip
 from ...animation.track import Track
 from ..faults import repair
 from ..running import Run, rotations_of
 from . import placing
 
+_TIMES = ("times", "left_times", "right_times")
 
-def _stretched(track: Track, ratio: float, origin: float) -> Track:
+
+def _retimed(channel: Channel, ratio: float, origin: float, done: dict[tuple[int, ...], Channel]) -> Channel:
+    """Channels that shared their times, as the hundred of a long capture do, go on sharing them."""
+    shared = tuple(id(getattr(channel, name)) for name in _TIMES)
+    if shared not in done:
+        done[shared] = channel.retimed(ratio, origin)
+    return replace(channel, **{name: getattr(done[shared], name) for name in _TIMES})
+
+
+def _stretched(track: Track, ratio: float, origin: float, done: dict[tuple[int, ...], Channel]) -> Track:
     def moved(frame: float) -> float:
         return origin + (frame - origin) * ratio
 
-    channels = [channel and channel.retimed(ratio, origin) for channel in track.channels]
+    channels = [channel and _retimed(channel, ratio, origin, done) for channel in track.channels]
     if any(channel and not (np.diff(channel.times) > 0).all() for channel in channels):
         raise ValueError(f"{track.place}: at the new rate two of its keys would fall on one time; remove one")
     seams = tuple((moved(first), moved(last)) for first, last in track.seams)
@@ -32,13 +43,14 @@ def _stretched(track: Track, ratio: float, origin: float) -> Track:
 
 def _at_rate(clip: Clip, fps: float) -> Clip:
     ratio, origin = fps / clip.fps, clip.origin
+    done: dict[tuple[int, ...], Channel] = {}
     return replace(
         clip,
         fps=fps,
         start=origin + (clip.start - origin) * ratio,
         end=origin + (clip.end - origin) * ratio,
-        tracks=tuple(_stretched(track, ratio, origin) for track in clip.tracks),
-        fixed=tuple(_stretched(track, ratio, origin) for track in clip.fixed),
+        tracks=tuple(_stretched(track, ratio, origin, done) for track in clip.tracks),
+        fixed=tuple(_stretched(track, ratio, origin, done) for track in clip.fixed),
     )
 
 

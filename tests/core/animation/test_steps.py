@@ -13,9 +13,8 @@ from quatinterp_core.animation.channel import LINEAR, Channel
 from quatinterp_core.animation.names import Place
 from quatinterp_core.animation.track import Track
 from quatinterp_core.fitting import search
-from quatinterp_core.jobs import running
-from quatinterp_core.jobs.plan import Style
 from tests.core.formats.gltf.files import Builder
+from tests.core.jobs.clips import clip, run
 from tests.motion import ORDERS, Z, degrees_apart, seeds, smooth
 
 
@@ -31,8 +30,8 @@ def test_direct_steps_are_never_faulty_and_a_repair_leaves_none_that_is(mode, rn
     values = np.cumsum(rng.normal(0, rng.choice([1, 3]), (3 if mode in ORDERS else 4, 12)), axis=1)
     track, faulty = track_of(mode, times, values), steps.faulty(mode, times, values, False)
     assert not (faulty & steps.direct(mode, values[:, :-1], values[:, 1:])).any()
-    assert bool(running.check([track]).errors) == faulty.any()
-    (fixed,) = running.fix([track]).tracks
+    assert bool(run("check", clip(track))[1].errors) == faulty.any()
+    (fixed,), _ = run("fix", clip(track))
     assert not steps.faulty(mode, times, fixed.values, False).any()
 
 
@@ -58,7 +57,7 @@ def test_slopes_are_held_at_forced_keys():
 def test_reduce_keeps_lengths_that_are_blended():
     times = np.arange(60.0)
     track = track_of("QUATERNION", times, Z(times).T * (1 + 0.2 * np.sin(times / 4)))
-    (reduced,) = running.reduced([replace(track, keeps_length=True)], 0.02, None, Style()).tracks
+    (reduced,), _ = run("reduce", clip(replace(track, keeps_length=True)), tolerance=0.02)
     assert reduced.key_count < track.key_count / 3
     assert np.linalg.norm(reduced.play(times) - track.values, axis=0).max() < 0.0121
 
@@ -66,7 +65,7 @@ def test_reduce_keeps_lengths_that_are_blended():
 def test_reduce_holds_between_frames_where_those_are_played():
     times, dense = np.arange(60.0), np.linspace(0, 59, 1200)
     track = track_of("QUATERNION", times, smooth(times / 8).T)
-    (reduced,) = running.reduced([replace(track, between_frames=True)], np.radians(1), None, Style()).tracks
+    (reduced,), _ = run("reduce", clip(replace(track, between_frames=True)), tolerance=np.radians(1))
     assert reduced.key_count < track.key_count
     assert degrees_apart(reduced.play(dense).T, track.play(dense).T).max() <= 1
 
