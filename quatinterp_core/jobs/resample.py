@@ -112,5 +112,6 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
         clips = rate.converted(clips, options.fps, run)
     tracks = resampled(clips, settings, options.cubic, run)
     if options.fps and not style.any_time and (options.step % 1 == 0 or options.tolerance):
-        tracks = {address: placing.keyed_on_whole_frames(track) for address, track in tracks.items()}
+        for address in tracks:  # one at a time, to hold no second copy of them all
+            tracks[address] = placing.keyed_on_whole_frames(tracks[address])
     return [clip.with_tracks(tracks) for clip in clips]
