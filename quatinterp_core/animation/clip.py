@@ -25,6 +25,7 @@ class Style:
     any_time: bool = False  # played at arbitrary times, as in a game, and not mostly on frames
     every_frame: bool = False  # it holds a value on every frame, and nothing between
     tangents: bool = True  # it can hold cubic keys, if asked to
+    both_ways: bool = False  # some players blend its Euler angles, and others the poses at the keys, ignoring tangents
 
     @property
     def share(self) -> float:
