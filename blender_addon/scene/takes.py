@@ -142,7 +142,9 @@ def add_track(
     first, last = frames or Take(name, {owner: (action, slot)}).frames()
     strip = track.strips.new(name, first if start is None else start, action)
     actions.assign(strip, action, slot)
-    strip.action_frame_start, strip.action_frame_end = first, last
+    strip.action_frame_end = max(last, strip.action_frame_end)  # the start is clamped to the end, so make room first
+    strip.action_frame_start = first
+    strip.action_frame_end = last
     track.name = strip.name = name
     return track
 
