@@ -18,6 +18,7 @@ from .editing import spliced
 from .names import Place
 
 FrameRange = tuple[float, float]
+Wrapping = tuple[tuple[float, ...], tuple[float, ...]]  # quaternions that multiply a rotation from left and right
 
 _LONG = 10_000  # keys
 SEAM_WITHIN = np.radians(0.1)  # a loop whose ends are further apart pops
@@ -70,6 +71,7 @@ class Track:
     owner_order: str = ""  # for Euler angles that are worked on one by one: the order that they are played in
     sampled_by_modifier: bool = False  # a keyed frame may show a value from between the keys
     only_stretches: bool = False  # at a new rate, moving its keys to whole frames would change what plays on those
+    object_wrapping: Wrapping | None = None  # if Blender imports it as an object: what makes it the object's rotation
 
     @cached_property
     def keyed(self) -> list[Channel]:

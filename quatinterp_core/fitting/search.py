@@ -14,7 +14,8 @@ from ..algebra import planar
 from ..algebra.checks import Array
 from ..algebra.signs import HALF_TURN_TIE
 from ..animation import modes, steps
-from ..animation.track import Piece
+from ..animation.track import Piece, Wrapping
+from .blends import PoseBlends, object_poses
 from .segments import Segments
 
 _STARTS = 3  # how many of the farthest keys that the same number of segments reach are tried as the next start
@@ -34,10 +35,11 @@ class Samples:
     forced: Array  # where keys must go, besides the two ends
     slopes: Array | None = None  # `(components, samples)`: what forced keys are held to, and NaN where they are free
     keeps_length: bool = False  # the components are mixed with others, so each counts and not only their pose
+    object_wrapping: Wrapping | None = None  # as its track has it
 
 
 class _Problem:
-    def __init__(self, mode: str, motions: list[Samples], linear: bool) -> None:
+    def __init__(self, mode: str, motions: list[Samples], linear: bool, both_ways: bool) -> None:
         self.times, self.values, allowed, self.keyable, self.forced = (
             np.concatenate([getattr(s, name) for s in motions], axis=-1)
             for name in ("times", "values", "allowed", "keyable", "forced")
@@ -48,7 +50,11 @@ class _Problem:
         self.keyable |= self.forced
         keeps_length = np.repeat([s.keeps_length for s in motions], self.lasts + 1 - self.firsts)
         self._mode, self._keyable_so_far = mode, np.cumsum(self.keyable)
-        self._segments = Segments(mode, self.times, self.values, allowed, linear, keeps_length)
+        blends = None
+        if linear and both_ways:
+            as_object = np.hstack([object_poses(mode, s.values, s.object_wrapping) for s in motions])
+            blends = PoseBlends(mode, self.values, as_object)
+        self._segments = Segments(mode, self.times, self.values, allowed, linear, keeps_length, blends)
         self._pins: Array | None = None
         for motion, first, last in zip(motions, self.firsts, self.lasts, strict=True):
             if motion.slopes is not None:
@@ -195,9 +201,12 @@ def _smoothed(problem: _Problem, start: Array, end: Array) -> Array:
     return slopes
 
 
-def fit(mode: str, motions: list[Samples], linear: bool = False) -> list[Piece]:
-    """Few keys for each motion: Bezier keys, or with `linear`, quaternions to be played by slerp."""
-    problem = _Problem(mode, motions, linear)
+def fit(mode: str, motions: list[Samples], linear: bool = False, both_ways: bool = False) -> list[Piece]:
+    """Few keys for each motion: Bezier keys, or with `linear`, quaternions to be slerped or angles to be blended.
+
+    With `both_ways`, linear Euler keys also hold the tolerance in players that blend their poses.
+    """
+    problem = _Problem(mode, motions, linear, both_ways)
     keys = _search(problem)
     start, end = problem.between(keys)
     slopes = np.zeros((2, len(problem.values), len(start))) if linear else _smoothed(problem, start, end)

@@ -11,6 +11,7 @@ from ..algebra import planar
 from ..algebra.checks import Array
 from ..animation import modes
 from ..curves import sphere
+from .blends import PoseBlends
 
 _BLOCK = 16384  # samples at a time, to stay in cache
 # Least squares leaves the worst error up to about this much (squared) above the best possible. Segments that miss by
@@ -26,11 +27,22 @@ class Fit(NamedTuple):
 
 
 class Segments:
-    """Samples of many tracks, end to end, and the error allowed at each."""
+    """Samples of many tracks, end to end, and the error allowed at each.
+
+    With `blends`, linear segments join Euler angles, and must hold the tolerance for those players too.
+    """
 
     def __init__(
-        self, mode: str, times: Array, values: Array, allowed: Array, linear: bool, keeps_length: Array
+        self,
+        mode: str,
+        times: Array,
+        values: Array,
+        allowed: Array,
+        linear: bool,
+        keeps_length: Array,
+        blends: PoseBlends | None = None,
     ) -> None:
+        self._blends, self._allowed = blends, allowed
         self._keeps_length = keeps_length if keeps_length.any() else None
         self._mode, self._times, self._values, self._linear = mode, times, values, linear
         self._weights = (allowed.min() / allowed) ** 2
@@ -75,10 +87,10 @@ class Segments:
         """
         total = np.cumsum(end - start)
         if total[-1] <= _BLOCK:
-            return self._arcs(start, end) if self._linear else self._cubics(start, end, held)
+            return self._lines(start, end) if self._linear else self._cubics(start, end, held)
         edges = np.unique([0, *total.searchsorted(np.arange(_BLOCK, total[-1], _BLOCK)), len(start)])
         fits = [
-            self._arcs(start[a:b], end[a:b])
+            self._lines(start[a:b], end[a:b])
             if self._linear
             else self._cubics(start[a:b], end[a:b], None if held is None else held[..., a:b])
             for a, b in pairwise(edges)
@@ -94,14 +106,22 @@ class Segments:
         width = self._times[end] - first
         return counts, offsets, width, index, (self._times[index] - first.repeat(counts)) / width.repeat(counts)
 
-    def _arcs(self, start: Array, end: Array) -> Fit:
+    def _lines(self, start: Array, end: Array) -> Fit:
         counts, offsets, _, index, u = self._spread(start, end)
-        ends = [modes.to_quats(self._mode, self._values[:, i]) for i in (start, end)]
-        played = sphere.along(sphere.arcs(*ends).repeat(counts, axis=1), u, None)[0]
-        excess = np.maximum.reduceat(self._excess(played - self._values.take(index, axis=1), index), offsets)
+        first, last = self._values[:, start], self._values[:, end]
+        if self._mode == modes.QUATERNION:
+            arcs = sphere.arcs(modes.to_quats(self._mode, first), modes.to_quats(self._mode, last))
+            played = sphere.along(arcs.repeat(counts, axis=1), u, None)[0]
+        else:
+            played = first.repeat(counts, axis=1) + (last - first).repeat(counts, axis=1) * u
+        excess = self._excess(played - self._values.take(index, axis=1), index)
+        if self._blends:
+            errors = self._blends.errors(start, end, counts, index, u)
+            excess = np.maximum(excess, (errors / self._allowed[index]) ** 2)
+        excess = np.maximum.reduceat(excess, offsets)
         # The error peaks about the middle, which an odd number of steps has no sample on.
         excess /= (1 - counts % 2 / np.maximum(counts, 3) ** 2) ** 2
-        return Fit(excess, *np.zeros((2, 4, len(start))))
+        return Fit(excess, *np.zeros((2, *first.shape)))
 
     def _cubics(self, start: Array, end: Array, held: Array | None) -> Fit:
         counts, offsets, width, index, u = self._spread(start, end)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from math import degrees
 
 import numpy as np
 
@@ -12,13 +13,15 @@ from ..animation import change
 from ..animation.change import Change
 from ..animation.channel import BEZIER, LINEAR
 from ..animation.clip import Style
+from ..animation.names import frame_text
 from ..animation.track import Piece, Track
-from ..fitting import search
+from ..fitting import blends, search
 from ..fitting.search import Samples
 from .faults import repair
 from .running import Run, Tracks
 
-EVERY_FRAME = "this format has a key on every frame: for fewer keys, write .blend or glTF"
+EVERY_FRAME = "this format has a key on every frame: for fewer keys, write .blend or glTF, or FBX from an FBX"
+CUBIC_HELP = "in glTF and FBX, write cubic keys with tangents instead of linear ones"
 
 
 def _pinned(samples: Samples, sample: int, slope: Array) -> Samples:
@@ -81,7 +84,25 @@ class Plan:
         if only_if_fewer and written.key_count >= track.key_count:
             return track
         self._measure(written, run)
+        if self.samples and style.linear and style.both_ways:
+            run.warn(track, self._disagreements())
         return written
+
+    def _disagreements(self) -> list[str]:
+        """A warning, if players part by more than the tolerance between keys that are as close as the samples."""
+        track, misses = self.track, []
+        for samples, piece in zip(self.samples, self.pieces, strict=True):
+            keyed = samples.times.searchsorted(piece.times)
+            apart = blends.disagreement(track.mode, piece.values[:, :-1], piece.values[:, 1:], track.object_wrapping)
+            missed = (np.diff(keyed) == 1) & (apart > samples.allowed[keyed[:-1]])
+            misses += zip(apart[missed].tolist(), piece.times[:-1][missed].tolist(), strict=True)
+        if not misses:
+            return []
+        angle, frame = max(misses)
+        return [
+            f"after frame {frame_text(frame)} it turns so fast, or so near gimbal lock, that Blender's importers or "
+            f"three.js may play it {degrees(angle):.3g}° off between two keys"
+        ]
 
     def keep_seam_smooth(self) -> None:
         """`join_ends`, if the track is a loop and the samples reach its seam."""
@@ -107,10 +128,20 @@ class Plan:
             self.samples[-1] = _pinned(self.samples[-1], -1, slope * sign)
 
 
+def warn_of_tangents(style: Style, before: list[Track], after: Tracks, run: Run) -> None:
+    """Say which players will miss the tangents, if any track was given cubic keys."""
+    if style.both_ways and not style.linear and any(after.get(track.address, track) is not track for track in before):
+        run.report.warnings.append(
+            "Blender's Python FBX importer and three.js ignore tangents, and will play these cubic keys as linear "
+            "ones: for those, leave out cubic (--cubic)"
+        )
+
+
 def _fit_together(plans: list[Plan], style: Style) -> None:
     for mode in dict.fromkeys(plan.track.mode for plan in plans if plan.samples):
         alike = [plan for plan in plans if plan.samples and plan.track.mode == mode]
-        pieces = iter(search.fit(mode, [samples for plan in alike for samples in plan.samples], style.linear))
+        motions = [replace(s, object_wrapping=plan.track.object_wrapping) for plan in alike for s in plan.samples]
+        pieces = iter(search.fit(mode, motions, style.linear, style.both_ways))
         for plan in alike:
             plan.pieces = [next(pieces) for _ in plan.samples]
 

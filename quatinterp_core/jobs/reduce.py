@@ -16,7 +16,7 @@ from ..animation.track import FrameRange, Track, runs
 from ..curves.min_acceleration import subdivide
 from ..fitting.search import Samples, stored_tolerance
 from .options import BaseOptions, option
-from .plan import EVERY_FRAME, Plan, completed
+from .plan import CUBIC_HELP, EVERY_FRAME, Plan, completed, warn_of_tangents
 from .running import Run, Tracks, refuse_too_many, rotations_of
 
 _SHORTEST_HOLD = 2.0  # frames; capture data repeats single frames by accident
@@ -26,7 +26,7 @@ _MOST_GAIN = 9.0  # a track whose error grows by more than this on its way to th
 @dataclass(frozen=True, kw_only=True)
 class Options(BaseOptions):
     tolerance: float = option(MISSING, "the largest error allowed", "angle")
-    cubic: bool = option(False, "in glTF, write CUBICSPLINE keys instead of LINEAR ones")
+    cubic: bool = option(False, CUBIC_HELP)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -41,14 +41,17 @@ class Options(BaseOptions):
         return True
 
 
-def _without_repeated_steps(track: Track, frame_range: FrameRange | None) -> Track:
+def _without_repeated_steps(track: Track, frame_range: FrameRange | None, style: Style) -> Track:
     """Drop the stepped keys that only repeat the stepped key before them."""
     if not track.aligned or not track.cuts.any():
         return track
     stepped = np.all([channel.interpolation == CONSTANT for channel in track.keyed], axis=0)
     low, high = frame_range or (-np.inf, np.inf)
     spare = stepped & (track.times >= low) & (track.times <= high)
-    spare[1:] &= stepped[:-1] & ~np.diff(track.values, axis=1).any(axis=0)
+    still = ~np.diff(track.values, axis=1).any(axis=0)
+    spare[1:] &= stepped[:-1] & still
+    if style.both_ways:  # players that ignore steps would glide through the whole hold without its last key
+        spare[:-1] &= still
     spare[[0, -1]] = False
     return track.with_channels([c if c is None else c.take(~spare) for c in track.channels]) if spare.any() else track
 
@@ -56,7 +59,7 @@ def _without_repeated_steps(track: Track, frame_range: FrameRange | None) -> Tra
 def _plan(track: Track, tolerance: float, frame_range: FrameRange | None, style: Style) -> Plan:
     if track.between_frames:
         style = replace(style, any_time=True)
-    result = Plan(_without_repeated_steps(track, frame_range))
+    result = Plan(_without_repeated_steps(track, frame_range, style))
     line = Timeline.of(result.track, frame_range)
     for first, last in runs(line.chosen):
         keys = line.times[first : last + 1]
@@ -108,6 +111,7 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
         for track in rotations_of(clips)
     ]
     reduced = completed(plans, style, run, only_if_fewer=True)
+    warn_of_tangents(style, rotations_of(clips), reduced, run)
     run.report.max_error = 0.0
     run.report.max_tip_movement = _tip_movement(clips, reduced)
     return [clip.with_tracks(reduced) for clip in clips]

@@ -14,7 +14,7 @@ from ..animation.timeline import KEY_GAP
 from ..animation.track import UnsafeError
 from ..curves.methods import METHODS, choose
 from .options import BaseOptions, option
-from .plan import EVERY_FRAME, Plan, completed
+from .plan import CUBIC_HELP, EVERY_FRAME, Plan, completed, warn_of_tangents
 from .resampling import placing, planning, rate
 from .resampling.bundles import bundled
 from .resampling.settings import Resampling
@@ -30,7 +30,7 @@ class Options(BaseOptions):
     clamp: bool = option(True, "let the curve overshoot keys and drift in holds", flag="--no-clamp")
     keep_easing: bool = option(False, "keep the timing of handles and easings, along the curve's path")
     tolerance: float | None = option(None, "write the fewest keys that follow the curve this closely", "angle")
-    cubic: bool = option(False, "in glTF, write CUBICSPLINE keys instead of LINEAR ones")
+    cubic: bool = option(False, CUBIC_HELP)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -111,6 +111,7 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     if options.fps and (ratio != 1 or not style.any_time):
         clips = rate.converted(clips, options.fps, run)
     tracks = resampled(clips, settings, options.cubic, run)
+    warn_of_tangents(style.with_cubic(options.cubic), rotations_of(clips), tracks, run)
     if options.fps and not style.any_time and (options.step % 1 == 0 or options.tolerance):
         for address in tracks:  # one at a time, to hold no second copy of them all
             tracks[address] = placing.keyed_on_whole_frames(tracks[address])
