@@ -9,7 +9,8 @@ import numpy as np
 
 from ..algebra import planar
 from ..algebra.checks import Array
-from . import modes
+from . import laps, modes
+from .names import Place
 from .skeleton import Poses, Skeleton
 from .track import Track
 
@@ -50,6 +51,7 @@ class Clip:
     skeleton: Skeleton | None = None
     loop: bool = False
     origin: float = 0.0  # the frame at zero seconds, which a change of rate keeps
+    skipped: tuple[tuple[Place, str], ...] = ()  # tracks that the source cannot vouch for, and why
 
     @property
     def rotations(self) -> list[Track]:
@@ -87,7 +89,7 @@ class Clip:
             joints = self.skeleton.moved_by(track.joint)
             if not joints:
                 continue
-            values = np.nan_to_num(track.play(frames))
+            values = np.nan_to_num(laps.played(track, frames))
             if track.is_rotation:
                 quats = modes.to_quats(track.owner_order or track.mode, values)
                 poses.rotations[joints] = np.where(planar.dot(quats, quats) > 0.5, quats, _NO_ROTATION).T

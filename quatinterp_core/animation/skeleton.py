@@ -5,12 +5,23 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..algebra.checks import Array
 from ..algebra.conversions import to_matrix
+
+Inheritance = Literal["whole", "by axis", "not the parent's"]
+"""How a joint takes the scale above it: as any matrix would, along its own axes, or leaving out its parent's."""
+
+
+class Pivots(NamedTuple):
+    """Fixed 4 by 4 matrices that go between a joint's location, rotation and scale, and after those."""
+
+    before_rotation: Array
+    before_scale: Array
+    after_scale: Array
 
 
 @dataclass(frozen=True)
@@ -25,6 +36,8 @@ class Joint:
     scale: tuple[float, ...] = (1.0, 1.0, 1.0)
     rest: Array | None = None  # (4, 4), between its parent's space and its own transform
     tip: tuple[float, ...] = (0.0, 0.0, 0.0)
+    pivots: Pivots | None = None
+    inherits: Inheritance = "whole"
 
 
 class Poses(NamedTuple):
@@ -33,6 +46,22 @@ class Poses(NamedTuple):
     locations: Array
     rotations: Array
     scales: Array
+
+
+def _about_pivots(pivots: Pivots, locations: Array, rotations: Array, scales: Array) -> Array:
+    turns, scalings = np.tile(np.eye(4), (2, len(locations), 1, 1))
+    turns[:, :3, :3] = to_matrix(rotations)
+    scalings[:, :3, :3] *= scales[:, None]
+    matrices = pivots.before_rotation @ turns @ pivots.before_scale @ scalings @ pivots.after_scale
+    matrices[:, :3, 3] += locations
+    return matrices
+
+
+def _scaled(matrices: Array, scales: Array) -> Array:
+    """With their three axes scaled."""
+    result = matrices.copy()
+    result[:, :3, :3] *= scales[:, None]
+    return result
 
 
 @dataclass(frozen=True)
@@ -66,6 +95,8 @@ class Skeleton:
         matrices[..., :3, 3] = poses.locations
         matrices[..., 3, 3] = 1
         for index, joint in enumerate(self.joints):
+            if joint.pivots:
+                matrices[index] = _about_pivots(joint.pivots, *(part[index] for part in poses))
             if joint.rest is not None:
                 matrices[index] = joint.rest @ matrices[index]
         return matrices
@@ -73,10 +104,28 @@ class Skeleton:
     def world(self, poses: Poses) -> Array:
         """`(joints, frames, 4, 4)`: from each joint's space to the world."""
         matrices = self.local(poses)
+        if (poses.scales != 1).any() and any(joint.inherits != "whole" for joint in self.joints):
+            return self._world_with_scales_apart(matrices, poses.scales)
         for index, joint in enumerate(self.joints):
             if joint.parent >= 0:
                 matrices[index] = matrices[joint.parent] @ matrices[index]
         return matrices
+
+    def _world_with_scales_apart(self, local: Array, own_scales: Array) -> Array:
+        """Each joint's matrix is kept without its scale too, for the children that take that scale another way."""
+        world, unscaled, scales = np.empty_like(local), np.empty_like(local), own_scales.copy()
+        handed_down = np.ones_like(scales)  # the scale that a joint took from above along its own axes
+        for index, joint in enumerate(self.joints):
+            own = _scaled(local[index], 1 / np.where(own_scales[index] == 0, 1, own_scales[index]))
+            if joint.parent >= 0 and joint.inherits == "whole":
+                own = world[joint.parent] @ own
+            elif joint.parent >= 0:
+                own[:, :3, 3] *= scales[joint.parent]
+                own = unscaled[joint.parent] @ own
+                handed_down[index] = (scales if joint.inherits == "by axis" else handed_down)[joint.parent]
+                scales[index] *= handed_down[index]
+            unscaled[index], world[index] = own, _scaled(own, scales[index])
+        return world
 
     def tips(self, poses: Poses) -> Array:
         """`(joints, frames, 3)`, in the world."""

@@ -56,7 +56,7 @@ class Clip:
         positions, local = self._skeleton.world(poses)[..., :3, 3], self._skeleton.local(poses)
         locations, rotations, scales = poses
         for index, joint in enumerate(self._skeleton.joints):
-            if joint.rest is not None:
+            if joint.rest is not None or joint.pivots:
                 rotations[index], locations[index], scales[index] = _split(local[index])
         parts = (rotations, locations, scales, positions)
         return Samples(*(part.swapaxes(0, 1).reshape(*times.shape, len(part), part.shape[-1]) for part in parts))

@@ -9,7 +9,7 @@ from ..animation.selection import Names, patterns
 from ..jobs import check, fix, reduce, resample
 from ..jobs.options import BaseOptions
 from ..jobs.report import Report
-from ..jobs.running import Outcome
+from ..jobs.running import Context, Outcome
 from ..jobs.table import JOBS, Job, perform
 from . import table
 from .arrays import Clip
@@ -89,13 +89,14 @@ class Asset:
 def apply(asset: Asset, job: Job, options: BaseOptions, actions: Names = None, bones: Names = None) -> Outcome:
     """Read the asset's clips, run the job on them, and write back what changed."""
     clips = asset._source.read(patterns(actions), patterns(bones), job.whole)
-    outcome = perform(job, [clip.as_loop() for clip in clips] if asset._loop else clips, options)
+    clips = [clip.as_loop() for clip in clips] if asset._loop else clips
+    outcome = perform(job, clips, options, Context(settle=asset._source.settle))
     asset._source.write(outcome)
     return outcome
 
 
 def load(path: str | PathLike[str], *, loop: bool = False, encoding: str | None = None) -> Asset:
-    """Read a .bvh, .glb, .gltf, .vrm or .vrma file, to be edited in place.
+    """Read a .bvh, .fbx, .glb, .gltf, .vrm or .vrma file, to be edited in place.
 
     Args:
         loop: its clips loop, which none of these formats can say.

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Protocol
 
 from ..animation.clip import Clip
+from ..animation.track import Track
 from ..jobs.running import Outcome
 
 Patterns = tuple[str, ...] | None
@@ -23,6 +24,10 @@ class Source(Protocol):
         Only a `whole` clip needs its skeleton, its locations and scales, and the tracks that do not match.
         """
         ...
+
+    def settle(self, repaired: Track) -> Track:
+        """A repaired track, with the automatic tangents that a reader of the format would now work out."""
+        return repaired
 
     def write(self, outcome: Outcome) -> None:
         """Take in what a job changed, all of it or nothing. It may add to the outcome's report."""

@@ -23,7 +23,7 @@ class Format:
 
 _GLTF = Format("gltf")
 
-FORMATS = {".bvh": Format("bvh"), ".glb": _GLTF, ".gltf": _GLTF, ".vrm": _GLTF, ".vrma": _GLTF}
+FORMATS = {".bvh": Format("bvh"), ".fbx": Format("fbx"), ".glb": _GLTF, ".gltf": _GLTF, ".vrm": _GLTF, ".vrma": _GLTF}
 
 
 def format_of(path: Path) -> Format | None:

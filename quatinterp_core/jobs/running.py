@@ -187,6 +187,7 @@ class Run:
         report.keys_before = sum(self.given[address].stored_keys for address in counted)
         report.keys_after = sum(kept[address].stored_keys for address in counted) if counts_keys else 0
         report.faults += self._faults_left(kept)
+        report.skipped += [Skipped.at(place, reason) for clip in self._before for place, reason in clip.skipped]
         for address, track in kept.items():
             if address in self._skipped:
                 prefix = "only stretched, because " * self._rate_changed

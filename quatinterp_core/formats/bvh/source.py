@@ -17,7 +17,7 @@ from ...animation.track import Track
 from ...jobs.faults import repair
 from ...jobs.running import MOST_KEYS, Outcome
 from ..files import write_whole
-from ..source import Patterns
+from ..source import Patterns, Source
 from . import editing, text, turns
 from .columns import FIRST_FRAME, Tracks, address_of, columns_of, skeleton_of
 from .text import Document
@@ -26,7 +26,7 @@ _STYLE = Style(linear=True, every_frame=True, tangents=False)
 _ON_A_FRAME = 1e-3  # frames; an end that is this near to one needs no row after it
 
 
-class BvhSource:
+class BvhSource(Source):
     """A track's address is its `Columns`."""
 
     def __init__(self, document: Document, name: str) -> None:

@@ -15,7 +15,7 @@ from ...animation.rates import guess_rate
 from ...animation.selection import matches
 from ...animation.track import Track
 from ...jobs.running import Outcome
-from ..source import Patterns
+from ..source import Patterns, Source
 from . import accessors, container, nodes, rewrite, samplers
 from .container import Document
 from .samplers import Link
@@ -23,7 +23,7 @@ from .samplers import Link
 _STYLE = Style(linear=True, any_time=True)
 
 
-class GltfSource:
+class GltfSource(Source):
     """A track's address is its `Link`."""
 
     def __init__(self, document: Document) -> None:

@@ -1,0 +1,76 @@
+"""An FBX file's models as a skeleton."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...algebra.checks import Array
+from ...algebra.conversions import to_matrix
+from ...algebra.euler import from_euler
+from ...animation.skeleton import Inheritance, Joint, Pivots, Skeleton
+from .objects import Graph, Object
+
+_ORDERS = ("XYZ", "XZY", "YZX", "YXZ", "ZXY", "ZYX")
+_INHERITANCE: dict[float, Inheritance] = {0: "by axis", 1: "whole", 2: "not the parent's"}
+_ZERO = (0.0, 0.0, 0.0)
+
+
+def rotation_order(model: Object) -> str | None:
+    """None for the spheric one, which no reader plays as angles."""
+    order = int(model.properties.number("RotationOrder")) if model.properties.number("RotationActive") else 0
+    return _ORDERS[order] if 0 <= order < len(_ORDERS) else None
+
+
+def _shift(model: Object, name: str, sign: float = 1) -> Array:
+    matrix = np.eye(4)
+    matrix[:3, 3] = sign * np.array(model.properties.numbers(name, _ZERO))
+    return matrix
+
+
+def _turn(model: Object, name: str) -> Array:
+    matrix, angles = np.eye(4), model.properties.numbers(name, _ZERO)
+    if any(angles) and model.properties.number("RotationActive"):
+        matrix[:3, :3] = to_matrix(from_euler(np.radians(angles)))
+    return matrix
+
+
+def _pivots(model: Object) -> Pivots | None:
+    to_pivot = _shift(model, "RotationOffset") @ _shift(model, "RotationPivot")
+    to_scaling_pivot = (
+        _shift(model, "RotationPivot", -1) @ _shift(model, "ScalingOffset") @ _shift(model, "ScalingPivot")
+    )
+    pivots = Pivots(
+        to_pivot @ _turn(model, "PreRotation"),
+        _turn(model, "PostRotation").T @ to_scaling_pivot,
+        _shift(model, "ScalingPivot", -1),
+    )
+    return None if (np.array(pivots) == np.eye(4)).all() else pivots
+
+
+def _joint(model: Object, parent: int) -> Joint:
+    numbers = model.properties.numbers
+    return Joint(
+        model.name,
+        parent,
+        model.id,
+        numbers("Lcl Translation", _ZERO),
+        tuple(from_euler(np.radians(numbers("Lcl Rotation", _ZERO)), rotation_order(model) or "XYZ")),
+        numbers("Lcl Scaling", (1.0, 1.0, 1.0)),
+        pivots=_pivots(model),
+        inherits=_INHERITANCE.get(model.properties.number("InheritType"), "whole"),
+    )
+
+
+def parent_of(graph: Graph, model: Object) -> Object | None:
+    return next((own.parent for own in graph.parents(model, "Model") if not own.property), None)
+
+
+def skeleton(graph: Graph) -> Skeleton:
+    """A joint for every model that hangs from the root, whose key is the model's id."""
+    children: dict[Object | None, list[Object]] = {}
+    for model in graph.of_kind("Model"):
+        children.setdefault(parent_of(graph, model), []).append(model)
+    order = [(model, -1) for model in children.get(None, ())]
+    for position, (model, _) in enumerate(order):
+        order += [(child, position) for child in children.get(model, ())]
+    return Skeleton(tuple(_joint(model, parent) for model, parent in order))

@@ -1,0 +1,147 @@
+"""An FBX file's takes as clips, and the changed tracks back into its curves."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+from ...animation.clip import Clip, Style
+from ...animation.names import Place
+from ...animation.selection import matches
+from ...animation.skeleton import Skeleton
+from ...animation.track import Track, UnsafeError
+from ...jobs.running import Outcome
+from ..files import write_whole
+from ..source import Patterns
+from . import container, curves, nodes, timing, tracks
+from .container import Document
+from .curves import Clock, KeyArrays
+from .objects import Graph, Object
+from .tracks import Target
+
+_STYLE = Style(linear=True, any_time=True, both_ways=True)
+_BONES = ("LimbNode", "Limb", "Root")
+
+
+def _target(track: Track) -> Target:
+    assert isinstance(track.address, Target)
+    return track.address
+
+
+class FbxSource:
+    """A track's address is its `Target`."""
+
+    def __init__(self, document: Document) -> None:
+        self.document, self.graph = document, Graph(document)
+        self._ticks = timing.ticks_per_second(document)
+        self.fps = timing.rate(self.graph.settings)
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self._ticks, self.fps)
+
+    def _action_name(self, target: Target) -> str:
+        """What Blender's importer calls the target's action: after its object, which for a bone is the armature."""
+        owner: Object | None = target.model
+        for _ in self.graph.objects:  # bounded, since a damaged file's models may form a ring
+            if owner is None or owner.record.values[-1] not in _BONES:
+                break
+            owner = nodes.parent_of(self.graph, owner)
+        return f"{owner.name if owner else 'Armature'}|{target.take.name}|{target.layer.name}"
+
+    def _frames(self, take: Object, own: list[Track]) -> tuple[float, float]:
+        start, stop = (take.properties.number(name) * self.fps / self._ticks for name in ("LocalStart", "LocalStop"))
+        if start < stop:
+            return round(start, 4), round(stop, 4)
+        return min((float(t.times[0]) for t in own), default=0.0), max((float(t.times[-1]) for t in own), default=0.0)
+
+    def _clip(self, take: Object, actions: Patterns, bones: Patterns, skeleton: Skeleton | None) -> Clip | None:
+        by_property: dict[tuple[Object, str], list[Target]] = {}
+        for target in tracks.targets_of(self.graph, take):
+            if skeleton or target.property == tracks.ROTATION:
+                by_property.setdefault((target.model, target.property), []).append(target)
+        take_chosen = any_chosen = matches(take.name, actions)
+        base_layer = tracks.layers_of(self.graph, take)[:1]
+        free, fixed, skipped = list[Track](), list[Track](), list[tuple[Place, str]]()
+        for targets in by_property.values():
+            for n, target in enumerate(targets):
+                in_action = take_chosen or matches(self._action_name(target), actions)
+                chosen, any_chosen = in_action and matches(target.model.name, bones), any_chosen or in_action
+                if not (chosen or skeleton) or not any(tracks.curve_objects(self.graph, target.node)):
+                    continue
+                track = None
+                try:
+                    if n or target.layer not in base_layer:
+                        raise UnsafeError(f"the layer {target.layer.name} holds offsets, and not rotations")
+                    own = tracks.read_curves(self.graph, target, self.clock)
+                    track = tracks.as_played(target, own) if any(own) else None
+                    if track and chosen:
+                        free.append(tracks.for_jobs(self.graph, track, targets[1:]))
+                        continue
+                except UnsafeError as reason:
+                    skipped += [(target.place, str(reason))] * (chosen and target.property == tracks.ROTATION)
+                fixed += [track] if track else []
+        if not any_chosen:
+            return None
+        start, end = self._frames(take, free + fixed)
+        return Clip(
+            take.name, self.fps, start, end, _STYLE, tuple(free), tuple(fixed), skeleton, skipped=tuple(skipped)
+        )
+
+    def read(self, actions: Patterns, bones: Patterns, whole: bool) -> list[Clip]:
+        skeleton = nodes.skeleton(self.graph) if whole else None
+        clips = (self._clip(take, actions, bones, skeleton) for take in self.graph.of_kind("AnimationStack"))
+        return [clip for clip in clips if clip]
+
+    def settle(self, repaired: Track) -> Track:
+        """The repaired track, with the automatic tangents that a reader would now work out."""
+        target, channels = _target(repaired), list(repaired.channels)
+        found = tracks.curve_objects(self.graph, target.node)
+        for i, old in enumerate(tracks.read_curves(self.graph, target, self.clock)):
+            channel, curve = channels[i], found[i]
+            if old and curve and channel and channel.values.tobytes() != old.channel.values.tobytes():
+                channels[i] = curves.settled(channel, old, curve.record, self.clock, target.scale)
+        return repaired.with_channels(channels)
+
+    def _new_keys(self, old: Track, new: Track, clock: Clock) -> list[tuple[Target, int, KeyArrays]]:
+        target, results = _target(new), []
+        found = tracks.curve_objects(self.graph, target.node)
+        was = tracks.read_curves(self.graph, target, clock)
+        for i, (channel, before, curve) in enumerate(zip(new.channels, old.channels, found, strict=True)):
+            if channel is not None and channel is not before:
+                record = curve.record if curve and was[i] else None
+                results.append((target, i, curves.arrays(channel, was[i], record, clock, target.scale)))
+        return results
+
+    def _store(self, target: Target, component: int, arrays: KeyArrays) -> None:
+        """A curve that something else uses too is left to that, and the target gets a new one."""
+        curve = tracks.curve_objects(self.graph, target.node)[component]
+        if curve and len(self.graph.parents(curve)) == 1:
+            curves.store(curve.record, arrays)
+            return
+        number = self.graph.unused_id()
+        added = self.graph.add(curves.new_record(number, arrays, curve.record if curve else None), number)
+        self.graph.connect(added, target.node, tracks.COMPONENTS[component])
+
+    def write(self, outcome: Outcome) -> None:
+        fps = outcome.clips[0].fps if outcome.clips else self.fps
+        if fps != self.fps and self.document.root.child("GlobalSettings") is None:
+            raise ValueError("the file has no GlobalSettings to hold a frame rate")
+        clock = replace(self.clock, fps=fps)
+        # All that can fail comes before the first change.
+        new_keys = [entry for old, new in outcome.changed for entry in self._new_keys(old, new, clock)]
+        for entry in new_keys:
+            self._store(*entry)
+        if fps != self.fps:
+            timing.set_rate(self.graph.settings, fps)
+            self.fps = fps
+
+    def save(self, path: Path) -> list[str]:
+        if path.suffix.lower() != ".fbx":
+            raise ValueError(f"{path.name} must end in .fbx")
+        write_whole(path, self.document.to_bytes())
+        return []
+
+
+def open_fbx(path: Path, encoding: str | None = None) -> FbxSource:
+    return FbxSource(container.parse(path.read_bytes()))

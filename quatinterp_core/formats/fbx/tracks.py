@@ -1,0 +1,140 @@
+"""A take's curve nodes as tracks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from math import pi
+
+from ...animation import modes
+from ...animation.names import Place
+from ...animation.track import Reading, Track, UnsafeError
+from . import curves, nodes
+from .curves import Clock, Curve
+from .objects import Graph, Object
+
+ROTATION = "Lcl Rotation"
+COMPONENTS = ("d|X", "d|Y", "d|Z")
+_VECTORS = {"Lcl Translation": modes.LOCATION, "Lcl Scaling": modes.SCALE}
+_CYCLES = ("repeat", "offset", "mirror")
+_LIMITS = [f"Rotation{end}{axis}" for end in ("Min", "Max") for axis in "XYZ"]
+
+
+@dataclass(frozen=True)
+class Target:
+    """A transform property that a curve node of a take animates. It is its track's address."""
+
+    take: Object
+    layer: Object
+    node: Object
+    model: Object
+    property: str
+
+    @property
+    def place(self) -> Place:
+        return Place(self.take.name, self.model.name, self.property)
+
+    @property
+    def scale(self) -> float:
+        """From the file's numbers to the track's."""
+        return pi / 180 if self.property == ROTATION else 1.0
+
+
+def layers_of(graph: Graph, take: Object) -> list[Object]:
+    return [connection.child for connection in graph.children(take, "AnimationLayer")]
+
+
+def targets_of(graph: Graph, take: Object) -> Iterator[Target]:
+    for layer in layers_of(graph, take):
+        for node in dict.fromkeys(connection.child for connection in graph.children(layer, "AnimationCurveNode")):
+            for connection in graph.parents(node, "Model"):
+                if connection.property == ROTATION or connection.property in _VECTORS:
+                    yield Target(take, layer, node, connection.parent, connection.property)
+
+
+def curve_objects(graph: Graph, node: Object) -> list[Object | None]:
+    """One for each component."""
+    found = {own.property: own.child for own in reversed(graph.children(node, "AnimationCurve"))}
+    return [found.get(name) for name in COMPONENTS]
+
+
+def read_curves(graph: Graph, target: Target, clock: Clock) -> list[Curve | None]:
+    """None for a component with no keys."""
+
+    def read(curve: Object | None) -> Curve | None:
+        times = curve and curve.record.child("KeyTime")
+        return curves.read(curve.record, clock, target.scale) if curve and times and len(times.array("i8")) else None
+
+    return [read(curve) for curve in curve_objects(graph, target.node)]
+
+
+def as_played(target: Target, own: list[Curve | None]) -> Track:
+    """The track that the curves play by themselves."""
+    default = target.model.properties.numbers(target.property, (float(target.property == "Lcl Scaling"),) * 3)
+    rest = [target.node.properties.number(name, value) for name, value in zip(COMPONENTS, default, strict=True)]
+    return Track(
+        target.place,
+        _VECTORS.get(target.property) or nodes.rotation_order(target.model) or "XYZ",
+        tuple(curve.channel if curve else None for curve in own),
+        tuple(value * target.scale for value in rest),
+        target,
+        target.model.id,
+        beyond=tuple((curve.before, curve.after) if curve else ("constant", "constant") for curve in own),
+    )
+
+
+def _loop(track: Track) -> str:
+    kinds = {kind for channel, ends in zip(track.channels, track.beyond, strict=True) if channel for kind in ends}
+    if "slope" in kinds:
+        raise UnsafeError("it is extrapolated along a slope that new keys could not keep")
+    cycles = kinds.intersection(_CYCLES)
+    same_laps = len({ends for channel, ends in zip(track.channels, track.beyond, strict=True) if channel}) == 1
+    same_frames = len({(channel.times[0], channel.times[-1]) for channel in track.keyed}) == 1
+    if len(cycles) > 1 or (cycles and not (same_laps and same_frames)):
+        raise UnsafeError("its components cycle in different ways, or over different frames")
+    return cycles.pop() if cycles else ""
+
+
+def _refuse_no_rotation(target: Target) -> None:
+    properties = target.model.properties
+    if nodes.rotation_order(target.model) is None:
+        raise UnsafeError("its rotation order is spheric, which readers play in different ways")
+    if properties.number("QuaternionInterpolate"):
+        raise UnsafeError("it is set to quaternion interpolation, which readers play in different ways")
+
+
+def _weight_is_animated(graph: Graph, layer: Object) -> bool:
+    return any(connection.property == "Weight" for connection in graph.children(layer, "AnimationCurveNode"))
+
+
+def _layer_readings(graph: Graph, target: Target, above: list[Target]) -> list[Reading]:
+    readings = []
+    for other in above:
+        adds = other.layer.properties.number("BlendMode") == 0
+        offsets = [other.node.properties.number(name) for name in COMPONENTS]
+        if not adds or any(offsets) or any(curve_objects(graph, other.node)):
+            readings.append(Reading(f"the layer {other.layer.name} is mixed with its values", whole_turns=not adds))
+    if target.layer.properties.number("Weight", 100) != 100 or _weight_is_animated(graph, target.layer):
+        readings.append(Reading(f"the layer {target.layer.name} has only a part of its weight"))
+    return readings
+
+
+def for_jobs(graph: Graph, track: Track, above: list[Target]) -> Track:
+    """The track with what jobs must know of it, given the same property's targets on higher layers."""
+    target = track.address
+    assert isinstance(target, Target)
+    uses = [own for own in graph.parents(target.node) if own.parent.kind != "AnimationLayer"]
+    if len(uses) > 1 or len(graph.parents(target.node, "AnimationLayer")) > 1:
+        raise UnsafeError("its curve node animates something else too")
+    track = replace(track, loop=_loop(track))
+    readings = _layer_readings(graph, target, above)
+    if not track.is_rotation:
+        return replace(track, readings=tuple(readings))
+    _refuse_no_rotation(target)
+    if readings:  # angles that are added to others say nothing about the pose
+        track = replace(track, mode=modes.ANY_EULER, owner_order=track.mode)
+    if target.model.properties.number("RotationActive") and any(map(target.model.properties.number, _LIMITS)):
+        readings.append(Reading("its angles have limits"))
+    if track.loop == "offset":
+        readings.append(Reading("every cycle adds an offset to its values", whole_turns=False))
+    return replace(track, readings=tuple(readings))
