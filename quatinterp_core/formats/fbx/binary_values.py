@@ -1,0 +1,174 @@
+"""The properties of a binary record: each is a type code, then a number, a string or an array."""
+
+from __future__ import annotations
+
+import struct
+import zlib
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .records import Long, NewValue, ObjectName, Record, Value, cast, check_array_length
+
+_NUMBERS = {ord(code): struct.Struct("<" + layout) for code, layout in zip("BCZYILFD", "BBbhiqfd", strict=True)}
+_ARRAYS = {
+    ord(code): np.dtype(dtype) for code, dtype in zip("bcilfd", ("u1", "u1", "<i4", "<i8", "<f4", "<f8"), strict=True)
+}
+_STRING, _RAW = b"SR"
+_LENGTH = struct.Struct("<I")
+_ARRAY_HEADER = struct.Struct("<III")  # how many numbers, whether they are deflated, how many bytes follow
+_CLASS_SEPARATOR = "\0\1"
+_BEST_DEFLATE_RATIO = 1032
+
+
+def split(name: str, data: bytes, start: int, end: int, count: int) -> list[int]:
+    """Where each of a record's properties starts, and where the last ends. Checks every length on the way."""
+    offsets = [start]
+    position = start
+    for _ in range(count):
+        if position >= end:
+            raise ValueError(f"the FBX record {name} has a false property count or length")
+        code = data[position]
+        position += 1
+        if code in _NUMBERS:
+            position += _NUMBERS[code].size
+        elif code in (_STRING, _RAW):
+            position += _LENGTH.size + int.from_bytes(data[position : position + _LENGTH.size], "little")
+        elif code in _ARRAYS:
+            position += _array_size(name, code, data[position : position + _ARRAY_HEADER.size])
+        else:
+            raise ValueError(f"the FBX record {name} has a property of the unknown type {chr(code)!r}")
+        offsets.append(position)
+    if position != end:
+        raise ValueError(f"the FBX record {name} has a false property count or length")
+    return offsets
+
+
+def _array_size(name: str, code: int, header: bytes) -> int:
+    """How many bytes an array takes in the file, if its header can be true."""
+    if len(header) < _ARRAY_HEADER.size:
+        raise ValueError(f"the FBX file is truncated in the array {name}")
+    length, deflated, stored_size = _ARRAY_HEADER.unpack(header)
+    if deflated > 1:
+        raise ValueError(f"the FBX array {name} has the unknown encoding {deflated}")
+    size = length * _ARRAYS[code].itemsize
+    possible = size <= stored_size * _BEST_DEFLATE_RATIO if deflated else size == stored_size
+    if not possible:
+        raise ValueError(f"the FBX array {name} has a false length: it claims {length} numbers in {stored_size} bytes")
+    return _ARRAY_HEADER.size + int(stored_size)
+
+
+def _inflate(name: str, deflated: bytes, size: int) -> bytes:
+    inflater = zlib.decompressobj()
+    try:
+        content = inflater.decompress(deflated, size + 1)
+    except zlib.error as error:
+        raise ValueError(f"the FBX array {name} is damaged, and cannot be inflated ({error})") from None
+    if len(content) > size:
+        raise ValueError(f"the FBX array {name} inflates past its stated size of {size} bytes")
+    if len(content) < size or (deflated and not inflater.eof):
+        raise ValueError(f"the FBX array {name} ends short of its stated size of {size} bytes")
+    return content
+
+
+def _decode(field: bytes) -> Value:
+    code = field[0]
+    if code in _NUMBERS:
+        number: int | float = _NUMBERS[code].unpack_from(field, 1)[0]
+        return number
+    content = field[1 + _LENGTH.size :]
+    return content.decode(errors="replace") if code == _STRING else content
+
+
+class StoredBinary(NamedTuple):
+    """A record's place in a binary file."""
+
+    name: str
+    data: bytes  # the whole file
+    offsets: list[int]  # of its properties, and of their end
+    terminator: bytes  # the zeros that follow its children, if any do
+
+    def fields(self) -> list[bytes]:
+        """The bytes of each property."""
+        return [self.data[start:end] for start, end in zip(self.offsets, self.offsets[1:], strict=False)]
+
+    def values(self) -> list[Value]:
+        return [_decode(field) for field in self.fields() if field[0] not in _ARRAYS]
+
+    def array_field(self) -> bytes:
+        fields = self.fields()
+        if len(fields) != 1 or fields[0][0] not in _ARRAYS:
+            raise ValueError(f"the FBX record {self.name} holds no array")
+        return fields[0]
+
+    def array(self) -> NDArray[Any]:
+        field = self.array_field()
+        dtype = _ARRAYS[field[0]]
+        length, deflated, _ = _ARRAY_HEADER.unpack_from(field, 1)
+        check_array_length(self.name, length)
+        content = field[1 + _ARRAY_HEADER.size :]
+        if deflated:
+            content = _inflate(self.name, content, length * dtype.itemsize)
+        return np.frombuffer(content, dtype)
+
+    def float_bits(self) -> NDArray[np.uint32]:
+        return cast(self.name, self.array(), np.float32).view(np.uint32)
+
+    def object_name(self, joined: str) -> str:
+        return joined.partition(_CLASS_SEPARATOR)[0]
+
+
+def _encode_number(number: float, old_code: int | None) -> bytes:
+    if isinstance(number, Long):
+        codes = list(b"L")
+    else:
+        codes = list(b"ILD" if isinstance(number, int | np.integer) else b"D")
+    if old_code in _NUMBERS:
+        codes.insert(0, old_code)
+    for code in codes:
+        try:
+            return bytes([code]) + _NUMBERS[code].pack(number)
+        except (struct.error, OverflowError):
+            continue
+    raise ValueError(f"the number {number} is too large for an FBX file")
+
+
+def _encode_value(value: NewValue, old_code: int | None = None) -> bytes:
+    if isinstance(value, ObjectName):
+        value = value.name + _CLASS_SEPARATOR + value.cls
+    if isinstance(value, str):
+        text = value.encode()
+        return b"S" + _LENGTH.pack(len(text)) + text
+    if isinstance(value, bytes):
+        return b"R" + _LENGTH.pack(len(value)) + value
+    return _encode_number(value, old_code)
+
+
+def _encode_array(name: str, array: NDArray[Any], old_field: bytes | None) -> bytes:
+    narrow, wide = b"fd" if array.dtype.kind == "f" else b"il"
+    code = wide if array.dtype.itemsize > 4 else narrow
+    deflated = 0
+    if old_field:
+        _, deflated, _ = _ARRAY_HEADER.unpack_from(old_field, 1)
+        if old_field[0] in (narrow, wide):
+            code = old_field[0]
+    content = cast(name, array, _ARRAYS[code]).tobytes()
+    if deflated:
+        content = zlib.compress(content)
+    return bytes([code]) + _ARRAY_HEADER.pack(len(array), deflated, len(content)) + content
+
+
+def encode(record: Record) -> list[bytes]:
+    """The bytes of each of a record's properties, as they now are."""
+    stored = record.stored if isinstance(record.stored, StoredBinary) else None
+    if record.new_array is not None:
+        return [_encode_array(record.name, record.new_array, stored.array_field() if stored else None)]
+    if stored is None:
+        return [_encode_value(value) for value in record.new_values.values()]
+    fields = stored.fields()
+    for index, value in record.new_values.items():
+        places = [place for place, field in enumerate(fields) if field[0] not in _ARRAYS]
+        place = places[index]
+        fields[place] = _encode_value(value, fields[place][0])
+    return fields
