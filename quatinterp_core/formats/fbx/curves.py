@@ -1,0 +1,260 @@
+"""An AnimationCurve record as a channel, and back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algebra.checks import Array
+from ...animation.channel import BEZIER, CONSTANT, LINEAR, NEW, Channel
+from ...animation.editing import with_keys_at
+from ...animation.track import UnsafeError
+from . import tangents
+from .clock import Clock, rounding
+from .encoding import Encoder, ticks_of
+from .records import Long, ObjectName, Record
+from .tangents import Keys
+
+__all__ = ["Clock", "Curve", "KeyArrays", "arrays", "is_empty", "new_record", "read", "settled", "store"]
+
+_EXTRAPOLATIONS = {"C": "constant", "K": "slope", "R": "repeat", "A": "offset", "M": "mirror"}
+_EXTRAPOLATION_RECORDS = ("Pre-Extrapolation", "Post-Extrapolation")
+_KEY_VERSION = 4009
+_AT_ONCE = 2.0**-10  # frames after a key that holds the next key's value, when the channel takes that value
+
+
+@dataclass(frozen=True)
+class Curve:
+    """`before` and `after` are "constant", "slope", "repeat", "offset" or "mirror". The channel plays the first two."""
+
+    channel: Channel
+    before: str
+    after: str
+    keys: Keys  # as in the file; the channel's origins are its rows
+
+    @property
+    def ticks(self) -> Array:
+        return self.keys.ticks
+
+
+class KeyArrays(NamedTuple):
+    """The arrays of an AnimationCurve. Each count says how many keys in a row share a flag and four attributes."""
+
+    ticks: Array
+    values: Array
+    flags: Array
+    attributes: Array
+    counts: Array
+
+
+def _part(record: Record, name: str) -> Record:
+    child = record.child(name)
+    if child is None:
+        raise ValueError(f"an animation curve has no {name}")
+    return child
+
+
+def is_empty(record: Record) -> bool:
+    """Whether the curve has no keys, so that its curve node's value plays."""
+    return not len(_part(record, "KeyTime").array(np.int64))
+
+
+def _keys(record: Record) -> Keys:
+    ticks = _part(record, "KeyTime").array(np.int64)
+    values = _part(record, "KeyValueFloat").array(np.float32)
+    if len(ticks) != len(values):
+        raise ValueError(f"an animation curve has {len(ticks)} key times but {len(values)} values")
+    if not len(ticks):
+        raise UnsafeError("it has no keys")
+    flags = _part(record, "KeyAttrFlags").array(np.int32)
+    attributes = _part(record, "KeyAttrDataFloat").float_bits()
+    counts = _part(record, "KeyAttrRefCount").array(np.int32)
+    if len(flags) != len(counts) or len(attributes) != 4 * len(counts):
+        raise ValueError("an animation curve's KeyAttrFlags, KeyAttrDataFloat and KeyAttrRefCount differ in length")
+    if (counts < 1).any() or counts.sum(dtype=np.int64) != len(ticks):
+        raise ValueError(f"an animation curve's KeyAttrRefCount does not count its {len(ticks)} keys")
+    return Keys(ticks, values, flags.repeat(counts), attributes.reshape(-1, 4).repeat(counts, axis=0))
+
+
+def _setting(record: Record, name: str, default: int) -> object:
+    child = record.child(name)
+    return child.values[0] if child is not None and child.values else default
+
+
+def _extrapolation(record: Record, name: str) -> str:
+    settings = record.child(name)
+    if settings is None:
+        return "constant"
+    code = _setting(settings, "Type", ord("C"))
+    letter = chr(code) if isinstance(code, int) and 0 <= code < 128 else str(code)
+    if letter not in _EXTRAPOLATIONS:
+        raise UnsafeError(f"its extrapolation is of an unknown type, {code!r}")
+    mode, repetitions = _EXTRAPOLATIONS[letter], _setting(settings, "Repetition", -1)
+    if mode in ("constant", "slope") or (isinstance(repetitions, int) and not 0 <= repetitions < 2**31):
+        return mode
+    if repetitions == 0:
+        return "constant"
+    raise UnsafeError(f"it repeats a set number of times, {repetitions!r}")
+
+
+def _with_early_steps(channel: Channel, holds_next: Array) -> Channel:
+    """With a key just after each one that holds the next key's value, to step up to it."""
+    early = np.flatnonzero(holds_next[:-1] & (np.diff(channel.values) != 0))
+    if not len(early):
+        return channel
+    starts = channel.times[early]
+    delay = np.maximum(_AT_ONCE, 4 * rounding(starts))
+    times = starts + np.minimum(delay, (channel.times[early + 1] - starts) / 2)
+    stepped = with_keys_at(channel, times)
+    added = stepped.origin == NEW
+    rise = np.zeros(len(stepped))
+    rise[added] = np.diff(channel.values)[early]
+    return replace(stepped.mapped(1.0, rise), shaped=np.zeros(len(stepped), bool))
+
+
+def _channel(keys: Keys, before: str, after: str, clock: Clock, scale: float) -> Channel:
+    times, values = clock.frames(keys.ticks), keys.values.astype(np.float64) * scale
+    count, widths, kinds = len(times), np.diff(times), keys.kinds()
+    if (widths <= 0).any():
+        raise UnsafeError("two of its keys lie at one time, but for rounding")
+    origin, shaped = np.arange(count), np.zeros(count, bool)
+    if count == 1:
+        return Channel(times, values, times - 1, values, times + 1, values, kinds, origin, shaped)
+
+    solved = tangents.solve(keys, clock.ticks_per_second)
+    starts, ends = solved.start_slopes * (scale / clock.fps), solved.end_slopes * (scale / clock.fps)
+    # Beyond an end, FBX carries on along the inner tangent, and a channel along the outer handle.
+    outer_slopes = [starts[0], ends[-1]]
+    extrapolates = "slope" in (before, after)
+    if extrapolates:
+        outer_slopes = [starts[0] * (before == "slope"), ends[-1] * (after == "slope")]
+        kinds[-1] = BEZIER
+        if kinds[0] == LINEAR and before != "slope":
+            kinds[0] = BEZIER
+    back = np.append(widths[0] / 3, widths * solved.end_weights)
+    forth = np.append(widths * solved.start_weights, widths[-1] / 3)
+    left_values = values - back * np.append(outer_slopes[0], ends)
+    right_values = values + forth * np.append(starts, outer_slopes[1])
+    handles = times - back, left_values, times + forth, right_values
+    return _with_early_steps(Channel(times, values, *handles, kinds, origin, shaped, extrapolates), keys.holds_next())
+
+
+def read(record: Record, clock: Clock, scale: float) -> Curve:
+    """The curve in frames, with its values times `scale`.
+
+    Raises:
+        UnsafeError: where we cannot be sure what it plays.
+        ValueError: if its arrays do not fit together.
+    """
+    keys = _keys(record)
+    if reason := tangents.doubt(keys):
+        raise UnsafeError(reason)
+    before, after = (_extrapolation(record, name) for name in _EXTRAPOLATION_RECORDS)
+    return Curve(_channel(keys, before, after, clock, scale), before, after, keys)
+
+
+def _only_respelled(channel: Channel, old: Curve, clock: Clock) -> bool:
+    """Whether it has the file's keys at the file's times, with none but their heights changed."""
+    same_keys = np.array_equal(channel.origin, old.channel.origin) and not channel.shaped.any()
+    if not same_keys or not np.array_equal(channel.interpolation, old.channel.interpolation):
+        return False
+    early_steps = np.flatnonzero(channel.origin == NEW)
+    if not np.allclose(channel.values[early_steps], channel.values[early_steps + 1], rtol=1e-9, atol=1e-9):
+        return False
+    return np.array_equal(ticks_of(channel, old.keys, clock)[channel.origin != NEW], old.ticks)
+
+
+def _with_end_slopes(channel: Channel, old: Curve) -> Channel:
+    """With a key beyond each end that extrapolates along another slope than its inner tangent has."""
+    if len(channel) == 1:
+        inner = [0.0, 0.0]
+    else:
+        arriving, leaving = channel.slopes()
+        kinds = channel.interpolation[:-1]
+        straight = np.where(kinds == CONSTANT, 0.0, np.diff(channel.values) / np.diff(channel.times))
+        inner = [
+            np.where(kinds == BEZIER, leaving[:-1], straight)[0],
+            np.where(kinds == BEZIER, arriving[1:], straight)[-1],
+        ]
+    beyond = [
+        channel.times[end] + outwards
+        for end, outwards, mode in ((0, -1.0, old.before), (-1, 1.0, old.after))
+        if mode == "slope" and not np.isclose(channel.end_slope(end), inner[end], rtol=1e-5, atol=1e-9)
+    ]
+    if beyond and not {old.before, old.after} <= {"slope", "constant"}:
+        raise UnsafeError("it repeats at one end, and would leave the other at a new slope")
+    return with_keys_at(channel, np.array(beyond))
+
+
+def _encoded(channel: Channel, old: Curve | None, clock: Clock, scale: float, keep_automatic: bool) -> Keys:
+    if old is None:
+        return Encoder(channel, None, clock, scale).exact()
+    if keep_automatic and _only_respelled(channel, old, clock):
+        return Encoder(channel.take(channel.origin != NEW), old.keys, clock, scale).respelled()
+    if "slope" in (old.before, old.after):
+        channel = _with_end_slopes(channel, old)
+    return Encoder(channel, old.keys, clock, scale).exact()
+
+
+def arrays(
+    channel: Channel, old: Curve | None, record: Record | None, clock: Clock, scale: float, keep_automatic: bool = True
+) -> KeyArrays:
+    """What to store for a channel that takes the place of `old`. Nothing is changed yet.
+
+    A channel that was only respelled keeps its auto and TCB tangents, which follow the new values; see `settled`.
+    Any other, and all without `keep_automatic`, will play as given.
+    """
+    keys = _encoded(channel, old, clock, scale, keep_automatic)
+    differs = (keys.flags[1:] != keys.flags[:-1]) | (keys.attributes[1:] != keys.attributes[:-1]).any(axis=1)
+    firsts = np.flatnonzero(np.append(True, differs))
+    counts = np.diff(firsts, append=len(keys.ticks)).astype(np.int32)
+    return KeyArrays(keys.ticks, keys.values, keys.flags[firsts], keys.attributes[firsts].ravel(), counts)
+
+
+def settled(channel: Channel, curve: Curve, record: Record | None, clock: Clock, scale: float) -> Channel:
+    """The channel as it will play once stored, with the automatic tangents that a reader will work out."""
+    if not _only_respelled(channel, curve, clock):
+        return channel
+    return _channel(_encoded(channel, curve, clock, scale, True), curve.before, curve.after, clock, scale)
+
+
+def store(record: Record, new: KeyArrays) -> None:
+    """Put the keys in the record. An array that is as it was keeps its bytes."""
+    plain = {
+        "KeyTime": new.ticks,
+        "KeyValueFloat": new.values,
+        "KeyAttrFlags": new.flags,
+        "KeyAttrRefCount": new.counts,
+    }
+    for name, array in plain.items():
+        part = _part(record, name)
+        if not np.array_equal(part.array(array.dtype), array):
+            part.set_array(array)
+    attributes = _part(record, "KeyAttrDataFloat")
+    if not np.array_equal(attributes.float_bits(), new.attributes):
+        attributes.set_float_bits(new.attributes)
+
+
+def _copy(record: Record) -> Record:
+    return Record.new(record.name, record.values, map(_copy, record.children))
+
+
+def new_record(object_id: int, new: KeyArrays, like: Record | None) -> Record:
+    """A curve with these keys. It has the key version and extrapolation of the curve `like`."""
+    version = _setting(like, "KeyVer", _KEY_VERSION) if like is not None else _KEY_VERSION
+    attributes = Record.new("KeyAttrDataFloat")
+    attributes.set_float_bits(new.attributes)
+    children = [
+        Record.new("Default", [float(new.values[0])]),
+        Record.new("KeyVer", [version if isinstance(version, int) else _KEY_VERSION]),
+        Record.new("KeyTime", array=new.ticks),
+        Record.new("KeyValueFloat", array=new.values),
+        Record.new("KeyAttrFlags", array=new.flags),
+        attributes,
+        Record.new("KeyAttrRefCount", array=new.counts),
+    ]
+    if like is not None:
+        children += [_copy(child) for child in like.children if child.name in _EXTRAPOLATION_RECORDS]
+    return Record.new("AnimationCurve", [Long(object_id), ObjectName("", "AnimCurve"), ""], children)
