@@ -16,7 +16,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from math import radians
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from quatinterp_core.algebra.checks import positive
 from quatinterp_core.animation.selection import Names
@@ -32,6 +32,9 @@ from quatinterp_core.jobs.running import Progress
 from quatinterp_core.jobs.table import JOBS
 
 from .scene import aiming, applying, retiming
+
+if TYPE_CHECKING:
+    from bpy.types import Object, Scene
 
 __all__ = [
     "Fault",
@@ -125,7 +128,7 @@ def reduce(
 
 
 def change_fps(
-    scene: Any,
+    scene: Scene,
     fps: float,
     *,
     method: str = "squad",
@@ -142,14 +145,14 @@ def change_fps(
 
 
 def aim(
-    obj: Any,
-    targets: Iterable[Any],
+    obj: Object,
+    targets: Iterable[Object],
     frames: Iterable[float] | str | None = None,
     *,
     axis: str | None = None,
     cyclic: bool = False,
     tolerance: float = _AIM_TOLERANCE,
-    scene: Any = None,
+    scene: Scene | None = None,
 ) -> Report:
     """Key `obj` to look at each of the `targets` in turn, with the least angular acceleration.
 

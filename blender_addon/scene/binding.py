@@ -6,7 +6,7 @@ import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from . import actions, keys, reading
 from .actions import Use
 from .surroundings import Surroundings
 
+if TYPE_CHECKING:
+    from bpy.types import Action, Object
+
 _PATH = re.compile(
     r'(pose\.bones\[(?:"((?:[^"\\]|\\.)*)"|\d+)\]\.)?((?:delta_)?rotation_(quaternion|euler|axis_angle))', re.S
 )
@@ -29,7 +32,7 @@ class Binding:
     """A track, and where it came from."""
 
     track: Track
-    action: Any
+    action: Action
     slot: int
     path: str
     uses: list[Use]
@@ -39,7 +42,7 @@ class Binding:
 class Selection:
     bindings: list[Binding] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
-    objects: list[Any] = field(default_factory=list)  # whose uses of the actions were asked for
+    objects: list[Object] = field(default_factory=list)  # whose uses of the actions were asked for
     unused: dict[Skipped, Fault] = field(default_factory=dict)  # what is skipped since it does not play, as a warning
     around: Surroundings = field(default_factory=Surroundings)
 

@@ -6,13 +6,16 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from quatinterp_core.animation.channel import BEZIER, Channel
 from quatinterp_core.animation.track import Track
 
 from . import actions, keys
 from .binding import Binding, Selection
+
+if TYPE_CHECKING:
+    from bpy.types import Action, FCurve, Object
 
 _HANDLES = ("left_times", "left_values", "right_times", "right_values")
 
@@ -49,7 +52,7 @@ class Edit:
         self.on_failure(setattr, owner, name, getattr(owner, name))
         setattr(owner, name, value)
 
-    def write(self, curve: Any, channel: Channel, exact: bool = True, was: Channel | None = None) -> None:
+    def write(self, curve: FCurve, channel: Channel, exact: bool = True, was: Channel | None = None) -> None:
         """`was` is what the curve holds now, if that has been read already."""
         was = keys.read(curve) if was is None else was
         old = keys.settings(curve, was, channel)
@@ -57,7 +60,7 @@ class Edit:
         self._touched.add(curve.id_data)
         keys.write(curve, channel, old, exact)
 
-    def write_track(self, binding: Binding, track: Track, exact: bool = True, action: Any = None) -> None:
+    def write_track(self, binding: Binding, track: Track, exact: bool = True, action: Action | None = None) -> None:
         """Put `track` in the place of the binding's, in its own action or in a copy of that."""
         curves = actions.curves_by_slot(action or binding.action)[binding.slot]
         own = [curves.find(binding.path, index=i) for i in range(len(track.channels))]
@@ -69,11 +72,12 @@ class Edit:
                 self.on_failure(curves.remove, curve)
             self.write(curve, channel, exact, old)
 
-    def _copy(self, action: Any, objects: list[Any]) -> Any:
+    def _copy(self, action: Action, objects: list[Object]) -> Action:
         """A copy that takes the action's place on the objects. The original is kept, with a fake user."""
         import bpy
 
         copy = action.copy()
+        assert copy
         self.on_failure(bpy.data.actions.remove, copy)
         self.set(action, "use_fake_user", True)
         uses = [use for obj in objects for use in actions.uses_by(obj) if use.action == action]
@@ -87,7 +91,7 @@ class Edit:
             actions.assign(use.holder, copy, use.slot)
         return copy
 
-    def write_tracks(self, selection: Selection, tracks: list[Track], *, copy: bool = False) -> dict[Any, Any]:
+    def write_tracks(self, selection: Selection, tracks: list[Track], *, copy: bool = False) -> dict[Action, Action]:
         """Write the tracks that changed. Returns the copy of each action, if copies are asked for."""
         changed = [(b, track) for b, track in zip(selection.bindings, tracks, strict=True) if track is not b.track]
         originals = dict.fromkeys(binding.action for binding, _ in changed) if copy else {}

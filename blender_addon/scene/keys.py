@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from quatinterp_core.algebra.checks import Array
 from quatinterp_core.animation.channel import BEZIER, NEW, Channel
+
+if TYPE_CHECKING:
+    from bpy.types import FCurve
 
 Keys = dict[str, Array]
 """A curve's keys by Blender's property names, in the types that `foreach_get` is fastest with."""
@@ -23,7 +26,7 @@ _HANDLING = dict.fromkeys(_TYPES, np.uint8)
 _EASING = {"easing": np.uint8, "back": np.float32, "amplitude": np.float32, "period": np.float32}
 
 
-def _get(curve: Any, names: dict[str, Any]) -> Keys:
+def _get(curve: FCurve, names: dict[str, Any]) -> Keys:
     points = curve.keyframe_points
     count = len(points)
     keys = {name: np.empty((count, 2) if name in _POINTS else count, kind) for name, kind in names.items()}
@@ -32,7 +35,7 @@ def _get(curve: Any, names: dict[str, Any]) -> Keys:
     return keys
 
 
-def _put(curve: Any, keys: Keys) -> None:
+def _put(curve: FCurve, keys: Keys) -> None:
     """Give the curve exactly these keys. Its modifiers, group and extrapolation are not touched."""
     points, count = curve.keyframe_points, len(keys["co"])
     if count < len(points):
@@ -49,7 +52,7 @@ def _shape(channel: Channel) -> Keys:
     return keys | {"interpolation": np.ascontiguousarray(channel.interpolation, np.uint8)}
 
 
-def settings(curve: Any, old: Channel, new: Channel) -> Keys:
+def settings(curve: FCurve, old: Channel, new: Channel) -> Keys:
     """What writing `new` could change in the curve, besides `old`, which it holds now.
 
     Coordinates and selection cost 15 times as much to fetch as the enums, so they are not fetched needlessly.
@@ -60,12 +63,12 @@ def settings(curve: Any, old: Channel, new: Channel) -> Keys:
     return keys | _get(curve, _EASING) if (old.interpolation > BEZIER).any() else keys
 
 
-def restore(curve: Any, channel: Channel, old: Keys) -> None:
+def restore(curve: FCurve, channel: Channel, old: Keys) -> None:
     """Put back the channel that was read, with its `settings`."""
     _put(curve, _shape(channel) | old)
 
 
-def _easings(curve: Any, times: Array, values: Array, kinds: Array) -> dict[int, Array]:
+def _easings(curve: FCurve, times: Array, values: Array, kinds: Array) -> dict[int, Array]:
     """The shape of each eased segment, sampled from Blender itself about 32 times a frame."""
     eased = (kinds[:-1] > BEZIER).nonzero()[0].tolist()
     if not eased or not np.isfinite(times).all():
@@ -84,7 +87,7 @@ def _easings(curve: Any, times: Array, values: Array, kinds: Array) -> dict[int,
     return shapes
 
 
-def read(curve: Any) -> Channel:
+def read(curve: FCurve) -> Channel:
     keys = _get(curve, _SHAPE)
     (times, values), left, right = (np.array(keys[name].T, np.float64, order="C") for name in _POINTS)
     kinds, count = keys["interpolation"], len(times)
@@ -103,7 +106,7 @@ def read(curve: Any) -> Channel:
     )
 
 
-def selected_frames(curve: Any) -> Array:
+def selected_frames(curve: FCurve) -> Array:
     keys = _get(curve, {"co": np.float32, "select_control_point": np.bool_})
     return keys["co"][keys["select_control_point"], 0]
 
@@ -140,7 +143,7 @@ def _automatic(keys: Keys) -> Array:
     return left | right
 
 
-def _would_move(curve: Any, keys: Keys) -> Array:
+def _would_move(curve: FCurve, keys: Keys) -> Array:
     """Which keys have a handle that shapes a segment, and that Blender has just put somewhere else."""
     now, curved = _get(curve, dict.fromkeys(_POINTS[1:], np.float32)), keys["interpolation"][:-1] == BEZIER
     left, right = (~np.isclose(now[name], keys[name], rtol=1e-6, atol=1e-6).all(axis=1) for name in _POINTS[1:])
@@ -148,7 +151,7 @@ def _would_move(curve: Any, keys: Keys) -> Array:
     return (left & np.append(ends, curved)) | (right & np.append(curved, ends))
 
 
-def write(curve: Any, channel: Channel, old: Keys, exact: bool) -> None:
+def write(curve: FCurve, channel: Channel, old: Keys, exact: bool) -> None:
     """Replace the curve's keys, whose `settings` were `old`.
 
     Automatic handles are worked out anew. With `exact`, those that this would move become fixed ones where the
@@ -168,7 +171,7 @@ def write(curve: Any, channel: Channel, old: Keys, exact: bool) -> None:
             return
 
 
-def stretch_easings(curve: Any, ratio: float) -> None:
+def stretch_easings(curve: FCurve, ratio: float) -> None:
     """An elastic easing's period is in frames."""
     if (_get(curve, {"interpolation": np.uint8})["interpolation"] > BEZIER).any():
         curve.keyframe_points.foreach_set("period", _get(curve, {"period": np.float32})["period"] * np.float32(ratio))
