@@ -1,0 +1,77 @@
+"""What ufbx plays for an FBX file. Its objects crash when they are freed, so it runs in a process of its own.
+
+take = ufbx_reader.takes(path)["Take 001"]      # at every quarter frame; or takes(path, times=[0, 0.5])
+take.times, take.fps, take.start, take.end      # in seconds
+node = take.nodes["Hips"]
+node.angles, node.rotations, node.world         # (times, 3) degrees, (times, 4) wxyz, (times, 4, 4)
+"""
+
+import importlib.util
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+INSTALLED = importlib.util.find_spec("ufbx") is not None
+needed = pytest.mark.skipif(not INSTALLED, reason="ufbx is not installed")
+
+
+def _ask(question, paths, *arguments):
+    if not INSTALLED:
+        pytest.skip("ufbx is not installed")
+    request = pickle.dumps((question, [str(path) for path in paths], arguments))
+    script = Path(__file__).with_name("play.py")
+    done = subprocess.run([sys.executable, str(script)], input=request, capture_output=True, check=False)
+    assert done.returncode == 0, done.stderr.decode()
+    return pickle.loads(done.stdout)
+
+
+def _node(parent, key_times, angles, transforms):
+    """The matrices are composed here, since ufbx's `transform_to_matrix` crashes."""
+    locations, rotations, scales = np.split(np.array(transforms), [3, 7], axis=1)
+    matrices = np.tile(np.eye(4), (len(transforms), 1, 1))
+    matrices[:, :3, :3] = Rotation.from_quat(rotations).as_matrix() * scales[:, None]
+    matrices[:, :3, 3] = locations
+    return SimpleNamespace(
+        parent=parent,
+        key_times=np.array(key_times),
+        angles=None if angles is None else np.array(angles),
+        rotations=np.roll(rotations, 1, axis=-1),
+        local=matrices,
+    )
+
+
+def _take(times, nodes, **facts):
+    nodes = {name: _node(**node) for name, node in nodes.items()}
+    for node in nodes.values():
+        node.world = node.local if node.parent is None else nodes[node.parent].world @ node.local
+    return SimpleNamespace(times=np.array(times), nodes=nodes, **facts)
+
+
+def takes_of_each(paths, times=None):
+    """`takes` for several files, in one process."""
+    times = None if times is None else [float(time) for time in times]
+    return [{name: _take(**take) for name, take in file.items()} for file in _ask("takes", paths, times)]
+
+
+def takes(path, times=None):
+    """Each take by name, played at `times` in seconds, or else at every quarter frame of its range.
+
+    A take has `times`, `fps`, `start`, `end`, and `nodes` by name, each after its parent. A node has:
+        angles: what its rotation curves in the first layer play, in degrees, or None if it has none.
+        key_times: when any of those has a key.
+        rotations: its local rotation, scalar first, with all layers and its pre- and post-rotation.
+        local, world: matrices. `world` is the plain product of the local ones, whatever the `InheritType`.
+    """
+    return takes_of_each([path], times)[0]
+
+
+def curves(path, times):
+    """What every curve plays, in the file's order. `times` has a list of seconds for each."""
+    times = [[float(time) for time in own] for own in times]
+    return [np.array(values) for values in _ask("curves", [path], times)[0]]

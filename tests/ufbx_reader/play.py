@@ -1,0 +1,74 @@
+"""Answers one pickled request on standard input. No object of ufbx's may ever be freed."""
+
+import gc
+import os
+import pickle
+import sys
+import traceback
+
+import ufbx
+
+_ALIVE = []
+
+
+def keep(thing):
+    _ALIVE.append(thing)
+    return thing
+
+
+def each(things):
+    keep(things)
+    return [keep(things[index]) for index in range(len(things))]
+
+
+def rotation_values(stack):
+    """By element id, in the first layer."""
+    props = [prop for layer in each(stack.layers)[:1] for prop in each(layer.anim_props)]
+    return {keep(prop.element).element_id: keep(prop.anim_value) for prop in props if prop.prop_name == "Lcl Rotation"}
+
+
+def played(node, anim, value, times):
+    transforms = [ufbx.evaluate_transform(anim, node, time) for time in times]
+    keyed = [] if value is None else [curve for curve in keep(value.curves) if curve is not None]
+    return {
+        "key_times": sorted({key.time for curve in keyed for key in each(curve.keyframes)}),
+        "angles": [tuple(ufbx.evaluate_anim_value_vec3(value, time)) for time in times] if keyed else None,
+        "transforms": [(*own.translation, *own.rotation, *own.scale) for own in transforms],
+    }
+
+
+def takes(scene, times):
+    fps = keep(scene.settings).frames_per_second
+    result = {}
+    for stack in each(scene.anim_stacks):
+        start, end = stack.time_begin, stack.time_end
+        quarters = [start + quarter / (4 * fps) for quarter in range(round((end - start) * 4 * fps) + 1)]
+        own_times = quarters if times is None else times
+        anim, values = keep(stack.anim), rotation_values(stack)
+        names, nodes = {}, {}
+        for node in each(scene.nodes):
+            if node.is_root:
+                continue
+            name = names[node.element_id] = f"{node.name}#{node.element_id}" if node.name in nodes else node.name
+            parent = names.get(keep(node.parent).element_id)
+            nodes[name] = {"parent": parent, **played(node, anim, values.get(node.element_id), own_times)}
+        result[stack.name] = {"times": own_times, "fps": fps, "start": start, "end": end, "nodes": nodes}
+    return result
+
+
+def curves(scene, times):
+    pairs = zip(each(scene.anim_curves), times, strict=True)
+    return [[ufbx.evaluate_curve(curve, time, 0.0) for time in own] for curve, own in pairs]
+
+
+if __name__ == "__main__":
+    gc.disable()
+    try:
+        question, paths, arguments = pickle.load(sys.stdin.buffer)
+        answer = {"takes": takes, "curves": curves}[question]
+        pickle.dump([answer(keep(ufbx.load_file(path)), *arguments) for path in paths], sys.stdout.buffer)
+        sys.stdout.flush()
+    except Exception:
+        traceback.print_exc()
+        os._exit(1)
+    os._exit(0)
