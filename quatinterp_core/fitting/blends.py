@@ -18,6 +18,7 @@ from ..curves import sphere
 
 _OBJECT_ORDER = "XYZ"
 _LOCKED = 3.75e-5  # the cosine of the middle angle below which Blender sets the last angle to zero
+_TIE = 1e-4  # radians within which Blender's rounding may choose either of two spellings
 
 
 def object_poses(mode: str, values: Array, wrapping: Wrapping | None) -> Array:
@@ -28,17 +29,21 @@ def object_poses(mode: str, values: Array, wrapping: Wrapping | None) -> Array:
     return planar.product(planar.product(before, modes.to_quats(mode, values)), after)
 
 
-def _object_rise(start: Array, end: Array) -> Array:
-    """The step that Blender takes from the angles `start` to the nearer spelling of `end`."""
+def _smallest(angles: Array, near: Array | float, bias: float = 0.0) -> Array:
+    """The spelling of the angles that is nearest to `near`. The sign of `bias` settles a tie."""
     scale, offset = modes.twin(_OBJECT_ORDER)
-    one, other = euler.wrap(end - start), euler.wrap(end * scale + offset - start)
-    return np.where(np.abs(one).sum(axis=0) <= np.abs(other).sum(axis=0), one, other)
+    one, other = (euler.wrap(own - near - bias) + bias for own in (angles, angles * scale + offset))
+    return near + np.where(np.abs(one).sum(axis=0) <= np.abs(other).sum(axis=0) + bias, one, other)
 
 
-def _as_object(start: Array, end: Array, counts: Array, u: Array) -> Array:
+def _as_object(start: Array, end: Array, counts: Array, u: Array) -> Iterator[Array]:
+    """The Python importer spells each key like the one before. `wm.fbx_import` spells it with the smallest angles."""
     first, last = (euler.decompose(quats, _OBJECT_ORDER, 0.0, _LOCKED) for quats in (start, end))
-    angles = first.repeat(counts, axis=1) + _object_rise(first, last).repeat(counts, axis=1) * u
-    return euler.compose(angles, _OBJECT_ORDER)
+    spellings = [(first, _smallest(last, first))]
+    spellings += [(_smallest(first, 0.0, bias), _smallest(last, 0.0, bias)) for bias in (-_TIE, _TIE)]
+    for leaving, arriving in spellings:
+        angles = leaving.repeat(counts, axis=1) + (arriving - leaving).repeat(counts, axis=1) * u
+        yield euler.compose(angles, _OBJECT_ORDER)
 
 
 def _as_quaternions(start: Array, end: Array, counts: Array, u: Array) -> Iterator[Array]:
@@ -70,8 +75,9 @@ class PoseBlends:
         objects = self._is_object[start]
         if objects.any():
             own, poses = objects.repeat(counts), self._as_object
-            played = _as_object(poses[:, start[objects]], poses[:, end[objects]], counts[objects], u[own])
-            worst[own] = np.maximum(worst[own], planar.rotation_angle(played, poses[:, index[own]]))
+            wanted = poses[:, index[own]]
+            for played in _as_object(poses[:, start[objects]], poses[:, end[objects]], counts[objects], u[own]):
+                worst[own] = np.maximum(worst[own], planar.rotation_angle(played, wanted))
         return worst
 
 

@@ -100,8 +100,8 @@ class Plan:
             return []
         angle, frame = max(misses)
         return [
-            f"after frame {frame_text(frame)} it turns so fast, or so near gimbal lock, that Blender's importers or "
-            f"three.js may play it {degrees(angle):.3g}° off between two keys"
+            f"Blender's importers or three.js may play it {degrees(angle):.3g}° off for an instant after frame "
+            f"{frame_text(frame)}, where it turns very fast, or the angles that Blender gives it wrap or lock"
         ]
 
     def keep_seam_smooth(self) -> None:
