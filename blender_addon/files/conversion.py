@@ -12,7 +12,7 @@ from bpy.types import Action, Scene
 
 from quatinterp_core.animation.selection import matches
 from quatinterp_core.formats import asset
-from quatinterp_core.jobs import reduce
+from quatinterp_core.jobs import fix, reduce, resample
 from quatinterp_core.jobs.options import BaseOptions
 from quatinterp_core.jobs.report import Report
 from quatinterp_core.jobs.running import Outcome
@@ -20,7 +20,7 @@ from quatinterp_core.jobs.table import JOBS, Job
 
 from ..scene import applying, takes, timing
 from . import loading, saving
-from .settings import Settings, warn_if_nothing_matched
+from .settings import Intent, Settings, warn_if_nothing_matched
 from .suffixes import suffix
 
 
@@ -42,6 +42,12 @@ def _chosen_actions(scene: Scene, wanted: tuple[str, ...] | None) -> list[Action
     named = [take for take in takes.find(scene)[0] if matches(take.name, wanted)] if wanted else []
     in_takes = {action for take in named for action, _ in take.parts.values()}
     return [action for action in bpy.data.actions if action in in_takes or matches(action.name, wanted)]
+
+
+def _intent(options: BaseOptions, settings: Settings) -> Intent:
+    shortens_spins = isinstance(options, fix.Options) and options.spins
+    resplines = isinstance(options, resample.Options) and not options.keep_easing
+    return Intent(settings, shortens_spins, resplines)
 
 
 def _without(options: BaseOptions, name: str) -> BaseOptions:
@@ -134,7 +140,7 @@ def convert(
     """Returns the outcome in the scene, with the report of the whole trip; and the source's frame rate."""
     if target and suffix(target) not in _WRITERS:
         raise ValueError(f"Blender cannot write a {suffix(target)}, which can be made only from glTF: write a .glb")
-    loaded = loading.load(source, settings.encoding)
+    loaded = loading.load(source, _intent(options, settings))
     scene, fps = loaded.scene, timing.rate_of(loaded.scene)
     keeps_keys = target is None or suffix(target) == ".blend"
     if target and keeps_keys:
@@ -144,6 +150,9 @@ def convert(
     outcome = applying.apply(scene_job, scene_options, chosen, settings.bones, loop=settings.loop)
     outcome.report.fixed += loaded.fixed
     outcome.report.warnings += loaded.warnings
+    if loaded.added_armatures and target and suffix(target) in (".glb", ".gltf"):
+        added = ", ".join(loaded.added_armatures)
+        outcome.report.warnings.append(f"Blender adds a node above the root bone, which changes its path: {added}")
     warn_if_nothing_matched(outcome.report, settings)
     if target:
         _WRITERS[suffix(target)](_Work(scene, source, target, job, options, settings, outcome.report))

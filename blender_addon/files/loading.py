@@ -10,13 +10,13 @@ import bpy
 from bpy.types import Scene
 
 from quatinterp_core import gltf
-from quatinterp_core.animation.rates import exact_rate
 from quatinterp_core.formats.bvh import text
 from quatinterp_core.jobs.report import Fault
 
 from ..scene import takes, timing
 from ..scene.edit import Edit
-from . import bvh_scene, fbx_takes
+from . import bvh_scene, fbx_bones, fbx_scene, fbx_takes
+from .settings import Intent
 from .suffixes import suffix
 
 
@@ -25,6 +25,7 @@ class Loaded:
     scene: Scene
     fixed: list[Fault] = field(default_factory=list)  # by the importer
     warnings: list[str] = field(default_factory=list)
+    added_armatures: list[str] = field(default_factory=list)  # objects that stand for no node of an FBX
 
 
 def _set_rate(scene: Scene, fps: float, imported_at: float | None = None, anchor: float = 0) -> None:
@@ -44,7 +45,7 @@ def _current_scene() -> Scene:
     return bpy.context.scene
 
 
-def _blend(path: Path, encoding: str | None) -> Loaded:
+def _blend(path: Path, intent: Intent) -> Loaded:
     try:
         bpy.ops.wm.open_mainfile(filepath=str(path.resolve()), use_scripts=False)
     except RuntimeError as error:
@@ -63,23 +64,25 @@ def refuse_newer_blend(path: Path) -> None:
         )
 
 
-def _bvh(path: Path, encoding: str | None) -> Loaded:
-    scene, document = _current_scene(), text.read(path.read_bytes(), encoding)
+def _bvh(path: Path, intent: Intent) -> Loaded:
+    scene, document = _current_scene(), text.read(path.read_bytes(), intent.settings.encoding)
     _set_rate(scene, document.bvh.fps)
     bvh_scene.import_bvh(document.bvh, path.stem)
     return Loaded(scene, warnings=document.warnings)
 
 
-def _fbx(path: Path, encoding: str | None) -> Loaded:
+def _fbx(path: Path, intent: Intent) -> Loaded:
     scene = _current_scene()
-    if "FINISHED" not in bpy.ops.import_scene.fbx(filepath=str(path.resolve())):
-        raise ValueError("Blender's FBX importer could not read it")
-    fps = exact_rate(timing.rate_of(scene))
-    _set_rate(scene, fps, scene.render.fps, anchor=1)
-    return Loaded(scene, warnings=fbx_takes.gather(path, scene, fps))
+    source, fixed, warnings = fbx_scene.import_fbx(path, intent)
+    _set_rate(scene, source.fps, scene.render.fps, anchor=fbx_takes.FIRST_FRAME)
+    warnings += fbx_takes.gather(source, scene)
+    fbx_bones.free_moving_bones(scene)
+    in_file = {model.name for model in source.graph.of_kind("Model")}
+    added = [obj.name for obj in scene.objects if obj.pose and obj.name not in in_file]
+    return Loaded(scene, fixed, warnings, added)
 
 
-def _gltf(path: Path, encoding: str | None) -> Loaded:
+def _gltf(path: Path, intent: Intent) -> Loaded:
     scene = _current_scene()
     asset = gltf.load(path)  # also refuses buffers outside the file's folder, which the importer would read
     whole = timing.rate_fields(asset.fps)[0]
@@ -94,8 +97,8 @@ def _gltf(path: Path, encoding: str | None) -> Loaded:
     return loaded
 
 
-def _vrm(path: Path, encoding: str | None) -> Loaded:
-    loaded = _gltf(path, encoding)
+def _vrm(path: Path, intent: Intent) -> Loaded:
+    loaded = _gltf(path, intent)
     loaded.warnings.append("Blender reads it as plain glTF, so its VRM data, such as the humanoid map, is left out")
     return loaded
 
@@ -110,12 +113,12 @@ def _show_first_take(scene: Scene) -> None:
         scene.frame_start, scene.frame_end, scene.frame_current = max(first, 0), last, max(first, 0)
 
 
-def load(path: Path, encoding: str | None) -> Loaded:
+def load(path: Path, intent: Intent) -> Loaded:
     bpy.ops.wm.read_factory_settings(use_empty=True)
     assert bpy.context.preferences
     safety = bpy.context.preferences.filepaths
     safety.use_scripts_auto_execute, safety.save_version = False, 0
-    loaded = _READERS[suffix(path)](path, encoding)
+    loaded = _READERS[suffix(path)](path, intent)
     if suffix(path) != ".blend":
         _show_first_take(loaded.scene)
     return loaded

@@ -16,6 +16,15 @@ class Settings:
     dry_run: bool = False
 
 
+@dataclass(frozen=True)
+class Intent:
+    """What an importer must know of the job to come. Keys on every frame would leave these two nothing to do."""
+
+    settings: Settings
+    shortens_spins: bool = False
+    resplines: bool = False  # whether it runs a new curve through the chosen rotations' keys
+
+
 def warn_if_nothing_matched(report: Report, settings: Settings) -> None:
     if not report.tracks and not report.skipped:
         filtered = settings.actions or settings.bones
