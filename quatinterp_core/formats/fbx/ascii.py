@@ -53,11 +53,18 @@ class AsciiDocument:
         if data[rest_at:].strip(b"\0"):
             raise self._unexpected(rest_at, "a record's name")
         self.root = Record("", records)
+        self._check_whole()
+
+    def _check_whole(self) -> None:
+        """Text has no mark of its end, but every file has `Connections`, and they come after all its objects."""
+        connections = self.root.child("Connections")
+        stored = connections.stored if connections else None
+        if not (isinstance(stored, StoredText) and stored.has_block):
+            raise ValueError("the FBX file is truncated: it ends before its Connections")
 
     def _unexpected(self, position: int, expected: str) -> ValueError:
         line = self._data.count(b"\n", 0, position) + 1
-        cause = "truncated" if self._data.find(b"}", position) < 0 else "damaged"
-        return ValueError(f"the FBX file is {cause}: expected {expected} in line {line}")
+        return ValueError(f"the FBX file is truncated or damaged: expected {expected} in line {line}")
 
     def _skip_blank(self, position: int) -> int:
         """The next position that is neither space nor a comment."""
@@ -94,7 +101,8 @@ class AsciiDocument:
             end = _skip(_REST_OF_LINE, data, brace_at + 1)
         else:
             body_at = closing_at = end = _skip(_REST_OF_LINE, data, values_end)
-        stored = StoredText(name, data, self.version, start, name_match.start(), tokens, body_at, closing_at, end)
+        name_at = name_match.start()
+        stored = StoredText(name, data, self.version, start, name_at, tokens, values_end, body_at, closing_at, end)
         return Record(name, children, stored), end
 
     def _read_values(self, position: int) -> tuple[list[tuple[int, int]], int]:
@@ -137,6 +145,8 @@ class AsciiDocument:
 
     def _write_stored(self, record: Record, stored: StoredText, indent: bytes, output: bytearray) -> None:
         data = self._data
+        if record.children and starts_array(data, stored.tokens):
+            raise ValueError(f"the FBX record {record.name} is an array, where a list of records should be")
         if record.new_array is not None:
             output += self._with_new_array(record, stored, indent)
             return
@@ -146,10 +156,9 @@ class AsciiDocument:
             output += data[position:token_start] + spell_value(value)
             position = token_end
         if record.children and not stored.has_block:
-            values_end = stored.tokens[-1][1] if stored.tokens else data.index(b":", stored.name_at) + 1
-            output += data[position:values_end]
+            output += data[position : stored.values_end]
             self._write_block(record.children, indent, output)
-            output += data[values_end : stored.end]
+            output += data[stored.values_end : stored.end]
             return
         output += data[position : stored.body_at]
         self._write_list(record.children, indent + b"\t", output)

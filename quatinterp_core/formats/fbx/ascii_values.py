@@ -47,6 +47,7 @@ class StoredText(NamedTuple):
     start: int  # of the blank space and the comments above it
     name_at: int
     tokens: list[tuple[int, int]]  # where each value starts and ends; an array's only one is its `*count`
+    values_end: int  # past its last value, or a comma after that
     body_at: int  # past its opening brace, or its end if it has none
     closing_at: int  # past its last child, or at the brace that ends its array
     end: int  # past its closing brace, and any comment on that line

@@ -120,10 +120,9 @@ class StoredBinary(NamedTuple):
 
 
 def _encode_number(number: float, old_code: int | None) -> bytes:
-    if isinstance(number, Long):
-        codes = list(b"L")
-    else:
-        codes = list(b"ILD" if isinstance(number, int | np.integer) else b"D")
+    """The number as the first type that holds it, trying the old one's first."""
+    integer_codes = b"L" if isinstance(number, Long) else b"IL"
+    codes = list(integer_codes if isinstance(number, int | np.integer) else b"D")
     if old_code in _NUMBERS:
         codes.insert(0, old_code)
     for code in codes:
