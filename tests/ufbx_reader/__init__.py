@@ -21,10 +21,11 @@ INSTALLED = importlib.util.find_spec("ufbx") is not None
 needed = pytest.mark.skipif(not INSTALLED, reason="ufbx is not installed")
 
 
-def _ask(question, paths, *arguments):
+def _ask(question, requests):
+    """Each request is a path and its times."""
     if not INSTALLED:
         pytest.skip("ufbx is not installed")
-    request = pickle.dumps((question, [str(path) for path in paths], arguments))
+    request = pickle.dumps((question, [(str(path), times) for path, times in requests]))
     script = Path(__file__).with_name("play.py")
     done = subprocess.run([sys.executable, str(script)], input=request, capture_output=True, check=False)
     assert done.returncode == 0, done.stderr.decode()
@@ -42,6 +43,7 @@ def _node(parent, key_times, angles, transforms):
         key_times=np.array(key_times),
         angles=None if angles is None else np.array(angles),
         rotations=np.roll(rotations, 1, axis=-1),
+        scales=scales,
         local=matrices,
     )
 
@@ -56,7 +58,8 @@ def _take(times, nodes, **facts):
 def takes_of_each(paths, times=None):
     """`takes` for several files, in one process."""
     times = None if times is None else [float(time) for time in times]
-    return [{name: _take(**take) for name, take in file.items()} for file in _ask("takes", paths, times)]
+    files = _ask("takes", [(path, times) for path in paths])
+    return [{name: _take(**take) for name, take in file.items()} for file in files]
 
 
 def takes(path, times=None):
@@ -66,12 +69,13 @@ def takes(path, times=None):
         angles: what its rotation curves in the first layer play, in degrees, or None if it has none.
         key_times: when any of those has a key.
         rotations: its local rotation, scalar first, with all layers and its pre- and post-rotation.
+        scales: its local scale.
         local, world: matrices. `world` is the plain product of the local ones, whatever the `InheritType`.
     """
     return takes_of_each([path], times)[0]
 
 
-def curves(path, times):
-    """What every curve plays, in the file's order. `times` has a list of seconds for each."""
-    times = [[float(time) for time in own] for own in times]
-    return [np.array(values) for values in _ask("curves", [path], times)[0]]
+def curves(times):
+    """By path, what each of a file's curves plays. `times` has, by path, some seconds for each curve in its order."""
+    requests = [(path, [np.asarray(seconds).tolist() for seconds in own]) for path, own in times.items()]
+    return dict(zip(times, _ask("curves", requests), strict=True))

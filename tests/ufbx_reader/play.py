@@ -64,9 +64,9 @@ def curves(scene, times):
 if __name__ == "__main__":
     gc.disable()
     try:
-        question, paths, arguments = pickle.load(sys.stdin.buffer)
+        question, requests = pickle.load(sys.stdin.buffer)
         answer = {"takes": takes, "curves": curves}[question]
-        pickle.dump([answer(keep(ufbx.load_file(path)), *arguments) for path in paths], sys.stdout.buffer)
+        pickle.dump([answer(keep(ufbx.load_file(path)), times) for path, times in requests], sys.stdout.buffer)
         sys.stdout.flush()
     except Exception:
         traceback.print_exc()

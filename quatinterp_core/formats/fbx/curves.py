@@ -141,6 +141,12 @@ def _channel(keys: Keys, before: str, after: str, clock: Clock, scale: float) ->
     return _with_early_steps(Channel(times, values, *handles, kinds, origin, shaped, extrapolates), keys.holds_next())
 
 
+def _ends_ambiguously(keys: Keys) -> bool:
+    """Whether the last key has an automatic tangent, but the segment that leads to it is not cubic."""
+    automatic = keys.auto() | keys.tcb()
+    return len(keys.ticks) > 1 and bool(automatic[-1] and keys.kinds()[-2] != BEZIER)
+
+
 def read(record: Record, clock: Clock, scale: float) -> Curve:
     """The curve in frames, with its values times `scale`.
 
@@ -152,6 +158,8 @@ def read(record: Record, clock: Clock, scale: float) -> Curve:
     if reason := tangents.doubt(keys):
         raise UnsafeError(reason)
     before, after = (_extrapolation(record, name) for name in _EXTRAPOLATION_RECORDS)
+    if after == "slope" and _ends_ambiguously(keys):
+        raise UnsafeError("it carries on along an automatic tangent that its last segment does not have")
     return Curve(_channel(keys, before, after, clock, scale), before, after, keys)
 
 

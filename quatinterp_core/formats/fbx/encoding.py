@@ -70,6 +70,8 @@ class Encoder:
         kept = (channel.origin != NEW) & ~channel.shaped
         kept &= (old.kinds()[channel.origin] == channel.interpolation) & ~old.holds_next()[channel.origin]
         is_tcb = old.tcb()[channel.origin]
+        if channel.extrapolates and not self._curved[-1:].all():  # an automatic tangent would set the slope beyond
+            kept[-1] = False
         while True:
             if not kept.all():  # a TCB key has no room for the left tangent of another kind
                 kept &= ~is_tcb
@@ -130,7 +132,7 @@ class Encoder:
         ends = wrong_end & (cubic & ~tcb)[:-1] & explicit[1:]
         segments[starts, RIGHT_SLOPE] = self._wanted.start_slopes[starts]
         segments[ends, NEXT_LEFT_SLOPE] = self._wanted.end_slopes[ends]
-        if len(segments) and cubic[-1] and explicit[-1] and not keys.flagged(tangents.BROKEN)[-1]:
+        if ends[-1:].any() and cubic[-1] and explicit[-1] and not keys.flagged(tangents.BROKEN)[-1]:
             keys.numbers[-1, RIGHT_SLOPE] = self._arriving[-1]  # it plays no part, but an editor ties the two sides
 
     def _set_weights(self, keys: Keys) -> None:
