@@ -4,6 +4,7 @@ import gc
 import json
 import os
 import sys
+from pathlib import Path
 
 import ufbx
 
@@ -43,6 +44,5 @@ def describe(path):
 
 if __name__ == "__main__":
     gc.disable()
-    with open(sys.argv[1], "w") as file:
-        json.dump({path: describe(path) for path in sys.argv[2:]}, file)
+    Path(sys.argv[1]).write_text(json.dumps({path: describe(path) for path in sys.argv[2:]}))
     os._exit(0)

@@ -199,7 +199,7 @@ def test_an_image_beside_a_keyed_copy_is_still_found(scene, tmp_path):
 
 def test_an_unkeyed_component_plays_its_curve_nodes_value(data, tmp_path):
     document = container.parse((data / "cases" / "eased.fbx").read_bytes())
-    node = document.root.child("Objects").child("AnimationCurveNode")
+    _, node = document.root.child("Objects").all("AnimationCurveNode")  # of the translation, and of the rotation
     for component in node.child("Properties70").children:
         component.set_value(4, 40.0)
     (tmp_path / "tilted.fbx").write_bytes(document.to_bytes())
@@ -216,4 +216,4 @@ def test_a_turn_within_one_frame_is_warned_of(data, tmp_path):
     values.set_array(np.arange(5, dtype=np.float32) * 200)
     (tmp_path / "fast.fbx").write_bytes(document.to_bytes())
     report = convert(tmp_path / "fast.fbx", tmp_path / "a.blend")
-    assert len(report.fixed) == 4 or any("short way" in warning for warning in report.warnings)
+    assert any("short way" in warning for warning in report.warnings)
