@@ -90,7 +90,7 @@ class Plan:
 
     def _disagreements(self) -> list[str]:
         """A warning, if players part by more than the tolerance between keys that are as close as the samples."""
-        track, misses = self.track, []
+        track, misses = self.track, list[tuple[float, float]]()
         for samples, piece in zip(self.samples, self.pieces, strict=True):
             keyed = samples.times.searchsorted(piece.times)
             apart = blends.disagreement(track.mode, piece.values[:, :-1], piece.values[:, 1:], track.object_wrapping)

@@ -13,7 +13,7 @@ from ...animation.track import Track, UnsafeError
 from ...jobs.running import Outcome
 from ..files import write_whole
 from ..source import Patterns
-from . import container, curves, nodes, timing, tracks
+from . import blender_objects, container, curves, nodes, timing, tracks
 from .container import Document
 from .curves import Clock, KeyArrays
 from .objects import Graph, Object
@@ -76,6 +76,7 @@ class FbxSource:
                     own = tracks.read_curves(self.graph, target, self.clock)
                     track = tracks.as_played(target, own) if any(own) else None
                     if track and chosen:
+                        track = replace(track, object_wrapping=blender_objects.wrapping(self.graph, target.model))
                         free.append(tracks.for_jobs(self.graph, track, targets[1:]))
                         continue
                 except UnsafeError as reason:
@@ -96,11 +97,10 @@ class FbxSource:
     def settle(self, repaired: Track) -> Track:
         """The repaired track, with the automatic tangents that a reader would now work out."""
         target, channels = _target(repaired), list(repaired.channels)
-        found = tracks.curve_objects(self.graph, target.node)
         for i, old in enumerate(tracks.read_curves(self.graph, target, self.clock)):
-            channel, curve = channels[i], found[i]
-            if old and curve and channel and channel.values.tobytes() != old.channel.values.tobytes():
-                channels[i] = curves.settled(channel, old, curve.record, self.clock, target.scale)
+            channel = channels[i]
+            if old and channel and channel.values.tobytes() != old.channel.values.tobytes():
+                channels[i] = curves.settled(channel, old, repaired.times, self.clock, target.scale)
         return repaired.with_channels(channels)
 
     def _new_keys(self, old: Track, new: Track, clock: Clock) -> list[tuple[Target, int, KeyArrays]]:
