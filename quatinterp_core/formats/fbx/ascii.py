@@ -154,6 +154,8 @@ class AsciiDocument:
         for index, value in sorted(record.new_values.items()):
             token_start, token_end = stored.tokens[index]
             output += data[position:token_start] + spell_value(value)
+            if _VALUE.match(data, token_end):  # a closing quote was all that parted it from the next name
+                output += b" "
             position = token_end
         if record.children and not stored.has_block:
             output += data[position : stored.values_end]

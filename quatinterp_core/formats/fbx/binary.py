@@ -88,15 +88,14 @@ class BinaryDocument:
     def _write_record(self, record: Record, output: bytearray) -> None:
         start = len(output)
         name = record.name.encode("latin-1")
-        fields = encode(record)
-        properties = b"".join(fields)
+        count, properties = encode(record)
         output += self._null_record  # room for the header, which needs the end
         output += name
         output += properties
         for child in record.children:
             self._write_record(child, output)
-        output += self._terminator(record, has_properties=bool(fields))
-        self._header.pack_into(output, start, len(output), len(fields), len(properties), len(name))
+        output += self._terminator(record, has_properties=count > 0)
+        self._header.pack_into(output, start, len(output), count, len(properties), len(name))
 
     def _terminator(self, record: Record, has_properties: bool) -> bytes:
         """The null record after a record's children: as it was, or as Autodesk's writer would have it."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 import zlib
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,10 +32,11 @@ def split(name: str, data: bytes, start: int, end: int, count: int) -> list[int]
             raise ValueError(f"the FBX record {name} has a false property count or length")
         code = data[position]
         position += 1
-        if code in _NUMBERS:
+        if code in (_STRING, _RAW):
+            content_at = position + _LENGTH.size
+            position = content_at + int.from_bytes(data[position:content_at], "little")
+        elif code in _NUMBERS:
             position += _NUMBERS[code].size
-        elif code in (_STRING, _RAW):
-            position += _LENGTH.size + int.from_bytes(data[position : position + _LENGTH.size], "little")
         elif code in _ARRAYS:
             position += _array_size(name, code, data[position : position + _ARRAY_HEADER.size])
         else:
@@ -91,7 +93,7 @@ class StoredBinary(NamedTuple):
 
     def fields(self) -> list[bytes]:
         """The bytes of each property."""
-        return [self.data[start:end] for start, end in zip(self.offsets, self.offsets[1:], strict=False)]
+        return [self.data[start:end] for start, end in pairwise(self.offsets)]
 
     def values(self) -> list[Value]:
         return [_decode(field) for field in self.fields() if field[0] not in _ARRAYS]
@@ -158,9 +160,7 @@ def _encode_array(name: str, array: NDArray[Any], old_field: bytes | None) -> by
     return bytes([code]) + _ARRAY_HEADER.pack(len(array), deflated, len(content)) + content
 
 
-def encode(record: Record) -> list[bytes]:
-    """The bytes of each of a record's properties, as they now are."""
-    stored = record.stored if isinstance(record.stored, StoredBinary) else None
+def _encode_changed(record: Record, stored: StoredBinary | None) -> list[bytes]:
     if record.new_array is not None:
         return [_encode_array(record.name, record.new_array, stored.array_field() if stored else None)]
     if stored is None:
@@ -171,3 +171,13 @@ def encode(record: Record) -> list[bytes]:
         place = places[index]
         fields[place] = _encode_value(value, fields[place][0])
     return fields
+
+
+def encode(record: Record) -> tuple[int, bytes]:
+    """How many properties a record now has, and their bytes."""
+    stored = record.stored if isinstance(record.stored, StoredBinary) else None
+    if stored and not record.new_values and record.new_array is None:
+        offsets = stored.offsets
+        return len(offsets) - 1, stored.data[offsets[0] : offsets[-1]]
+    fields = _encode_changed(record, stored)
+    return len(fields), b"".join(fields)

@@ -124,6 +124,12 @@ def test_an_ascii_record_whose_values_end_in_a_comma_takes_a_child():
     assert find(parse(document.to_bytes()), "P").child("Child").values == [1]
 
 
+def test_a_number_in_place_of_a_string_stays_apart_from_the_next_name():
+    document = parse(TEXT.replace("1.50,-2", '"x"Next: 1').encode())
+    find(document, "P").set_value(1, 3)
+    assert find(parse(document.to_bytes()), "Next").values == [1]
+
+
 def test_before_7200_ascii_attributes_are_floats():
     text = TEXT.replace("7400", "7100").replace("1065353216,-1073741824,218434821,0", "1,-2,0,0")
     document = parse(text.encode())
