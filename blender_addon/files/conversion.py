@@ -92,7 +92,8 @@ def _add_thinning(report: Report, thinned: Report) -> None:
 def _warn_of_every_frame(work: _Work) -> None:
     if work.job.thins(work.options):
         work.report.warnings.append(
-            f"a {suffix(work.target)} always gets a key on every frame: for fewer keys, write .blend or glTF"
+            f"converting to {suffix(work.target)} gives a key on every frame: "
+            "for fewer keys, write .blend or glTF, or reduce an FBX afterwards"
         )
 
 

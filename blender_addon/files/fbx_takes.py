@@ -48,8 +48,10 @@ def _keep_to_range(take: str, own: list[tuple[ID, Action]], start: float, stop: 
 def gather(source: FbxSource, scene: Scene) -> list[str]:
     """Gather the actions just imported from `source` into its takes. Returns warnings."""
     ranges = {take.name: fbx_curves.range_of(source, take) for take in source.graph.of_kind("AnimationStack")}
-    warnings = []
-    for take, own in _parts(scene, list(ranges)).items():
+    parts = _parts(scene, list(ranges))
+    lost = [take for take in ranges if take not in parts]
+    warnings = [f"Blender imports no keys of the take {listed(lost)}, so it is left out"] if lost else []
+    for take, own in parts.items():
         if frames := ranges.get(take):
             warnings += _keep_to_range(take, own, frames[0] + FIRST_FRAME, frames[1] + FIRST_FRAME)
         for owner, action in own:
