@@ -22,6 +22,7 @@ __all__ = ["Clock", "Curve", "KeyArrays", "arrays", "is_empty", "new_record", "r
 _EXTRAPOLATIONS = {"C": "constant", "K": "slope", "R": "repeat", "A": "offset", "M": "mirror"}
 _EXTRAPOLATION_RECORDS = ("Pre-Extrapolation", "Post-Extrapolation")
 _KEY_VERSION = 4009
+_LARGEST_VALUE = 1e30  # so that sums and slopes still fit a float32
 _AT_ONCE = 2.0**-10  # frames after a key that holds the next key's value, when the channel takes that value
 
 
@@ -101,7 +102,7 @@ def _extrapolation(record: Record, name: str) -> str:
 
 def _with_early_steps(channel: Channel, holds_next: Array) -> Channel:
     """With a key just after each one that holds the next key's value, to step up to it."""
-    early = np.flatnonzero(holds_next[:-1] & (np.diff(channel.values) != 0))
+    early = np.flatnonzero(holds_next[:-1])
     if not len(early):
         return channel
     starts = channel.times[early]
@@ -157,6 +158,8 @@ def read(record: Record, clock: Clock, scale: float) -> Curve:
     keys = _keys(record)
     if reason := tangents.doubt(keys):
         raise UnsafeError(reason)
+    if (np.abs(keys.values) > _LARGEST_VALUE).any():
+        raise UnsafeError("a key's value is too large to compute with")
     before, after = (_extrapolation(record, name) for name in _EXTRAPOLATION_RECORDS)
     if after == "slope" and _ends_ambiguously(keys):
         raise UnsafeError("it carries on along an automatic tangent that its last segment does not have")
@@ -196,36 +199,46 @@ def _with_end_slopes(channel: Channel, old: Curve) -> Channel:
     return with_keys_at(channel, np.array(beyond))
 
 
-def _encoded(channel: Channel, old: Curve | None, clock: Clock, scale: float, keep_automatic: bool) -> Keys:
+def _respelling_encoder(channel: Channel, old: Curve, clock: Clock, scale: float) -> Encoder:
+    return Encoder(channel.take(channel.origin != NEW), old.keys, clock, scale)
+
+
+def _encoded(channel: Channel, old: Curve | None, clock: Clock, scale: float) -> Keys:
     if old is None:
         return Encoder(channel, None, clock, scale).exact()
-    if keep_automatic and _only_respelled(channel, old, clock):
-        return Encoder(channel.take(channel.origin != NEW), old.keys, clock, scale).respelled()
     if "slope" in (old.before, old.after):
         channel = _with_end_slopes(channel, old)
+    if _only_respelled(channel, old, clock):
+        encoder = _respelling_encoder(channel, old, clock, scale)
+        keys = encoder.respelled()
+        if not encoder.misplayed(keys).any():
+            return keys
     return Encoder(channel, old.keys, clock, scale).exact()
 
 
-def arrays(
-    channel: Channel, old: Curve | None, record: Record | None, clock: Clock, scale: float, keep_automatic: bool = True
-) -> KeyArrays:
-    """What to store for a channel that takes the place of `old`. Nothing is changed yet.
+def arrays(channel: Channel, old: Curve | None, record: Record | None, clock: Clock, scale: float) -> KeyArrays:
+    """What to store in place of `old` so that the channel plays. Nothing is changed yet.
 
-    A channel that was only respelled keeps its auto and TCB tangents, which follow the new values; see `settled`.
-    Any other, and all without `keep_automatic`, will play as given.
+    Auto and TCB keys stay so where a reader will work out the channel's tangents, as it will for a `settled` one.
     """
-    keys = _encoded(channel, old, clock, scale, keep_automatic)
+    keys = _encoded(channel, old, clock, scale)
     differs = (keys.flags[1:] != keys.flags[:-1]) | (keys.attributes[1:] != keys.attributes[:-1]).any(axis=1)
     firsts = np.flatnonzero(np.append(True, differs))
     counts = np.diff(firsts, append=len(keys.ticks)).astype(np.int32)
     return KeyArrays(keys.ticks, keys.values, keys.flags[firsts], keys.attributes[firsts].ravel(), counts)
 
 
-def settled(channel: Channel, curve: Curve, record: Record | None, clock: Clock, scale: float) -> Channel:
-    """The channel as it will play once stored, with the automatic tangents that a reader will work out."""
+def settled(channel: Channel, curve: Curve, keyed: Array, clock: Clock, scale: float) -> Channel:
+    """A channel that was only respelled, with the automatic tangents that a reader would now work out.
+
+    It stays as it is if those would move it on the `keyed` frames, where another component has a key.
+    """
     if not _only_respelled(channel, curve, clock):
         return channel
-    return _channel(_encoded(channel, curve, clock, scale, True), curve.before, curve.after, clock, scale)
+    keys = _respelling_encoder(channel, curve, clock, scale).respelled()
+    result = _channel(keys, curve.before, curve.after, clock, scale)
+    between = keyed[~np.isin(keyed, channel.times)]
+    return result if np.allclose(result(between), channel(between), rtol=1e-6, atol=1e-6) else channel
 
 
 def store(record: Record, new: KeyArrays) -> None:

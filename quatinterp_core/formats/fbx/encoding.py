@@ -78,11 +78,15 @@ class Encoder:
             keys = self._keys(kept)
             if not kept.any():
                 return keys
-            wrong_start, wrong_end = self._wrong_slopes(tangents.solve(keys, self._clock.ticks_per_second))
-            wrong = np.append(wrong_start, False) | np.append(False, wrong_end)
+            wrong = self.misplayed(keys)
             if not (wrong & kept).any():
                 return keys
             kept &= ~wrong
+
+    def misplayed(self, keys: Keys) -> Array:
+        """At which of the keys a reader would find another tangent than the channel's."""
+        wrong_start, wrong_end = self._wrong_slopes(tangents.solve(keys, self._clock.ticks_per_second))
+        return np.append(wrong_start, False) | np.append(False, wrong_end)
 
     def _wrong_slopes(self, given: Tangents) -> tuple[Array, Array]:
         """At which segments' starts, and ends, the slope puts a handle further off than rounding would."""

@@ -88,8 +88,8 @@ def read(record):
     return curves.read(record, CLOCK, RADIANS)
 
 
-def store(record, channel, **options):
-    curves.store(record, curves.arrays(channel, read(record), record, CLOCK, RADIANS, **options))
+def store(record, channel):
+    curves.store(record, curves.arrays(channel, read(record), record, CLOCK, RADIANS))
 
 
 def frames_played_by_channel(curve):
@@ -139,8 +139,8 @@ def test_respelled_keys_keep_their_flags_and_play_as_settled(tmp_path, rng):
     for record in records:
         old = read(record)
         channel = respelled(old.channel, rng)
-        settled.append(curves.settled(channel, old, record, CLOCK, RADIANS))
-        store(record, channel)
+        settled.append(curves.settled(channel, old, channel.times, CLOCK, RADIANS))
+        store(record, settled[-1])
         assert np.array_equal(read(record).keys.flags, old.keys.flags)
         assert np.array_equal(read(record).ticks, old.ticks)
     assert_ufbx_plays(tmp_path, records, settled)
@@ -172,7 +172,7 @@ def test_an_edited_channel_plays_as_given(tmp_path, rng, edit):
     records = [random_record(rng) for _ in range(200)]
     channels = [EDITS[edit](read(record).channel, rng) for record in records]
     for record, channel in zip(records, channels, strict=True):
-        store(record, channel, keep_automatic=edit != "respelled")
+        store(record, channel)
     # The weights of a split segment are rounded to FBX's ten-thousandths.
     assert_ufbx_plays(tmp_path, records, channels, within=0.1 if edit in ("split", "spliced") else 0.01)
 
