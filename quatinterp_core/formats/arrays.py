@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..algebra.arithmetic import multiply
 from ..algebra.checks import Array, Like, real_array
 from ..algebra.conversions import from_matrix
 from ..animation import clip
@@ -56,7 +57,11 @@ class Clip:
         positions, local = self._skeleton.world(poses)[..., :3, 3], self._skeleton.local(poses)
         locations, rotations, scales = poses
         for index, joint in enumerate(self._skeleton.joints):
-            if joint.rest is not None or joint.pivots:
+            if joint.pivots:
+                before, after = (from_matrix(matrix[:3, :3]) for matrix in joint.pivots[:2])
+                rotations[index] = multiply(multiply(before, rotations[index]), after)
+                locations[index] = local[index, :, :3, 3]
+            if joint.rest is not None:
                 rotations[index], locations[index], scales[index] = _split(local[index])
         parts = (rotations, locations, scales, positions)
         return Samples(*(part.swapaxes(0, 1).reshape(*times.shape, len(part), part.shape[-1]) for part in parts))

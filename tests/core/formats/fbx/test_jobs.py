@@ -183,7 +183,6 @@ def test_clips_play_as_in_ufbx(originals, results):
     assert sum(assert_clips_play_as(path, originals[path], results("reduce")[path][1]) for path in paths) > 150
 
 
-@pytest.mark.xfail(reason="a joint with pivots gets its rotation from a matrix, which hides the signs of its scales")
 def test_clips_with_pivots_and_negative_scales_play_as_in_ufbx(data, originals, results):
     path = data / "fbx" / MIRRORED
     assert assert_clips_play_as(path, originals[path], results("reduce")[path][1]) == 4
