@@ -41,7 +41,13 @@ def _angle(text: str) -> float:
     return math.radians(_positive(text))
 
 
-_TYPES: dict[str, Callable[[str], object]] = {"positive": _positive, "count": _count, "angle": _angle, "choice": str}
+_TYPES: dict[str, Callable[[str], object]] = {
+    "positive": _positive,
+    "count": _count,
+    "angle": _angle,
+    "length": str,
+    "choice": str,
+}
 
 
 def _encoding(text: str) -> str:

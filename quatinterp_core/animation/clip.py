@@ -26,6 +26,7 @@ class Style:
     any_time: bool = False  # played at arbitrary times, as in a game, and not mostly on frames
     every_frame: bool = False  # it holds a value on every frame, and nothing between
     tangents: bool = True  # it can hold cubic keys, if asked to
+    quantizes: bool = False  # it can hold quaternions in 16 bits
     both_ways: bool = False  # some players blend its Euler angles, and others the poses at the keys, ignoring tangents
 
     @property
@@ -52,6 +53,8 @@ class Clip:
     loop: bool = False
     origin: float = 0.0  # the frame at zero seconds, which a change of rate keeps
     skipped: tuple[tuple[Place, str], ...] = ()  # tracks that the source cannot vouch for, and why
+    metres_per_unit: float | None = None
+    unmeasured: tuple[str, ...] = ()  # warnings of what moves its points, besides its tracks and skeleton
 
     @property
     def rotations(self) -> list[Track]:

@@ -36,6 +36,7 @@ class Joint:
     scale: tuple[float, ...] = (1.0, 1.0, 1.0)
     rest: Array | None = None  # (4, 4), between its parent's space and its own transform
     tip: tuple[float, ...] = (0.0, 0.0, 0.0)
+    points: Array | None = None  # (n, 3) in its own space, that bound the vertices which it moves
     pivots: Pivots | None = None
     inherits: Inheritance = "whole"
 

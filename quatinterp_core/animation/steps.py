@@ -43,6 +43,8 @@ def _agreement(a: Array, b: Array) -> Array:
 
 def direct(mode: str, a: Array, b: Array) -> Array:
     """Whether each step from `a` to `b` goes so clearly the short way that no check or repair objects to it."""
+    if mode in modes.VECTORS:
+        return np.ones(a.shape[1:], bool)
     if mode == modes.QUATERNION:
         return _agreement(a, b) > _CLEAR
     short = (np.abs(b - a)[modes.angle_rows(mode)] < np.pi - _CLEAR).all(axis=0)

@@ -67,9 +67,9 @@ def grid(first: float, last: float, step: float, origin: float, keep: Array) -> 
 
 def hold_ends(mode: str, times: Array, values: Array, shortest: float) -> Array:
     """The indices of the first and last key of each hold that lasts at least `shortest` frames."""
-    quats = modes.to_quats(mode, values)
+    quats = values / 2 if mode in modes.VECTORS else modes.to_quats(mode, values)
     steps = 2 * planar.length(np.diff(quats, axis=1))
-    if mode != modes.QUATERNION:
+    if modes.angle_rows(mode):
         steps = np.maximum(steps, np.abs(np.diff(values[modes.angle_rows(mode)], axis=1)).max(axis=0))
     holds = np.array(runs(steps <= _STILL), int).reshape(-1, 2)
     first, last = holds.T

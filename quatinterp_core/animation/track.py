@@ -66,6 +66,7 @@ class Track:
     spherical: bool = False  # as in glTF: it has one interpolation throughout, and LINEAR is slerp
     readings: tuple[Reading, ...] = ()
     beyond: tuple[tuple[str, str], ...] = ()  # for each channel, what it plays before and after its keys: see `laps`
+    quantized: bool = False  # its values are to be stored as normalised 16-bit integers
     seams: tuple[FrameRange, ...] = ()  # frames, other than its own ends, between which a strip repeats it
     keeps_length: bool = False  # its components are mixed with others before they are normalised
     between_frames: bool = False  # the scene's whole frames play it between its own, as in a scaled strip

@@ -74,9 +74,23 @@ class Asset:
         )
         return apply(self, JOBS["resample"], options, actions, bones).report
 
-    def reduce(self, tolerance: float, *, cubic: bool = False, actions: Names = None, bones: Names = None) -> Report:
-        """Keep few keys that play within `tolerance` radians of the motion: linear ones, or cubic if `cubic`."""
-        return apply(self, JOBS["reduce"], reduce.Options(tolerance=tolerance, cubic=cubic), actions, bones).report
+    def reduce(
+        self,
+        tolerance: float | None = None,
+        *,
+        distance: float | str | None = None,
+        cubic: bool = False,
+        quantize: bool = False,
+        actions: Names = None,
+        bones: Names = None,
+    ) -> Report:
+        """Keep few keys: linear ones, or cubic if `cubic`. With `quantize`, glTF's rotations take 16 bits.
+
+        With `tolerance`, no bone turns by more radians than that. With `distance`, locations and scales are reduced
+        too, and no joint or vertex moves further: in the file's units, or as in "2mm" or "0.5%".
+        """
+        options = reduce.Options(tolerance=tolerance, distance=distance, cubic=cubic, quantize=quantize)
+        return apply(self, JOBS["reduce"], options, actions, bones).report
 
     def save(self, path: str | PathLike[str]) -> list[str]:
         """Write it in its own format, whole or not at all, with any files that it needs beside it.
@@ -86,12 +100,24 @@ class Asset:
         return self._source.save(Path(path))
 
 
+def _note_sizes(report: Report, before: int, after: int) -> None:
+    report.bytes_before, report.bytes_after = before, after
+    if after > before:
+        report.warnings.append(
+            f"the file grew by {after - before:,} bytes, since its tracks no longer share their times, or cubic keys "
+            "are larger: use a distance (--distance), linear keys, or in glTF 16 bits (--quantize)"
+        )
+
+
 def apply(asset: Asset, job: Job, options: BaseOptions, actions: Names = None, bones: Names = None) -> Outcome:
     """Read the asset's clips, run the job on them, and write back what changed."""
-    clips = asset._source.read(patterns(actions), patterns(bones), job.whole)
+    clips = asset._source.read(patterns(actions), patterns(bones), job.whole, job.needs_points(options))
     clips = [clip.as_loop() for clip in clips] if asset._loop else clips
     outcome = perform(job, clips, options, Context(settle=asset._source.settle))
+    size = asset._source.size() if options.compacts else None
     asset._source.write(outcome)
+    if size:
+        _note_sizes(outcome.report, size, asset._source.size() or size)
     return outcome
 
 

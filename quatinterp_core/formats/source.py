@@ -18,10 +18,11 @@ class Source(Protocol):
     @property
     def fps(self) -> float: ...
 
-    def read(self, actions: Patterns, bones: Patterns, whole: bool) -> list[Clip]:
+    def read(self, actions: Patterns, bones: Patterns, whole: bool, points: bool = False) -> list[Clip]:
         """The clips that match `actions`, with the tracks that match `bones` free to change.
 
         Only a `whole` clip needs its skeleton, its locations and scales, and the tracks that do not match.
+        Only with `points` need its joints have the bounds of their meshes.
         """
         ...
 
@@ -32,6 +33,10 @@ class Source(Protocol):
     def write(self, outcome: Outcome) -> None:
         """Take in what a job changed, all of it or nothing. It may add to the outcome's report."""
         ...
+
+    def size(self) -> int | None:
+        """The bytes that `save` would write, if the number of keys has a part in that."""
+        return None
 
     def save(self, path: Path) -> list[str]:
         """Write the file whole or not at all. Returns warnings."""

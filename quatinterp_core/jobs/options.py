@@ -9,8 +9,8 @@ from typing import Any, Literal
 from ..algebra.checks import Like, real_array
 from ..animation.track import FrameRange
 
-Kind = Literal["switch", "positive", "count", "angle", "choice"]
-"""An angle is typed in degrees, and kept in radians. A switch sets the opposite of its default."""
+Kind = Literal["switch", "positive", "count", "angle", "length", "choice"]
+"""An angle is typed in degrees, and kept in radians. A length is kept as typed. A switch sets the opposite of its default."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,16 @@ class BaseOptions:
     def allowed_change(self) -> float | None:
         """The angle by which the job promises that no repaired pose on a frame moves further, if it promises one."""
         return None
+
+    @property
+    def changes_vectors(self) -> bool:
+        """Whether the job may change locations and scales too."""
+        return False
+
+    @property
+    def compacts(self) -> bool:
+        """Whether the point is a small file, so that the source should also tidy how it stores its animation."""
+        return False
 
     @property
     def thins(self) -> bool:

@@ -1,36 +1,38 @@
-"""Reduce: keep the fewest keys that play within an angle of the motion."""
+"""Reduce: keep the fewest keys that play within an angle of the motion, or that move no point beyond a distance."""
 
 from __future__ import annotations
 
-from dataclasses import MISSING, dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from ..algebra.checks import positive
-from ..animation import modes
-from ..animation.channel import CONSTANT
-from ..animation.clip import Clip, Style, largest_tip_movement
-from ..animation.steps import BAKED_WITHIN
-from ..animation.timeline import Timeline, grid, hold_ends
-from ..animation.track import FrameRange, Track, runs
-from ..curves.min_acceleration import subdivide
-from ..fitting.search import Samples, stored_tolerance
+from ..animation.clip import Clip, Style
 from .options import BaseOptions, option
-from .plan import CUBIC_HELP, EVERY_FRAME, Plan, completed, warn_of_tangents
-from .running import Run, Tracks, refuse_too_many, rotations_of
+from .plan import CUBIC_HELP, EVERY_FRAME, warn_of_tangents
+from .reducing import by_angle, by_distance, lengths, quantizing
+from .running import Run, refuse_too_many, rotations_of, tracks_of
 
-_SHORTEST_HOLD = 2.0  # frames; capture data repeats single frames by accident
 _MOST_GAIN = 9.0  # a track whose error grows by more than this on its way to the pose is left alone
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options(BaseOptions):
-    tolerance: float = option(MISSING, "the largest error allowed", "angle")
+    tolerance: float | None = option(None, "the largest angle by which a bone may turn", "angle")
+    distance: float | str | None = option(
+        None,
+        "the furthest that any point may move: as 2mm, 1cm, 0.01m, 0.5% of the skeleton, or in file units",
+        "length",
+    )
     cubic: bool = option(False, CUBIC_HELP)
+    quantize: bool = option(False, "in glTF, store rotations in 16 bits, within the same limits")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        positive("tolerance", self.tolerance)
+        if self.tolerance is None and self.distance is None:
+            raise ValueError("give a tolerance (--tolerance), a distance (--distance), or both")
+        if self.tolerance is not None:
+            positive("tolerance", self.tolerance)
+        if self.distance is not None:
+            lengths.parse(self.distance)
 
     @property
     def allowed_change(self) -> float | None:
@@ -40,58 +42,23 @@ class Options(BaseOptions):
     def thins(self) -> bool:
         return True
 
+    @property
+    def compacts(self) -> bool:
+        return True
 
-def _without_repeated_steps(track: Track, frame_range: FrameRange | None, style: Style) -> Track:
-    """Drop the stepped keys that only repeat the stepped key before them."""
-    if not track.aligned or not track.cuts.any():
-        return track
-    stepped = np.all([channel.interpolation == CONSTANT for channel in track.keyed], axis=0)
-    low, high = frame_range or (-np.inf, np.inf)
-    spare = stepped & (track.times >= low) & (track.times <= high)
-    still = ~np.diff(track.values, axis=1).any(axis=0)
-    spare[1:] &= stepped[:-1] & still
-    if style.both_ways:  # players that ignore steps would glide through the whole hold without its last key
-        spare[:-1] &= still
-    spare[[0, -1]] = False
-    return track.with_channels([c if c is None else c.take(~spare) for c in track.channels]) if spare.any() else track
+    @property
+    def changes_vectors(self) -> bool:
+        return self.distance is not None
 
 
-def _plan(track: Track, tolerance: float, frame_range: FrameRange | None, style: Style) -> Plan:
-    if track.between_frames:
-        style = replace(style, any_time=True)
-    result = Plan(_without_repeated_steps(track, frame_range, style))
-    line = Timeline.of(result.track, frame_range)
-    for first, last in runs(line.chosen):
-        keys = line.times[first : last + 1]
-        frames = grid(keys[0], keys[-1], 1.0, 0.0, keys)
-        if style.any_time:  # whole frames are nothing special then, and only fill the gaps between sparse keys
-            segment = np.minimum(keys.searchsorted(frames, "right"), len(keys) - 1) - 1
-            frames = frames[(np.diff(keys)[segment] > BAKED_WITHIN) | np.isin(frames, keys)]
-        parts = 8 if style.any_time else 2
-        times = subdivide(frames, np.full(len(frames) - 1, parts))[2]
-        values, keyable = track.play(times), np.arange(len(times)) % parts == 0
-        if track.spherical:  # glTF's keys must be of unit length
-            values = modes.to_quats(track.mode, values)
-        allowed = tolerance * style.share * np.where(keyable | style.any_time, 1.0, 2.0)
-        forced = np.zeros(len(times), bool)
-        forced[parts * hold_ends(track.mode, frames, values[:, keyable], _SHORTEST_HOLD)] = True
-        allowed = stored_tolerance(track.mode, times, values, allowed)
-        result.samples.append(Samples(times, values, allowed, keyable, forced, keeps_length=track.keeps_length))
-        result.probes.append((times, values) if style.any_time else (frames, values[:, keyable]))
-    result.keep_seam_smooth()
-    return result
-
-
-def _tip_movement(clips: list[Clip], reduced: Tracks) -> float | None:
-    """On any whole frame or old key. None where no joint has a parent."""
-    movements = []
-    for clip in clips:
-        if clip.skeleton and any(joint.parent >= 0 for joint in clip.skeleton.joints):
-            keys = [track.times for track in clip.rotations if reduced.get(track.address, track) is not track]
-            times = np.unique(np.concatenate([np.zeros(0), *keys]))
-            frames = np.union1d(times, np.arange(np.ceil(times[0]), times[-1])) if keys else times
-            movements.append(largest_tip_movement(clip, clip.with_tracks(reduced), frames))
-    return max(movements, default=None)
+def _quantizes(options: Options, style: Style, run: Run) -> bool:
+    if options.quantize and not (style.quantizes and style.linear):
+        run.report.warnings.append("only linear glTF keys can be quantized, so these stay floats")
+    elif options.quantize and options.tolerance and options.tolerance < 2 * quantizing.LARGEST_ANGLE:
+        run.report.warnings.append("16 bits cannot hold so small a tolerance, so the keys stay floats")
+    else:
+        return options.quantize
+    return False
 
 
 def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
@@ -100,18 +67,23 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
         run.report.warnings.append(EVERY_FRAME)
         return run.repair(clips)
     refuse_too_many(rotations_of(clips), 0.125 if style.any_time else 0.5, options.frame_range)
-    gains = run.context.error_gains
     for track in rotations_of(clips):
-        if gains.get(track.address, 1) > _MOST_GAIN:
+        if run.context.error_gains.get(track.address, 1) > _MOST_GAIN:
             run.skip(track, "with the layers, modifiers or drivers around it, fewer keys would not hold the tolerance")
     clips = run.repair(run.without_skipped(clips))
 
-    plans = [
-        _plan(track, options.tolerance / gains.get(track.address, 1), options.frame_range, style)
-        for track in rotations_of(clips)
-    ]
-    reduced = completed(plans, style, run, only_if_fewer=True)
-    warn_of_tangents(style, rotations_of(clips), reduced, run)
+    quantizes = _quantizes(options, style, run)
+    tolerance = options.tolerance and options.tolerance - quantizes * quantizing.LARGEST_ANGLE
+    if options.distance is not None:
+        limits = by_distance.Limits(options.distance, tolerance, options.frame_range, style, quantizes)
+        reduced = by_distance.reduced(clips, limits, run)
+    else:
+        assert tolerance
+        reduced = by_angle.reduced(clips, tolerance, options.frame_range, style, run)
+        if quantizes:
+            rotations = {a: track for a, track in (tracks_of(clips) | reduced).items() if track.is_rotation}
+            reduced = {address: quantizing.quantized(track) for address, track in rotations.items()}
+            run.measured.clear()
+    warn_of_tangents(style, list(tracks_of(clips).values()), reduced, run)
     run.report.max_error = 0.0
-    run.report.max_tip_movement = _tip_movement(clips, reduced)
     return [clip.with_tracks(reduced) for clip in clips]

@@ -101,11 +101,14 @@ class Report:
     fixed: list[Fault] = field(default_factory=list)
     max_error: float | None = None  # radians between the keys written and the motion that they stand for
     max_error_at: str = ""  # the bone or object, and the frame
-    max_tip_movement: float | None = None  # of any bone's tip, in scene units
+    max_tip_movement: float | None = None  # of any bone's tip, or with a distance of any point; in scene units
     skipped: list[Skipped] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     max_change: float = 0.0  # radians between what played before and what plays now
     max_change_at: str = ""
+    max_tip_movement_at: str = ""
+    bytes_before: int | None = None  # of the whole file, after a job that thins its keys
+    bytes_after: int | None = None
 
     def note_error(self, place: Place, frame: float, angle: float) -> None:
         """Keep an error of fitting, if it is the largest yet."""
@@ -136,7 +139,10 @@ class Report:
         if self.max_error is not None and self.tracks_changed:
             parts.append(f"the new keys fit their curve to {_angle_text(self.max_error, self.max_error_at)}")
         if self.max_tip_movement is not None:
-            parts.append(f"bone tips move up to {self.max_tip_movement:.3g} units")
+            where = f" ({self.max_tip_movement_at})" if self.max_tip_movement_at else ""
+            parts.append(f"points move up to {self.max_tip_movement:.3g} units{where}")
+        if self.bytes_before and self.bytes_after:
+            parts.append(f"{self.bytes_before:,} bytes to {self.bytes_after:,}")
         if self.faults or not self.keys_after:
             parts.append(f"{'left' if self.keys_after else 'found'} {_by_kind(self.faults) or 'no faults'}")
         if self.skipped:

@@ -39,6 +39,8 @@ class Outcome:
     report: Report
     repaired: Tracks  # with only their faults mended
     changes: dict[Hashable, Change]  # of each rotation track that changed
+    compacts: bool = False  # as the job's options say
+    changed_vectors: bool = False
 
     @property
     def changed(self) -> list[tuple[Track, Track]]:

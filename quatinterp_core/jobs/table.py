@@ -25,6 +25,10 @@ class Job:
     def thins(self, options: BaseOptions) -> bool:
         return options.thins
 
+    def needs_points(self, options: BaseOptions) -> bool:
+        """Whether its joints need the bounds of the meshes that they move."""
+        return getattr(options, "distance", None) is not None
+
 
 JOBS = {
     "check": Job(check.Options, check.run, "list rotation faults, and change nothing", changes=False),
@@ -40,7 +44,10 @@ JOBS = {
     ),
     "retime": Job(retime.Options, retime.run, "play the same at another frame rate", command=False),
     "reduce": Job(
-        reduce.Options, reduce.run, "repair, then keep the fewest keys that stay within an angle", whole=True
+        reduce.Options,
+        reduce.run,
+        "repair, then keep the fewest keys that stay within an angle or a distance",
+        whole=True,
     ),
 }
 
@@ -48,4 +55,6 @@ JOBS = {
 def perform(job: Job, clips: list[Clip], options: BaseOptions, context: Context | None = None) -> Outcome:
     """Run a job. It only computes: the source then writes what the outcome has changed."""
     run = Run(clips, options.frame_range, context or Context())
-    return run.finish(job.run(clips, options, run), counts_keys=job.changes)
+    outcome = run.finish(job.run(clips, options, run), counts_keys=job.changes)
+    outcome.compacts, outcome.changed_vectors = options.compacts, options.changes_vectors
+    return outcome

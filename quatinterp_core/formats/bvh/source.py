@@ -40,7 +40,7 @@ class BvhSource(Source):
     def _tracks(self, motion: Array) -> Tracks:
         return Tracks(self._name, self._document.bvh.joints, motion)
 
-    def read(self, actions: Patterns, bones: Patterns, whole: bool) -> list[Clip]:
+    def read(self, actions: Patterns, bones: Patterns, whole: bool, points: bool = False) -> list[Clip]:
         if not matches(self._name, actions):
             return []
         bvh = self._document.bvh

@@ -12,7 +12,7 @@ from ...animation.skeleton import Skeleton
 from ...animation.track import Track, UnsafeError
 from ...jobs.running import Outcome
 from ..files import write_whole
-from ..source import Patterns
+from ..source import Patterns, Source
 from . import blender_objects, container, curves, nodes, timing, tracks
 from .container import Document
 from .curves import Clock, KeyArrays
@@ -28,7 +28,7 @@ def _target(track: Track) -> Target:
     return track.address
 
 
-class FbxSource:
+class FbxSource(Source):
     """A track's address is its `Target`."""
 
     def __init__(self, document: Document) -> None:
@@ -89,7 +89,7 @@ class FbxSource:
             take.name, self.fps, start, end, _STYLE, tuple(free), tuple(fixed), skeleton, skipped=tuple(skipped)
         )
 
-    def read(self, actions: Patterns, bones: Patterns, whole: bool) -> list[Clip]:
+    def read(self, actions: Patterns, bones: Patterns, whole: bool, points: bool = False) -> list[Clip]:
         skeleton = nodes.skeleton(self.graph) if whole else None
         clips = (self._clip(take, actions, bones, skeleton) for take in self.graph.of_kind("AnimationStack"))
         return [clip for clip in clips if clip]
@@ -135,6 +135,9 @@ class FbxSource:
         if fps != self.fps:
             timing.set_rate(self.graph.settings, fps)
             self.fps = fps
+
+    def size(self) -> int:
+        return len(self.document.to_bytes())
 
     def save(self, path: Path) -> list[str]:
         if path.suffix.lower() != ".fbx":

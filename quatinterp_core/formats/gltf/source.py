@@ -43,7 +43,7 @@ class GltfSource(Source):
             return samplers.to_track(self.rotations[link], self.fps, link)
         return self._reader.vector_track(link, self.fps)
 
-    def read(self, actions: Patterns, bones: Patterns, whole: bool) -> list[Clip]:
+    def read(self, actions: Patterns, bones: Patterns, whole: bool, points: bool = False) -> list[Clip]:
         document, paths = self._document, samplers.TRANSFORMS if whole else ("rotation",)
         names = [samplers.name_of(document, "animations", i) for i in range(len(document.items("animations")))]
         chosen: dict[int, list[Link]] = {i: [] for i, name in enumerate(names) if matches(name, actions)}

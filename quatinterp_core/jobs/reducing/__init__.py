@@ -1,0 +1,1 @@
+"""The fewest keys within an angle, or within a distance."""
