@@ -115,15 +115,21 @@ def resample(
 
 def reduce(
     target: Any,
-    tolerance: float,
+    tolerance: float | None = None,
     *,
+    distance: float | str | None = None,
     bones: Names = None,
     frame_range: FrameRange | None = None,
     copy: bool = False,
     progress: Progress | None = None,
 ) -> Report:
-    """Repair the keys, then keep few Bezier keys that play within `tolerance` radians at every old key and frame."""
-    options = _reduce.Options(tolerance=tolerance, frame_range=frame_range)
+    """Repair the keys, then keep few Bezier keys that play within `tolerance` radians at every old key and frame.
+
+    With `distance`, no joint, bone tip or mesh vertex moves further than that in the world, and locations and scales
+    are reduced too. It is in scene units, or text such as "2mm" or "0.5%" of the skeleton's size. Give either limit,
+    or both.
+    """
+    options = _reduce.Options(tolerance=tolerance, distance=distance, frame_range=frame_range)
     return applying.apply(JOBS["reduce"], options, target, bones, copy, progress).report
 
 

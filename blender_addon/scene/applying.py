@@ -51,7 +51,7 @@ def _blamed(selection: Selection, outcome: Outcome, strays: list[playback.Moveme
 
 def _write(selection: Selection, outcome: Outcome, scene: Scene, copy: bool, tolerance: float | None) -> set[Hashable]:
     """Write the outcome; or write nothing, and return the tracks that the scene would play outside `tolerance`."""
-    changed = [selection.by_address[new.address] for _, new in outcome.changed]
+    changed = [selection.by_address[new.address] for _, new in outcome.changed if new.is_rotation or new.readings]
     watched = playback.worth_playing(changed, selection)
     frames = playback.frames_of(watched, scene) if watched else np.zeros(0)
     watch = Watch(selection, outcome, watched, frames)
@@ -87,7 +87,7 @@ def apply(
     assert scene
     if getattr(options, "fps", None):
         return retiming.retime(scene, job, options, target, bones, progress, loop)
-    selection = binding.select(target, bones)
+    selection = binding.select(target, bones, vectors=options.changes_vectors)
     clips = [clip.as_loop() if loop else clip for clip in source.read(selection, scene, job.whole)]
     error_gains: dict[Hashable, float] = {}
     while True:

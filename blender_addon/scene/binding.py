@@ -1,4 +1,4 @@
-"""Finding the rotation tracks in objects and actions."""
+"""Finding the tracks in objects and actions."""
 
 from __future__ import annotations
 
@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from bpy.types import Action, Object
 
 _PATH = re.compile(
-    r'(pose\.bones\[(?:"((?:[^"\\]|\\.)*)"|\d+)\]\.)?((?:delta_)?rotation_(quaternion|euler|axis_angle))', re.S
+    r'(pose\.bones\[(?:"((?:[^"\\]|\\.)*)"|\d+)\]\.)?'
+    r"((?:delta_)?rotation_(quaternion|euler|axis_angle)|location|scale)",
+    re.S,
 )
 
 
@@ -92,8 +94,9 @@ def _wanted(target: Any, all_uses: list[Use]) -> tuple[dict[tuple[Any, int], set
 
 
 def _bind(selection: Selection, place: Place, source: reading.Source) -> None:
+    read = reading.vector_track if source.name in reading.VECTORS else reading.track
     try:
-        track = reading.track(place, source, selection.around)
+        track = read(place, source, selection.around)
     except UnsafeError as reason:
         skip = Skipped.at(place, str(reason))
         selection.skipped.append(skip)
@@ -104,8 +107,11 @@ def _bind(selection: Selection, place: Place, source: reading.Source) -> None:
         selection.bindings.append(Binding(track, source.action, source.slot, source.path, source.uses))
 
 
-def select(target: Any, bones: Names = None) -> Selection:
-    """Every rotation track of the target, once. `bones` keeps those of matching bones, or of matching objects."""
+def select(target: Any, bones: Names = None, vectors: bool = False) -> Selection:
+    """Every rotation track of the target, once; with `vectors`, its locations and scales too.
+
+    `bones` keeps those of matching bones, or of matching objects.
+    """
     import bpy
 
     all_uses = [use for obj in bpy.data.objects for use in actions.uses_by(obj)]
@@ -121,7 +127,7 @@ def select(target: Any, bones: Names = None) -> Selection:
             by_path.setdefault(curve.data_path, {})[curve.array_index] = curve
         for path, curves in by_path.items():
             found = _PATH.fullmatch(path)
-            if not found:
+            if not found or (found[3] in reading.VECTORS and not vectors):
                 continue
             bone = bpy.utils.unescape_identifier(found[2]) if found[2] is not None else ""
             if found[1] and not bone:  # addressed by its index

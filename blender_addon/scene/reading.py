@@ -1,8 +1,8 @@
-"""The F-curves of one rotation property as a track, with what its surroundings mean for the jobs."""
+"""The F-curves of one transform property as a track, with what its surroundings mean for the jobs."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,14 +13,21 @@ from quatinterp_core.animation.channel import Channel
 from quatinterp_core.animation.names import Place
 from quatinterp_core.animation.track import FrameRange, Reading, Track, UnsafeError
 
-from . import actions, keys, nla
+from . import actions, keys, nla, rig
 from .actions import Use
 from .surroundings import Surroundings, modifier_readings
 
 if TYPE_CHECKING:
     from bpy.types import Action, FCurve, Object, PoseBone
 
-DEFAULTS = {"quaternion": (1.0, 0.0, 0.0, 0.0), "euler": (0.0, 0.0, 0.0), "axis_angle": (0.0, 0.0, 1.0, 0.0)}
+DEFAULTS = {
+    "quaternion": (1.0, 0.0, 0.0, 0.0),
+    "euler": (0.0, 0.0, 0.0),
+    "axis_angle": (0.0, 0.0, 1.0, 0.0),
+    "location": (0.0, 0.0, 0.0),
+    "scale": (1.0, 1.0, 1.0),
+}
+VECTORS = {"location": modes.LOCATION, "scale": modes.SCALE}
 _KINDS = {modes.QUATERNION: "quaternion", modes.AXIS_ANGLE: "axis_angle"}
 _LOOPS = {"REPEAT": "repeat", "REPEAT_OFFSET": "offset", "MIRROR": "mirror"}
 
@@ -31,7 +38,7 @@ class UnusedError(UnsafeError):
 
 @dataclass(frozen=True)
 class Source:
-    """The curves of one rotation property in one slot of an action."""
+    """The curves of one transform property in one slot of an action."""
 
     action: Action
     slot: int
@@ -53,7 +60,7 @@ Owner = tuple["Object | PoseBone", Use | None]
 
 
 def owners_of(uses: list[Use], prefix: str) -> list[Owner]:
-    """The objects or pose bones that a track rotates. For a spare action, the bones that it would fit."""
+    """The objects or pose bones that a track moves. For a spare action, the bones that it would fit."""
     import bpy
 
     candidates: list[tuple[Any, Use | None]] = [(use.owner, use) for use in uses]
@@ -153,6 +160,57 @@ def _channels(source: Source) -> tuple[list[FCurve], list[Channel | None]]:
     return list(curves.values()), [channels.get(i) for i in range(size)]
 
 
+def _with_timing(
+    plain: Track, source: Source, curves: list[FCurve], objects: list[Object], around: Surroundings
+) -> Track:
+    """The track with how it is repeated, and what reads its numbers."""
+    key = (source.action, source.slot)
+    readings = modifier_readings(modifier for curve in source.curves.values() for modifier in curve.modifiers)
+    modified = bool(readings)
+    readings += [reading for obj in objects for reading in around.readings(obj, key, source.path)]
+
+    span = (min(c.times[0] for c in plain.keyed), max(c.times[-1] for c in plain.keyed))
+    repeats = _repeats(source)
+    declared = [source.action.frame_range[:]] if source.action.use_cyclic else []
+    repeats_whole = any(np.allclose(frames, span, atol=1e-3, rtol=0) for frames in (*repeats, *declared))
+
+    loop = _loop(curves, plain.keyed, span) or ("repeat" if repeats_whole else "")
+    if loop == "offset" and any(channel.values[0] != channel.values[-1] for channel in plain.keyed):
+        readings.append(Reading("Repeat with Offset adds to its values in every lap", whole_turns=False))
+
+    layers = [layer for obj in objects for layer in around.layers(obj, key)]
+    by_constraint = any(use.in_constraint for use in source.uses)
+    parts: list[Any] = [*source.curves.values(), *(layer.strip for layer in layers if layer.strip)]
+    return replace(
+        plain,
+        address=(*key, source.path),
+        loop=loop,
+        readings=tuple(dict.fromkeys(readings)),
+        seams=tuple(frames for frames in repeats if not np.allclose(frames, span, atol=1e-3, rtol=0)),
+        sampled_by_modifier=any(m.type == "STEPPED" and not m.mute for part in parts for m in part.modifiers),
+        keeps_length=bool(readings) and plain.is_rotation,
+        between_frames=by_constraint or any(map(nla.plays_between_frames, layers)),
+        only_stretches=by_constraint or modified or any(layer.strip for layer in layers),
+    )
+
+
+def vector_track(place: Place, source: Source, around: Surroundings) -> Track:
+    """A location or a scale. Raises `UnsafeError` if no job can be trusted with it."""
+    owners = owners_of(source.uses, source.prefix)
+    objects = list(dict.fromkeys(use.owner for _, use in owners if use))
+    curves, channels = _channels(source)
+    for obj in objects:
+        role = around.mix(obj, source.path).roles.get((source.action, source.slot))
+        if role and role.offset:
+            raise UnsafeError(f"{role.offset}, so its values alone are not the {source.name} that plays")
+        if around.is_driven(obj, source.path):
+            raise UnsafeError("a driver overrides some of its keys")
+    ignored = source.name == "location" and bool(owners) and all(rig.is_connected(owner) for owner, _ in owners)
+    rest = _rest(source, owners, channels)
+    plain = Track(place, VECTORS[source.name], tuple(channels), rest, joint=None if ignored else place.bone)
+    return _with_timing(plain, source, curves, objects, around)
+
+
 def track(place: Place, source: Source, around: Surroundings) -> Track:
     """Raises `UnsafeError` if no job can be trusted with it."""
     key, mode_path = (source.action, source.slot), f"{source.prefix}rotation_mode"
@@ -166,36 +224,13 @@ def track(place: Place, source: Source, around: Surroundings) -> Track:
     no_rotation = _why_no_rotation(source, objects, len(keyed) < len(channels), around)
     if no_rotation and source.kind != "euler":
         raise UnsafeError(no_rotation)
-    readings = modifier_readings(modifier for curve in source.curves.values() for modifier in curve.modifiers)
-    modified = bool(readings)
-    readings += [reading for obj in objects for reading in around.readings(obj, key, source.path)]
-
-    span = (min(c.times[0] for c in keyed), max(c.times[-1] for c in keyed))
-    repeats = _repeats(source)
-    declared = [source.action.frame_range[:]] if source.action.use_cyclic else []
-    repeats_whole = any(np.allclose(frames, span, atol=1e-3, rtol=0) for frames in (*repeats, *declared))
-
-    loop = _loop(curves, keyed, span) or ("repeat" if repeats_whole else "")
-    if loop == "offset" and any(channel.values[0] != channel.values[-1] for channel in keyed):
-        readings.append(Reading("Repeat with Offset adds to its values in every lap", whole_turns=False))
-
-    layers = [layer for obj in objects for layer in around.layers(obj, key)]
-    by_constraint = any(use.in_constraint for use in source.uses)
     order = _mode(source.kind, owners, not mode_is_animated)
-    parts: list[Any] = [*source.curves.values(), *(layer.strip for layer in layers if layer.strip)]
-    return Track(
+    plain = Track(
         place,
         _mode(source.kind, owners, not (mode_is_animated or no_rotation)),
         tuple(channels),
         DEFAULTS["euler"] if no_rotation else _rest(source, owners, channels),
-        address=(*key, source.path),
         joint=None if source.name.startswith("delta_") else place.bone,
-        loop=loop,
-        readings=tuple(dict.fromkeys(readings)),
-        seams=tuple(frames for frames in repeats if not np.allclose(frames, span, atol=1e-3, rtol=0)),
         owner_order=order if order in ORDERS else "",
-        sampled_by_modifier=any(m.type == "STEPPED" and not m.mute for part in parts for m in part.modifiers),
-        keeps_length=bool(readings),
-        between_frames=by_constraint or any(map(nla.plays_between_frames, layers)),
-        only_stretches=by_constraint or modified or any(layer.strip for layer in layers),
     )
+    return _with_timing(plain, source, curves, objects, around)

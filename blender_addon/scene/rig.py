@@ -26,7 +26,7 @@ def rotation_property(owner: Object | PoseBone) -> str:
     return _PROPERTIES.get(owner.rotation_mode, "rotation_euler")
 
 
-def _is_connected(owner: Any) -> bool:
+def is_connected(owner: Any) -> bool:
     """Whether it is a bone that ignores its location."""
     return hasattr(owner, "bone") and owner.bone.use_connect
 
@@ -34,7 +34,7 @@ def _is_connected(owner: Any) -> bool:
 def _joint(owner: Object | PoseBone, key: str, parent: int, rest: Array, length: float) -> Joint:
     quat = modes.to_quats(owner.rotation_mode, np.array(getattr(owner, rotation_property(owner)), float)[:, None])[:, 0]
     rotation = tuple(quat) if quat @ quat > 0.5 else (1.0, 0.0, 0.0, 0.0)
-    location = (0.0, 0.0, 0.0) if _is_connected(owner) else owner.location[:]
+    location = (0.0, 0.0, 0.0) if is_connected(owner) else owner.location[:]
     return Joint(owner.name, parent, key, location, rotation, owner.scale[:], rest, (0.0, length, 0.0))
 
 
@@ -61,7 +61,7 @@ def other_tracks(obj: Object, action: Action, slot: int, chosen: Collection[str]
     for owner in owners:
         bone = "" if owner == obj else owner.name
         properties = {rotation_property(owner): str(owner.rotation_mode), "scale": modes.SCALE}
-        if not _is_connected(owner):
+        if not is_connected(owner):
             properties["location"] = modes.LOCATION
         for name, mode in properties.items():
             path, rest = owner.path_from_id(name), tuple(getattr(owner, name))

@@ -25,6 +25,12 @@ def rate_of(scene: Scene) -> float:
     return exact_rate(rate) if abs(exact_rate(rate) - rate) < 2e-5 * rate else rate
 
 
+def metres_per_unit(scene: Scene) -> float:
+    """Blender ignores the unit scale of a scene that has no unit system."""
+    units = scene.unit_settings
+    return 1.0 if units.system == "NONE" else units.scale_length
+
+
 def _clip(bindings: list[Binding], scene: Scene, whole: bool) -> Clip:
     action, slot, tracks = bindings[0].action, bindings[0].slot, tuple(own.track for own in bindings)
     objects = list(dict.fromkeys(use.owner for use in bindings[0].uses)) if whole else []
@@ -40,6 +46,7 @@ def _clip(bindings: list[Binding], scene: Scene, whole: bool) -> Clip:
         rig.skeleton(objects) if objects else None,
         loop=action.use_cyclic,
         origin=scene.frame_start,
+        metres_per_unit=metres_per_unit(scene),
     )
 
 
@@ -52,7 +59,8 @@ def read(selection: Selection, scene: Scene, whole: bool) -> list[Clip]:
 
 def _blends(selection: Selection) -> tuple[list[Blend], frozenset[Hashable]]:
     """The cross-fades between the selection's tracks; and the tracks that fade to or from one outside it."""
-    valid = {b.track.address: b for b in selection.bindings if b.track.readings and not len(b.track.invalid_keys())}
+    mixed = [b for b in selection.bindings if b.track.is_rotation and b.track.readings]
+    valid = {b.track.address: b for b in mixed if not len(b.track.invalid_keys())}
     blends, held = [], set[Hashable]()
     for obj, path in dict.fromkeys((use.owner, b.path) for b in valid.values() for use in b.uses):
         stack = selection.around.stack(obj)

@@ -1,7 +1,8 @@
-"""What stands between a rotation property's keys and the pose that plays: the NLA, modifiers and drivers."""
+"""What stands between a transform property's keys and the pose that plays: the NLA, modifiers and drivers."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from bpy.types import ID, FCurve, FModifier, Object
 
 _EULER_CHANNELS = ("ROT_X", "ROT_Y", "ROT_Z")
+_VECTOR = re.compile(r"(.*(?:location|scale))(?:\[\d\]|\.[xyz])?", re.S)
 
 
 def drivers_of(block: ID) -> list[FCurve]:
@@ -83,7 +85,8 @@ class Surroundings:
         own = self.stack(obj)
         if own is None:
             return nla.Mix()
-        size, is_quaternion = 3 if path.endswith("euler") else 4, path.endswith("quaternion")
+        is_quaternion = path.endswith("quaternion")
+        size = 4 if is_quaternion or path.endswith("axis_angle") else 3
         components = {key: self.keyed(key).get(path) for key in map(nla.key_of, own.layers)}
         whole = {key: len(keyed) >= size for key, keyed in components.items() if keyed}
         alike = (obj, is_quaternion, *whole.items())  # most bones of a rig share one answer
@@ -111,6 +114,12 @@ class Surroundings:
                     path = target.data_path.replace("'", '"')
                     end = path.rindex("rotation_") if "rotation_" in path else 0
                     found[target.id, path[:end] + path[end:].partition("[")[0].partition(".")[0]] = reading
+                elif variable.type == "SINGLE_PROP" and (vector := _VECTOR.fullmatch(target.data_path)):
+                    found[target.id, vector[1].replace("'", '"')] = reading
+                elif variable.type == "TRANSFORMS" and target.transform_type.startswith(("LOC", "SCALE")):
+                    bone = target.id.pose and target.id.pose.bones.get(target.bone_target)
+                    name = "location" if target.transform_type.startswith("LOC") else "scale"
+                    found[target.id, (bone or target.id).path_from_id(name)] = reading
                 elif variable.type == "TRANSFORMS" and target.transform_type in _EULER_CHANNELS:
                     bone = target.id.pose and target.id.pose.bones.get(target.bone_target)
                     if target.rotation_mode == "AUTO" and target.transform_space != "WORLD_SPACE":
