@@ -12,7 +12,7 @@ from ...animation.skeleton import Skeleton
 from ...animation.track import Track, UnsafeError
 from ...jobs.running import Outcome
 from ..files import write_whole
-from ..source import Patterns, Source
+from ..source import Patterns
 from . import blender_objects, container, curves, nodes, timing, tracks
 from .container import Document
 from .curves import Clock, KeyArrays
@@ -28,7 +28,7 @@ def _target(track: Track) -> Target:
     return track.address
 
 
-class FbxSource(Source):
+class FbxSource:
     """A track's address is its `Target`."""
 
     def __init__(self, document: Document) -> None:
