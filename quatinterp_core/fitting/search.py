@@ -36,6 +36,19 @@ class Samples:
     slopes: Array | None = None  # `(components, samples)`: what forced keys are held to, and NaN where they are free
     keeps_length: bool = False  # the components are mixed with others, so each counts and not only their pose
     object_wrapping: Wrapping | None = None  # as its track has it
+    levers: Array | None = None  # `(samples, points, 10)`: see `levers`; scaled so that 1 is the distance allowed
+
+
+def _joined_levers(motions: list[Samples], count: int) -> Array | None:
+    """Those with fewer points are filled up with points that never move."""
+    parts = [motion.levers for motion in motions if motion.levers is not None]
+    if not parts:
+        return None
+    joined, start = np.zeros((count, max(part.shape[1] for part in parts), 10), np.float32), 0
+    for part in parts:
+        joined[start : start + len(part), : part.shape[1]] = part
+        start += len(part)
+    return joined
 
 
 class _Problem:
@@ -54,7 +67,8 @@ class _Problem:
         if linear and both_ways:
             as_object = np.hstack([object_poses(mode, s.values, s.object_wrapping) for s in motions])
             blends = PoseBlends(mode, self.values, as_object)
-        self._segments = Segments(mode, self.times, self.values, allowed, linear, keeps_length, blends)
+        levers = _joined_levers(motions, len(self.times))
+        self._segments = Segments(mode, self.times, self.values, allowed, linear, keeps_length, blends, levers)
         self._pins: Array | None = None
         for motion, first, last in zip(motions, self.firsts, self.lasts, strict=True):
             if motion.slopes is not None:

@@ -11,6 +11,7 @@ from ..algebra import planar
 from ..algebra.checks import Array
 from ..animation import modes
 from ..curves import sphere
+from . import levers
 from .blends import PoseBlends
 
 _BLOCK = 16384  # samples at a time, to stay in cache
@@ -41,23 +42,31 @@ class Segments:
         linear: bool,
         keeps_length: Array,
         blends: PoseBlends | None = None,
+        point_levers: Array | None = None,
     ) -> None:
-        self._blends, self._allowed = blends, allowed
+        self._blends, self._allowed, self._levers = blends, allowed, point_levers
         self._keeps_length = keeps_length if keeps_length.any() else None
         self._mode, self._times, self._values, self._linear = mode, times, values, linear
         self._weights = (allowed.min() / allowed) ** 2
-        self._quats = values if mode == modes.QUATERNION else modes.to_quats(mode, values)
+        self._quats = values if mode in (modes.QUATERNION, *modes.VECTORS) else modes.to_quats(mode, values)
         self._squares = planar.dot(self._quats, self._quats)
         self._scale = 1 / (allowed if mode == modes.ANY_EULER else np.tan(np.minimum(allowed, 3) / 2)) ** 2
 
     def _excess(self, miss: Array, index: Array) -> Array:
         """The squared error of each sample `index` when it is off by `miss`, over what is allowed."""
+        if self._mode in modes.VECTORS:
+            return self._point_excess(miss, index)
         if self._mode == modes.ANY_EULER:
             return np.abs(miss).sum(axis=0) ** 2 * self._scale[index]
         excess = self._pose_excess(miss, index)
         if self._keeps_length is None:
             return excess
         return np.maximum(excess, self._component_excess(miss, index) * self._keeps_length[index])
+
+    def _point_excess(self, errors: Array, index: Array) -> Array:
+        """The same for the points that an error in a location, a scale or a rotation vector moves."""
+        assert self._levers is not None
+        return levers.largest_square(self._levers.take(index, axis=0), errors)
 
     def _component_excess(self, miss: Array, index: Array) -> Array:
         """The same for the components themselves, where errors that cancel in the pose still show in a blend."""
@@ -74,11 +83,11 @@ class Segments:
             miss = modes.to_quats(self._mode, self._values.take(index, axis=1) + miss) - quats
         along = planar.dot(miss, quats)
         # The squared tangent of half the angle. The wrong sign counts as far off, so that a spin cannot be cut short.
-        return (
-            (planar.dot(miss, miss) * squares - along * along)
-            / np.maximum(squares + along, 1e-30) ** 2
-            * self._scale[index]
-        )
+        tangents = (planar.dot(miss, miss) * squares - along * along) / np.maximum(squares + along, 1e-30) ** 2
+        excess = tangents * self._scale[index]
+        if self._levers is None:
+            return excess
+        return np.maximum(excess, self._point_excess(levers.rotation_errors(quats + miss, quats), index))
 
     def fit(self, start: Array, end: Array, held: Array | None = None) -> Fit:
         """The best segment from each `start` sample to its `end`.
@@ -118,9 +127,14 @@ class Segments:
         if self._blends:
             errors = self._blends.errors(start, end, counts, index, u)
             excess = np.maximum(excess, (errors / self._allowed[index]) ** 2)
+        if self._blends and self._levers is not None:
+            arcs = sphere.arcs(self._quats[:, start], self._quats[:, end]).repeat(counts, axis=1)
+            slerped = levers.rotation_errors(sphere.along(arcs, u, None)[0], self._quats.take(index, axis=1))
+            excess = np.maximum(excess, self._point_excess(slerped, index))
         excess = np.maximum.reduceat(excess, offsets)
         # The error peaks about the middle, which an odd number of steps has no sample on.
-        excess /= (1 - counts % 2 / np.maximum(counts, 3) ** 2) ** 2
+        if self._levers is None:
+            excess /= (1 - counts % 2 / np.maximum(counts, 3) ** 2) ** 2
         return Fit(excess, *np.zeros((2, *first.shape)))
 
     def _cubics(self, start: Array, end: Array, held: Array | None) -> Fit:

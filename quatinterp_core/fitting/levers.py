@@ -1,0 +1,40 @@
+"""How a small error in one joint's transform moves the points below it.
+
+To first order a point is off by `e + J d`, where `e` is what the joints above have left, and `d` is the error in a
+location, a scale or a rotation vector. Its squared distance is then a quadratic in `d`, with ten coefficients.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..algebra import planar
+from ..algebra.checks import Array
+
+_ROWS, _COLUMNS = np.triu_indices(3)
+_TWICE_OFF_DIAGONAL = np.where(_ROWS == _COLUMNS, 1, 2).astype(np.float32)
+
+
+def coefficients(jacobians: Array, errors: Array) -> Array:
+    """`(..., 10)`, from `(..., 3)` errors, and `(..., 3, 3)` Jacobians with a *row* for each part of `d`."""
+    result = np.empty((*errors.shape[:-1], 10), np.float32)
+    result[..., 0] = np.einsum("...i,...i->...", errors, errors)
+    result[..., 1:4] = 2 * np.einsum("...ji,...i->...j", jacobians, errors)
+    result[..., 4:] = np.einsum("...ji,...ji->...j", jacobians[..., _ROWS, :], jacobians[..., _COLUMNS, :])
+    result[..., 4:] *= _TWICE_OFF_DIAGONAL
+    return result
+
+
+def rotation_errors(played: Array, wanted: Array) -> Array:
+    """Rotation vectors, in the space that the joint turns in. Quaternions may have any length."""
+    turn = planar.product(played, planar.conjugate(wanted))
+    return 2 * turn[1:] / np.maximum(turn[0], 1e-3)
+
+
+def largest_square(levers: Array, errors: Array) -> Array:
+    """For each sample, over its points. `levers` is `(samples, points, 10)`, and `errors` is `(3, samples)`."""
+    terms = np.empty((10, errors.shape[1]), np.float32)
+    terms[0], terms[1:4] = 1, np.clip(errors, -1e9, 1e9)
+    terms[4:] = terms[1 + _ROWS] * terms[1 + _COLUMNS]
+    squares = levers @ np.ascontiguousarray(terms.T)[..., None]
+    return np.ascontiguousarray(squares[..., 0].T).max(axis=0)
