@@ -93,6 +93,7 @@ class Graph:
                 self.objects[number] = Object(number, record, Properties(record, templates.get(record.name, {})))
         self._to: dict[Object, list[Connection]] = defaultdict(list)
         self._from: dict[Object, list[Connection]] = defaultdict(list)
+        self._properties_connected: set[tuple[Object, str]] = set()
         for record in self._section("Connections", "C"):
             self._index(record)
 
@@ -109,6 +110,7 @@ class Graph:
             connection = Connection(child, parent, str(values[3]) if len(values) > 3 else "", record)
             self._to[parent].append(connection)
             self._from[child].append(connection)
+            self._properties_connected.add((parent, connection.property))
 
     def of_kind(self, kind: str) -> list[Object]:
         return [own for own in self.objects.values() if own.kind == kind]
@@ -116,6 +118,9 @@ class Graph:
     def children(self, parent: Object, kind: str) -> list[Connection]:
         """In the file's order, which is also the order of a take's layers."""
         return [connection for connection in self._to.get(parent, ()) if connection.child.kind == kind]
+
+    def is_animated(self, owner: Object, name: str) -> bool:
+        return (owner, name) in self._properties_connected
 
     def parents(self, child: Object, kind: str | None = None) -> list[Connection]:
         return [connection for connection in self._from.get(child, ()) if kind in (None, connection.parent.kind)]

@@ -31,7 +31,9 @@ def _target(track: Track) -> Target:
 class FbxSource:
     """A track's address is its `Target`."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, content: bytes | None = None) -> None:
+        """`content` is the document's own bytes, which serve until a job changes it."""
+        self._content = content
         self.document, self.graph = document, Graph(document)
         self._ticks = timing.ticks_per_second(document)
         self.fps = timing.rate(self.graph.settings)
@@ -55,7 +57,27 @@ class FbxSource:
             return round(start, 4), round(stop, 4)
         return min((float(t.times[0]) for t in own), default=0.0), max((float(t.times[-1]) for t in own), default=0.0)
 
-    def _clip(self, take: Object, actions: Patterns, bones: Patterns, skeleton: Skeleton | None) -> Clip | None:
+    @property
+    def metres_per_unit(self) -> float | None:
+        centimetres = self.graph.settings.number("UnitScaleFactor", 1.0)
+        return centimetres / 100 if centimetres > 0 else None
+
+    def _unmeasured(self, take: Object) -> tuple[str, ...]:
+        """Readers that solve constraints, or mix layers, put points where the base layer alone does not."""
+        layers = tracks.layers_of(self.graph, take)
+        mixed = [layer for layer in layers[1:] if self.graph.children(layer, "AnimationCurveNode")]
+        mixed += [layer for layer in layers[:1] if tracks.has_partial_weight(self.graph, layer)]
+        found = {"the mixing of layers": mixed, "constraints and IK": self.graph.of_kind("Constraint")}
+        return tuple(
+            f"not measured, so points may move further: {what} ({', '.join(own.name for own in objects)})"
+            for what, objects in found.items()
+            if objects
+        )
+
+    def _clip(
+        self, take: Object, actions: Patterns, bones: Patterns, skeleton: Skeleton | None, vectors: bool
+    ) -> Clip | None:
+        """With `vectors`, the locations and scales that cannot be changed are listed as skipped too."""
         by_property: dict[tuple[Object, str], list[Target]] = {}
         for target in tracks.targets_of(self.graph, take):
             if skeleton or target.property == tracks.ROTATION:
@@ -72,7 +94,7 @@ class FbxSource:
                 track = None
                 try:
                     if n or target.layer not in base_layer:
-                        raise UnsafeError(f"the layer {target.layer.name} holds offsets, and not rotations")
+                        raise UnsafeError(f"the layer {target.layer.name} holds offsets, and not {tracks.HOLDS[target.property]}")
                     own = tracks.read_curves(self.graph, target, self.clock)
                     track = tracks.as_played(target, own) if any(own) else None
                     if track and chosen:
@@ -80,18 +102,18 @@ class FbxSource:
                         free.append(tracks.for_jobs(self.graph, track, targets[1:]))
                         continue
                 except UnsafeError as reason:
-                    skipped += [(target.place, str(reason))] * (chosen and target.property == tracks.ROTATION)
+                    skipped += [(target.place, str(reason))] * (chosen and (vectors or target.property == tracks.ROTATION))
                 fixed += [track] if track else []
         if not any_chosen:
             return None
         start, end = self._frames(take, free + fixed)
         return Clip(
-            take.name, self.fps, start, end, _STYLE, tuple(free), tuple(fixed), skeleton, skipped=tuple(skipped)
+            take.name, self.fps, start, end, _STYLE, tuple(free), tuple(fixed), skeleton, skipped=tuple(skipped), metres_per_unit=self.metres_per_unit, unmeasured=self._unmeasured(take),
         )
 
     def read(self, actions: Patterns, bones: Patterns, whole: bool, points: bool = False) -> list[Clip]:
-        skeleton = nodes.skeleton(self.graph) if whole else None
-        clips = (self._clip(take, actions, bones, skeleton) for take in self.graph.of_kind("AnimationStack"))
+        skeleton = nodes.skeleton(self.graph, points) if whole else None
+        clips = (self._clip(take, actions, bones, skeleton, points) for take in self.graph.of_kind("AnimationStack"))
         return [clip for clip in clips if clip]
 
     def settle(self, repaired: Track) -> Track:
@@ -130,6 +152,8 @@ class FbxSource:
         clock = replace(self.clock, fps=fps)
         # All that can fail comes before the first change.
         new_keys = [entry for old, new in outcome.changed for entry in self._new_keys(old, new, clock)]
+        if new_keys or fps != self.fps:
+            self._content = None
         for entry in new_keys:
             self._store(*entry)
         if fps != self.fps:
@@ -137,14 +161,15 @@ class FbxSource:
             self.fps = fps
 
     def size(self) -> int:
-        return len(self.document.to_bytes())
+        return len(self._content or self.document.to_bytes())
 
     def save(self, path: Path) -> list[str]:
         if path.suffix.lower() != ".fbx":
             raise ValueError(f"{path.name} must end in .fbx")
-        write_whole(path, self.document.to_bytes())
+        write_whole(path, self._content or self.document.to_bytes())
         return []
 
 
 def open_fbx(path: Path, encoding: str | None = None) -> FbxSource:
-    return FbxSource(container.parse(path.read_bytes()))
+    content = path.read_bytes()
+    return FbxSource(container.parse(content), content)

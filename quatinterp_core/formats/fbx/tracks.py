@@ -15,6 +15,7 @@ from .objects import Graph, Object
 
 ROTATION = "Lcl Rotation"
 COMPONENTS = ("d|X", "d|Y", "d|Z")
+HOLDS = {ROTATION: "rotations", "Lcl Translation": "locations", "Lcl Scaling": "scales"}
 _VECTORS = {"Lcl Translation": modes.LOCATION, "Lcl Scaling": modes.SCALE}
 _CYCLES = ("repeat", "offset", "mirror")
 _LIMITS = [f"Rotation{end}{axis}" for end in ("Min", "Max") for axis in "XYZ"]
@@ -103,8 +104,9 @@ def _refuse_no_rotation(target: Target) -> None:
         raise UnsafeError("it is set to quaternion interpolation, which readers play in different ways")
 
 
-def _weight_is_animated(graph: Graph, layer: Object) -> bool:
-    return any(connection.property == "Weight" for connection in graph.children(layer, "AnimationCurveNode"))
+def has_partial_weight(graph: Graph, layer: Object) -> bool:
+    animated = any(connection.property == "Weight" for connection in graph.children(layer, "AnimationCurveNode"))
+    return animated or layer.properties.number("Weight", 100) != 100
 
 
 def _layer_readings(graph: Graph, target: Target, above: list[Target]) -> list[Reading]:
@@ -114,7 +116,7 @@ def _layer_readings(graph: Graph, target: Target, above: list[Target]) -> list[R
         offsets = [other.node.properties.number(name) for name in COMPONENTS]
         if not adds or any(offsets) or any(curve_objects(graph, other.node)):
             readings.append(Reading(f"the layer {other.layer.name} is mixed with its values", whole_turns=not adds))
-    if target.layer.properties.number("Weight", 100) != 100 or _weight_is_animated(graph, target.layer):
+    if has_partial_weight(graph, target.layer):
         readings.append(Reading(f"the layer {target.layer.name} has only a part of its weight"))
     return readings
 
