@@ -29,8 +29,8 @@ from .body import Body, Layout, Player
 
 LARGEST_TURN = np.radians(5)  # of any one bone, where no tolerance is given
 
-_BUDGET_POWER = 0.1  # a track may use (its place in its longest chain of moving tracks) to this power, of the distance
-_ATTEMPTS = (0.99, 0.9, 0.7)  # the shares of its budget that a track is fitted to, until one holds
+_BUDGET_POWER = 0.3  # a track may use (its place in its longest chain of moving tracks) to this power, of the distance
+_ATTEMPTS = (0.998, 0.9, 0.7)  # the shares of its budget that a track is fitted to, until one holds
 _BETWEEN_FRAMES = 1.8  # times the distance, at half frames: that leaves room for twice it everywhere
 _STILL = 1e-6  # of the skeleton's size, or of a scale or a quaternion: float32 noise
 _UNNORMALISED = 1e-4  # of the skeleton's size: what a player adds if it does not normalise quantized keys
