@@ -9,13 +9,13 @@ import numpy as np
 
 from ..algebra import planar
 from ..algebra.checks import Array
-from . import laps, modes
+from . import modes, together
 from .names import Place
 from .skeleton import Poses, Skeleton
 from .track import Track
 
 _BLOCK = 2048  # frames posed at a time
-_NO_ROTATION = np.array([[1.0], [0.0], [0.0], [0.0]])
+_NO_ROTATION = np.array([1.0, 0.0, 0.0, 0.0])[:, None, None]
 
 
 @dataclass(frozen=True)
@@ -84,28 +84,49 @@ class Clip:
 
         return replace(self, loop=True, tracks=tuple(map(looping, self.tracks)))
 
+    @property
+    def drivers(self) -> list[Track]:
+        """The tracks that pose its skeleton. Where several drive one thing, that is the last of them."""
+        assert self.skeleton
+        tracks = [track for track in (*self.fixed, *self.tracks) if self.skeleton.moved_by(track.joint)]
+        return list({(track.joint, track.is_rotation or track.mode): track for track in tracks}.values())
+
     def poses(self, frames: Array) -> Poses:
         """Each joint's own transform at the frames."""
         assert self.skeleton
         poses = self.skeleton.rest_poses(len(frames))
-        for track in (*self.fixed, *self.tracks):
-            joints = self.skeleton.moved_by(track.joint)
-            if not joints:
-                continue
-            values = np.nan_to_num(laps.played(track, frames))
-            if track.is_rotation:
-                quats = modes.to_quats(track.owner_order or track.mode, values)
-                poses.rotations[joints] = np.where(planar.dot(quats, quats) > 0.5, quats, _NO_ROTATION).T
-            else:
-                (poses.locations if track.mode == modes.LOCATION else poses.scales)[joints] = values.T
+        _pose(poses, self.skeleton, self.drivers, frames)
         return poses
 
 
+def _pose(poses: Poses, skeleton: Skeleton, tracks: list[Track], frames: Array) -> None:
+    """Write what the tracks play at the frames into `poses`."""
+    by_mode: dict[str, list[Track]] = {}
+    for track in tracks:
+        by_mode.setdefault(track.owner_order or track.mode, []).append(track)
+    for mode, alike in by_mode.items():
+        values = np.nan_to_num(together.played(alike, frames), copy=False)
+        if mode in modes.VECTORS:
+            target = poses.locations if mode == modes.LOCATION else poses.scales
+        else:
+            quats = modes.to_quats(mode, values)
+            target, values = poses.rotations, np.where(planar.dot(quats, quats) > 0.5, quats, _NO_ROTATION)
+        pairs = [(joint, row) for row, track in enumerate(alike) for joint in skeleton.moved_by(track.joint)]
+        joints, rows = np.array(pairs).T
+        target[joints] = values.transpose(1, 2, 0)[rows]
+
+
 def largest_tip_movement(before: Clip, after: Clip, frames: Array) -> float:
-    """Between two clips on one skeleton, by forward kinematics alone: constraints are not solved."""
+    """When some of a clip's tracks are replaced, by forward kinematics alone: constraints are not solved."""
     assert before.skeleton
+    known = {id(track) for track in (*before.fixed, *before.tracks)}
+    changed = [track for track in after.drivers if id(track) not in known]
     largest = 0.0
     for start in range(0, len(frames), _BLOCK):
-        old, new = (before.skeleton.tips(clip.poses(frames[start : start + _BLOCK])) for clip in (before, after))
+        block = frames[start : start + _BLOCK]
+        poses = before.poses(block)
+        old = before.skeleton.tips(poses)
+        _pose(poses, before.skeleton, changed, block)
+        new = before.skeleton.tips(poses)
         largest = max(largest, float(np.linalg.norm(new - old, axis=-1).max()))
     return largest

@@ -69,7 +69,7 @@ def _in_place_of(old: Channel, new: Channel) -> tuple[Channel, Array, Array]:
         match, same, before, origin = np.arange(len(old)), np.ones(len(old), bool), old.values, old.origin
     else:
         match = np.maximum(old.segments(new.times), 0)
-        same, before = old.times[match] == new.times, old.values[match]
+        same, before = old.times[match] == new.times, old.values[..., match]
         origin = np.where(same, old.origin[match], NEW)
     kinds = new.interpolation
     if new.times[-1] >= old.times[-1] and old.interpolation[-1] == CONSTANT:
@@ -122,9 +122,17 @@ def _straighten_first_segment(channel: Channel) -> None:
     channel.shaped[:2] = True
 
 
+def cover(pieces: list[Channel], channel: Channel) -> bool:
+    """Whether the pieces are a single one, that leaves nothing of the channel."""
+    return len(pieces) == 1 and pieces[0].times[0] <= channel.times[0] and pieces[0].times[-1] >= channel.times[-1]
+
+
 def spliced(channel: Channel, pieces: list[Channel]) -> Channel:
-    """`channel` with the stretch under each piece replaced by it. The pieces are stored, in order, and do not touch."""
-    if len(pieces) == 1 and pieces[0].times[0] <= channel.times[0] and pieces[0].times[-1] >= channel.times[-1]:
+    """`channel` with the stretch under each piece replaced by it. The pieces are stored, in order, and do not touch.
+
+    If they `cover` it, both may be stacks.
+    """
+    if cover(pieces, channel):
         return _extrapolating_like(channel, _in_place_of(channel, pieces[0])[0])
     firsts, lasts = np.array([p.times[0] for p in pieces]), np.array([p.times[-1] for p in pieces])
     old = with_keys_at(channel, np.concatenate([firsts, lasts])).stored()

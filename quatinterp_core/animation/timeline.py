@@ -9,8 +9,8 @@ import numpy as np
 from ..algebra import planar
 from ..algebra.checks import Array
 from . import modes
-from .channel import LINEAR, single
-from .track import FrameRange, Track, runs
+from .channel import single
+from .track import FrameRange, Track
 
 KEY_GAP = 0.02  # frames; Blender merges keys that are within half of this
 
@@ -31,8 +31,9 @@ class Timeline:
     def of(cls, track: Track, frame_range: FrameRange | None) -> Timeline:
         if frame_range is None:
             # Slerp takes the short way whatever the signs, so they are taken as it plays them.
-            slerps = track.spherical and track.keyed[0].interpolation[0] == LINEAR
-            return cls(track.times, track.play(track.times) if slerps else track.values, track.cuts, ~track.cuts)
+            return cls(
+                track.times, track.play(track.times) if track.is_polyline else track.values, track.cuts, ~track.cuts
+            )
         bounds = single(np.clip(np.array(frame_range, float), track.times[0], track.times[-1]))
         nearest = track.times[np.abs(track.times - bounds[:, None]).argmin(axis=1)]
         bounds = np.where(np.abs(nearest - bounds) < KEY_GAP, nearest, bounds)
@@ -65,14 +66,24 @@ def grid(first: float, last: float, step: float, origin: float, keep: Array) -> 
     return np.union1d(frames[clear], keep)
 
 
-def hold_ends(mode: str, times: Array, values: Array, shortest: float) -> Array:
-    """The indices of the first and last key of each hold that lasts at least `shortest` frames."""
+def at_hold_ends(mode: str, times: Array, values: Array, shortest: float) -> Array:
+    """Which keys begin or end a hold of at least `shortest` frames. `values` is `(components, tracks, keys)`."""
     quats = values / 2 if mode in modes.VECTORS else modes.to_quats(mode, values)
-    steps = 2 * planar.length(np.diff(quats, axis=1))
+    steps = 2 * planar.length(np.diff(quats))
     if modes.angle_rows(mode):
-        steps = np.maximum(steps, np.abs(np.diff(values[modes.angle_rows(mode)], axis=1)).max(axis=0))
-    holds = np.array(runs(steps <= _STILL), int).reshape(-1, 2)
-    first, last = holds.T
-    around = np.pad(steps, 1)
-    real = (np.maximum(around[first], around[last + 1]) >= _LEAVES) & (times[last] - times[first] >= shortest - KEY_GAP)
-    return holds[real & (2 * planar.length(quats[:, last] - quats[:, first]) <= _LEAVES)].ravel()
+        steps = np.maximum(steps, np.abs(np.diff(values[modes.angle_rows(mode)])).max(axis=0))
+    tracks, edges = np.nonzero(np.diff(steps <= _STILL, prepend=False, append=False))
+    track, first, last = tracks[::2], edges[::2], edges[1::2]
+    around = np.zeros((len(steps), len(times) + 1))
+    around[:, 1:-1] = steps
+    real = np.maximum(around[track, first], around[track, last + 1]) >= _LEAVES
+    real &= times[last] - times[first] >= shortest - KEY_GAP
+    real &= 2 * planar.length(quats[:, track, last] - quats[:, track, first]) <= _LEAVES
+    ends = np.zeros(values.shape[1:], bool)
+    ends[track[real], first[real]] = ends[track[real], last[real]] = True
+    return ends
+
+
+def hold_ends(mode: str, times: Array, values: Array, shortest: float) -> Array:
+    """The indices of one track's keys that are `at_hold_ends`."""
+    return np.flatnonzero(at_hold_ends(mode, times, values[:, None], shortest))

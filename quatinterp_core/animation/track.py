@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import cos
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ..algebra.signs import odd_so_far
 from ..curves import sphere
 from . import modes
 from .channel import CONSTANT, LINEAR, Channel, stacked
-from .editing import spliced
+from .editing import cover, spliced
 from .names import Place
 
 FrameRange = tuple[float, float]
@@ -92,6 +93,11 @@ class Track:
     def is_rotation(self) -> bool:
         return self.mode not in modes.VECTORS
 
+    @property
+    def is_polyline(self) -> bool:
+        """Whether it is a linear sampler, which plays straight lines or great arcs from key to key."""
+        return self.spherical and self.keyed[0].interpolation[0] == LINEAR
+
     @cached_property
     def aligned(self) -> bool:
         """Whether all channels are keyed on the same frames."""
@@ -115,9 +121,18 @@ class Track:
         return modes.to_quats(self.mode, self.values)
 
     @cached_property
+    def _least_agreement(self) -> float:
+        """The smallest dot product of successive `quats`."""
+        return float(planar.dot(self.quats[:, :-1], self.quats[:, 1:]).min(initial=1))
+
+    def steps_within(self, angle: float) -> bool:
+        """Whether these are quaternions that turn by less than `angle` from each key to the next, signs included."""
+        return self.mode == modes.QUATERNION and self._least_agreement > cos(angle / 2)
+
+    @cached_property
     def cuts(self) -> Array:
         """Which segments between `times` are stepped: in every channel, or in one that then jumps."""
-        if all(channel.interpolation.min() > CONSTANT for channel in self.keyed):
+        if self.is_polyline or all(channel.interpolation.min() > CONSTANT for channel in self.keyed):
             return np.zeros(len(self.times) - 1, bool)
         every, jumps = np.ones(len(self.times) - 1, bool), np.zeros(len(self.times) - 1, bool)
         for channel, values in zip(self.channels, self.values, strict=True):
@@ -151,8 +166,7 @@ class Track:
 
     def play(self, t: Array) -> Array:
         """The components at the frames `t`, within one lap."""
-        slerps = self.spherical and self.mode == modes.QUATERNION and self.keyed[0].interpolation[0] == LINEAR
-        if slerps and len(self.times) > 1:
+        if self.is_polyline and self.mode == modes.QUATERNION and len(self.times) > 1:
             key = self.times[1:-1].searchsorted(t, "right")
             u = np.clip((t - self.times[key]) / (self.times[1:] - self.times[:-1])[key], 0, 1)
             # Players go by the sign of the dot product, however near to half a turn the step is.
@@ -173,11 +187,12 @@ class Track:
     def invalid_keys(self) -> Array:
         """The frames of keys that are no rotation: not finite, a zero quaternion, or an angle about no axis."""
         # Values come first, since a bad one spoils the automatic handles around it too.
-        for names in (("values",), ("left_values", "right_values")):
+        parts = (("values",), ("left_values", "right_values"))
+        for names in parts[:1] if self.is_polyline else parts:
             finite = np.isfinite(np.concatenate([getattr(c, name) for name in names for c in self.keyed]))
             if not finite.all():
                 return np.unique(np.concatenate([c.times for c in self.keyed] * len(names))[~finite])
-        if not len(self.values[modes.direction_rows(self.mode)]):
+        if not self.rest[modes.direction_rows(self.mode)]:
             return np.zeros(0)
         empty = ~(planar.length(self.values[modes.direction_rows(self.mode)]) >= 1e-12)
         return self.times[empty & (self.values[0] != 0) if self.mode == modes.AXIS_ANGLE else empty]
@@ -199,6 +214,10 @@ class Track:
         """The track with the part under each piece replaced. A component gains a channel only if it has to move."""
         channels: list[Channel | None] = []
         stacks = [Channel.through(p.times, p.values, p.arriving, p.leaving, kind).stored() for p in pieces]
+        stack = stacked(self.keyed) if len(self.keyed) == len(self.channels) else None
+        if stack is not None and cover(stacks, stack):
+            whole = spliced(stack, stacks)
+            return self.with_channels([whole.row(i) for i in range(len(self.channels))])
         for i, (channel, rest) in enumerate(self._components()):
             if channel is None and not any(piece.moves(i, rest) for piece in pieces):
                 channels.append(None)
@@ -227,5 +246,6 @@ def _same_frames(one: Array, other: Array) -> bool:
 
 def runs(mask: Array) -> list[tuple[int, int]]:
     """The first and last key of each run of true segments."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    padded = np.concatenate([[False], mask, [False]])
+    edges = np.flatnonzero(padded[1:] != padded[:-1])
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))

@@ -44,13 +44,14 @@ class Plan:
     warnings: list[str] = field(default_factory=list)
     timing_lost: tuple[float, float] | None = None  # the angle by which the animator's timing is missed, and the frame
     same_rate: bool = False  # its result is final, and at the rate that the track was given in
+    probes_tell_change: bool = False  # they are what the given track plays, wherever the result can be furthest from it
 
     def _played_at_probes(self, written: Track) -> tuple[Change, Array | None]:
         """How far `written` plays from the probes; and what it plays there, if they are its `quarters`."""
         times, wanted = (
             np.concatenate(part, axis=-1) if part[1:] else part[0] for part in zip(*self.probes, strict=True)
         )
-        at_quarters = np.array_equal(times, change.quarters(written.times))
+        at_quarters = not written.is_polyline and np.array_equal(times, change.quarters(written.times))
         played = change.played_at_quarters(written) if at_quarters else written.play(times)
         return change.between(written, times, wanted, played), played if at_quarters else None
 
@@ -62,9 +63,11 @@ class Plan:
         """Note its error, and its change from the given track if the same samples tell that."""
         error, played = self._played_at_probes(written)
         run.note_error(written, error)
+        given = run.given[written.address]
+        if self.probes_tell_change and np.isfinite(error.angle) and not _has_errors(written):
+            run.measured[written.address] = error
         if played is None:
             return
-        given = run.given[written.address]
         comparable = self.same_rate and not given.spherical
         if (
             comparable
@@ -79,6 +82,8 @@ class Plan:
         track = self.track
         run.warn(track, self.warnings)
         if not self.pieces:
+            return track
+        if only_if_fewer and sum(len(piece.times) for piece in self.pieces) >= len(track.times):
             return track
         written = track.with_pieces(self.pieces, LINEAR if style.linear else BEZIER)
         if only_if_fewer and written.key_count >= track.key_count:

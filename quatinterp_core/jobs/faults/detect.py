@@ -148,7 +148,7 @@ def _within(faults: list[Fault], frame_range: FrameRange | None) -> list[Fault]:
 
 def left_in(track: Track, frame_range: FrameRange | None) -> list[Fault]:
     """What is wrong or doubtful in a track of valid keys, and is not for repair to mend."""
-    gentle = track.aligned and steps.gentle(track.mode, track.values, _JUMP_ANGLE)
+    gentle = repair.is_gentle(track, _JUMP_ANGLE)
     faults = [] if gentle else _spins(track) + _detours(track) + _sudden_steps(track)
     return _within(faults + _seam(track) + _strip_seams(track), frame_range)
 

@@ -13,7 +13,7 @@ from ...algebra import planar
 from ...algebra.checks import Array, Like, real_array
 from ...algebra.signs import odd_so_far
 from ...animation import modes, steps
-from ...animation.channel import CONSTANT, LINEAR, Channel
+from ...animation.channel import CONSTANT, Channel
 from ...animation.editing import with_keys_at
 from ...animation.names import frame_text
 from ...animation.steps import BAKED_WITHIN
@@ -138,11 +138,16 @@ def _mended_once(track: Track, scope: _Scope) -> tuple[Track, dict[float, str], 
     return track.with_channels(channels) if kinds else track, kinds, bool(twinned.sum() % 2)
 
 
+def is_gentle(track: Track, limit: float) -> bool:
+    """Whether its keys, as they are spelled, step by less than `limit`: a quick way to rule out a step's faults."""
+    return track.aligned and (track.steps_within(limit) or steps.gentle(track.mode, track.values, limit))
+
+
 def find(
     track: Track, spins: bool = False, frame_range: FrameRange | None = None, baked_only: bool = False
 ) -> tuple[Track, list[Fault], bool]:
     """The repaired track, the faults mended, and whether the last key became its twin."""
-    if track.aligned and steps.gentle(track.mode, track.values, _NEEDS_NO_REPAIR):
+    if is_gentle(track, _NEEDS_NO_REPAIR):
         return track, [], False
     scope = _Scope(spins, frame_range, baked_only)
     kinds: dict[float, str] = {}
@@ -154,7 +159,7 @@ def find(
         ends_on_twin ^= toggled
         if not found or (track.mode == modes.QUATERNION and track.aligned):
             break
-    note = _LINEAR_FLIP if track.spherical and track.keyed[0].interpolation[0] == LINEAR else ""
+    note = _LINEAR_FLIP if track.is_polyline else ""
     return track, [Fault.at(track.place, kinds[frame], frame, note=note) for frame in sorted(kinds)], ends_on_twin
 
 
