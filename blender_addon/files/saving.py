@@ -124,7 +124,7 @@ def _lay_out(found: list[takes.Take]) -> dict[str, int]:
 
 
 def as_gltf(scene: Scene) -> tuple[GltfSource, list[str]]:
-    """The scene with an animation for each take, sampled on every frame; and warnings."""
+    """The scene with an animation for each take, sampled on every frame where it moves; and warnings."""
     _leave_edit_mode()
     found, warnings = takes.find(scene)
     takes.clear(scene)
@@ -155,4 +155,5 @@ def as_gltf(scene: Scene) -> tuple[GltfSource, list[str]]:
     source = GltfSource(document)
     source.fps = fps
     Asset(source).fix_flips()  # the exporter takes its signs from matrices
+    source.collapse_still_channels()
     return source, warnings

@@ -32,3 +32,8 @@ def play(path, rate):
         samples = np.fromfile(Path(folder, "samples")).reshape(-1, 4)
     parts = np.split(samples, np.cumsum([count for *_, count in tracks])[:-1])
     return {(clip, node): part for (clip, node, _), part in zip(tracks, parts, strict=True)}
+
+
+def movement(before, after, rate):
+    """How far any node or vertex moved "on_frames" and "between" them, and each clip's two "durations"."""
+    return _run("movement.js", before, after, rate)

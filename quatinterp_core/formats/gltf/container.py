@@ -24,6 +24,7 @@ class Document:
     buffers: list[bytes | None]  # None for one whose data an extension provides
     folder: Path | None = None  # where its relative URIs start
     other_chunks: list[tuple[bytes, bytes]] = field(default_factory=list)
+    binary: bool = True  # whether it was read from a .glb
 
     def items(self, name: str) -> list[Json]:
         return self.json.get(name, [])
@@ -109,7 +110,7 @@ def read(path: Path) -> Document:
     buffers = [
         _buffer(b, f"buffer {i}", path.parent, None if i else stored) for i, b in enumerate(root.get("buffers", []))
     ]
-    return Document(root, buffers, path.parent.absolute(), chunks)
+    return Document(root, buffers, path.parent.absolute(), chunks, binary)
 
 
 def _sidecar(path: Path, number: int, data: bytes) -> Path:
@@ -144,6 +145,7 @@ def _encoded(root: Json, compact: bool) -> bytes:
             root,
             ensure_ascii=False,
             allow_nan=False,
+            check_circular=False,
             separators=(",", ":") if compact else None,
             indent=None if compact else 1,
         )
@@ -162,13 +164,46 @@ def _glb(text: bytes, chunks: list[tuple[bytes, bytes]]) -> bytes:
     return struct.pack("<4sII", _MAGIC, 2, len(body) + 12) + body
 
 
+def size(document: Document) -> int:
+    """The bytes that it takes in the container that it came in, with its buffers but no other linked files."""
+    described = [dict(buffer) for buffer in document.items("buffers")]
+    chunks, beside = list(document.other_chunks), 0
+    for i, (buffer, data) in enumerate(zip(described, document.buffers, strict=True)):
+        if data is None:
+            continue
+        buffer["byteLength"] = len(data)
+        if document.binary and i == 0:
+            buffer.pop("uri", None)
+            chunks.append((_BIN, data))
+        elif buffer.get("uri", "").startswith("data:"):
+            buffer["uri"] = _data_uri(buffer["uri"], data)
+        else:
+            beside += len(data)
+    text = _encoded(document.json | ({"buffers": described} if described else {}), document.binary)
+    return beside + len(_glb(text, chunks) if document.binary else text)
+
+
+def _data_uri(old: str, data: bytes) -> str:
+    media = "gltf-buffer" if "gltf-buffer" in old[:40] else "octet-stream"
+    return f"data:application/{media};base64,{base64.b64encode(data).decode()}"
+
+
+def _plain_tables(root: Json) -> Json:
+    """The long tables, in a file without extensions. They then hold no URI, and need be neither copied nor searched."""
+    names = () if root.get("extensionsUsed") else ("accessors", "animations", "bufferViews")
+    return {name: root[name] for name in names if name in root}
+
+
 def write(document: Document, path: Path) -> list[str]:
     """The file at `path` is replaced last, and in one step, so it is always whole and matches its buffers.
 
     Returns warnings about the files that it names.
     """
     binary, stale = _is_glb(path), _own_sidecars(path)
-    root = json.loads(_encoded(document.json, True))  # a copy, which also refuses bad JSON before anything is written
+    if not binary or len(document.buffers) > 1:
+        _encoded(document.json, True)  # refuses bad JSON before any buffer is written
+    tables = _plain_tables(document.json)
+    root = json.loads(_encoded(document.json | dict.fromkeys(tables), True))  # a copy, whose URIs can be changed
     chunks = []
     for i, (buffer, data) in enumerate(zip(root.get("buffers", []), document.buffers, strict=True)):
         if data is None:
@@ -178,14 +213,13 @@ def write(document: Document, path: Path) -> list[str]:
             buffer.pop("uri", None)
             chunks.append((_BIN, data))
         elif buffer.get("uri", "").startswith("data:"):
-            media = "gltf-buffer" if "gltf-buffer" in buffer["uri"][:40] else "octet-stream"
-            buffer["uri"] = f"data:application/{media};base64,{base64.b64encode(data).decode()}"
+            buffer["uri"] = _data_uri(buffer["uri"], data)
         else:
             sidecar = _sidecar(path, i, data)
             buffer["uri"] = quote(sidecar.name)
             stale.discard(sidecar)
     warnings = linked.carry_along(root, document.folder, path.parent) if document.folder else []
-    text = _encoded(root, binary)
+    text = _encoded(root | tables, binary)
     write_whole(path, _glb(text, chunks + document.other_chunks) if binary else text)
     for sidecar in stale:
         discard(sidecar)

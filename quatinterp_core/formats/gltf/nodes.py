@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...algebra.checks import real_array
+from ...algebra.checks import Array, real_array
 from ...animation.skeleton import Joint, Skeleton
 from . import schema
 from .container import Document
@@ -37,12 +37,15 @@ def _order(document: Document) -> list[tuple[int, int]]:
     return order
 
 
-def _joint(document: Document, index: int, parent: int) -> Joint:
+def rest_value(document: Document, index: int, name: str) -> Array:
+    """A node's own translation, rotation, scale or matrix, in glTF's order."""
+    node, default = document.items("nodes")[index], _DEFAULTS[name]
+    return real_array(f"node {index}: {name}", node.get(name, default), (len(default),)).reshape(len(default))
+
+
+def _joint(document: Document, index: int, parent: int, points: Array | None) -> Joint:
     node = document.items("nodes")[index]
-    own = {
-        name: real_array(f"node {index}: {name}", node.get(name, default), (len(default),)).reshape(len(default))
-        for name, default in _DEFAULTS.items()
-    }
+    own = {name: rest_value(document, index, name) for name in _DEFAULTS}
     rotation = np.roll(own["rotation"], 1) if own["rotation"].any() else (1.0, 0.0, 0.0, 0.0)
     return Joint(
         name_of(document, "nodes", index),
@@ -52,9 +55,10 @@ def _joint(document: Document, index: int, parent: int) -> Joint:
         tuple(np.divide(rotation, np.linalg.norm(rotation))),
         tuple(own["scale"]),
         own["matrix"].reshape(4, 4).T if "matrix" in node else None,
+        points=points,
     )
 
 
-def skeleton(document: Document) -> Skeleton:
+def skeleton(document: Document, points: dict[int, Array]) -> Skeleton:
     """A joint for every node, whose key is the node's index."""
-    return Skeleton(tuple(_joint(document, index, parent) for index, parent in _order(document)))
+    return Skeleton(tuple(_joint(document, index, parent, points.get(index)) for index, parent in _order(document)))

@@ -123,7 +123,9 @@ def _describe(accessor: Json, data: Array, key: str) -> None:
     for name in ("bufferView", "byteOffset", "sparse", "normalized", "min", "max"):
         accessor.pop(name, None)
     component = next(code for code, dtype in accessors.DTYPES.items() if np.dtype(dtype) == data.dtype)
-    accessor.update(componentType=component, count=len(data), type="SCALAR" if key == "input" else "VEC4")
+    accessor.update(
+        componentType=component, count=len(data), type="SCALAR" if key == "input" else f"VEC{data.shape[1]}"
+    )
     if component != accessors.FLOAT:
         accessor["normalized"] = True
     if bounded:
@@ -133,10 +135,10 @@ def _describe(accessor: Json, data: Array, key: str) -> None:
 def _assign_accessors(document: Document, slots: list[Slot], freed: set[int]) -> list[tuple[Json, bytes]]:
     """Point each slot at an accessor for its data, sharing where the data is the same."""
     table, spare = document.items("accessors"), set(freed)
-    known: dict[tuple[str, str, bytes], int] = {}
+    known: dict[tuple[int, str, bytes], int] = {}
     pending = []
     for sampler, key, data in slots:
-        content, old = (key, data.dtype.str, data.tobytes()), int(sampler[key])
+        content, old = (data.shape[1], data.dtype.str, data.tobytes()), int(sampler[key])
         if old in spare or content not in known:
             if old not in spare:
                 table.append({})

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +20,7 @@ from .schema import Json
 
 TRANSFORMS = ("translation", "rotation", "scale")
 _KINDS = {"STEP": CONSTANT, "LINEAR": LINEAR, "CUBICSPLINE": BEZIER}
-_SCALAR_FIRST, _SCALAR_LAST = [3, 0, 1, 2], [1, 2, 3, 0]
+_SCALAR_FIRST = [3, 0, 1, 2]
 
 
 @dataclass(frozen=True)
@@ -33,8 +35,7 @@ class Sampler:
     tangents: Array | None  # (keys, 2, 4): in and out, per second, for CUBICSPLINE
 
 
-@dataclass(frozen=True)
-class Link:
+class Link(NamedTuple):
     """One channel of an animation, by indices."""
 
     animation: int
@@ -117,14 +118,22 @@ class Reader:
         return Track(Place(*names, link.path), mode, tuple(channels), (rest,) * 3, link, link.node, spherical=True)
 
 
-def _channels(interpolation: str, times: Array, values: Array, tangents: Array | None, rate: float) -> list[Channel]:
-    frames = times * rate
+@lru_cache(maxsize=4)  # the samplers of one animation mostly share their times
+def _timing(seconds: bytes, rate: float, kind: int) -> tuple[Array, Array, Array, Array]:
+    """The frames of keys at these times; and their `interpolation`, `origin` and `shaped`, as a channel has them."""
+    frames = np.frombuffer(seconds) * rate
     whole = np.round(frames)
     snapped = np.where(np.abs(frames - whole) <= 1e-5 + 3e-7 * frames, whole, frames)
     frames = snapped if (snapped[1:] > snapped[:-1]).all() else frames
+    timing = frames, np.full(len(frames), kind, np.uint8), np.arange(len(frames)), np.zeros(len(frames), bool)
+    for array in timing:
+        array.flags.writeable = False
+    return timing
+
+
+def _channels(interpolation: str, times: Array, values: Array, tangents: Array | None, rate: float) -> list[Channel]:
+    frames, kinds, origin, unshaped = _timing(times.tobytes(), rate, _KINDS[interpolation])
     if tangents is None:
-        kinds, origin = np.full(len(frames), _KINDS[interpolation], np.uint8), np.arange(len(frames))
-        unshaped = np.zeros(len(frames), bool)
         return [Channel(frames, v, frames, v, frames, v, kinds, origin, unshaped) for v in values.T]
     with np.errstate(invalid="ignore"):
         return [Channel.through(frames, own, *slopes / rate) for own, slopes in zip(values.T, tangents.T, strict=True)]
@@ -134,18 +143,3 @@ def to_track(sampler: Sampler, rate: float, link: Link) -> Track:
     channels = _channels(sampler.interpolation, sampler.times, sampler.quats, sampler.tangents, rate)
     place = Place(sampler.animation, sampler.node, "rotation")
     return Track(place, modes.QUATERNION, tuple(channels), (1.0, 0.0, 0.0, 0.0), link, link.node, spherical=True)
-
-
-def from_track(track: Track, old: Track, sampler: Sampler, rate: float) -> tuple[str, Array, Array]:
-    """The interpolation, the times and the outputs in glTF's order, for a track made from `sampler` by way of `old`."""
-    match = np.minimum(old.times.searchsorted(track.times), len(old.times) - 1)
-    times = np.where(old.times[match] == track.times, sampler.times[match], track.times / rate).astype("<f4")
-    if not (times[1:] > times[:-1]).all():
-        raise ValueError(f"{track.place}: float32 seconds cannot hold keys this close together; use a larger step")
-    interpolation = next(name for name, kind in _KINDS.items() if kind == track.keyed[0].interpolation[0])
-    values = track.values.T
-    if interpolation == "CUBICSPLINE":
-        arriving, leaving = np.array([channel.slopes() for channel in track.keyed]).transpose(1, 2, 0) * rate
-        arriving[0] = leaving[-1] = 0
-        values = np.stack([arriving, values, leaving], axis=1).reshape(-1, 4)
-    return interpolation, times[:, None], values[:, _SCALAR_LAST]

@@ -2,25 +2,22 @@
 
 from __future__ import annotations
 
-import json
-from collections import Counter
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-
-import numpy as np
 
 from ...animation.clip import Clip, Style
 from ...animation.rates import guess_rate
 from ...animation.selection import matches
 from ...animation.track import Track
-from ...jobs.running import Outcome
+from ...jobs.running import Outcome, tracks_of
 from ..source import Patterns, Source
-from . import accessors, container, nodes, rewrite, samplers
+from . import accessors, container, editing, keys, meshes, nodes, references, samplers, still
 from .container import Document
-from .samplers import Link
+from .keys import Edits, Keys
+from .samplers import Link, Sampler
 
-_STYLE = Style(linear=True, any_time=True)
+_STYLE = Style(linear=True, any_time=True, quantizes=True)
+_RETARGETED = "VRMC_vrm_animation"  # its clips play on other models, whose rest poses differ
 
 
 class GltfSource(Source):
@@ -28,11 +25,24 @@ class GltfSource(Source):
 
     def __init__(self, document: Document) -> None:
         self._adopt(document)
+        _ = self.rotations  # a file that cannot be read is refused at once
 
     def _adopt(self, document: Document) -> None:
-        links, reader = samplers.links(document), samplers.Reader(document)
-        self.rotations = {link: reader.rotation(link) for link in links if link.path == "rotation"}
-        self._document, self._links, self._reader = document, links, reader
+        self._document, self._reader = document, samplers.Reader(document)
+        for name in ("_links", "rotations", "_size"):
+            vars(self).pop(name, None)
+
+    @cached_property
+    def _links(self) -> list[Link]:
+        return samplers.links(self._document)
+
+    @cached_property
+    def rotations(self) -> dict[Link, Sampler]:
+        return {link: self._reader.rotation(link) for link in self._links if link.path == "rotation"}
+
+    @cached_property
+    def _size(self) -> int:
+        return container.size(self._document)
 
     @cached_property
     def fps(self) -> float:
@@ -50,45 +60,72 @@ class GltfSource(Source):
         for link in self._links:
             if link.animation in chosen and link.path in paths:
                 chosen[link.animation].append(link)
-        skeleton, clips = nodes.skeleton(document) if whole else None, []
+        corners, unmeasured = meshes.points(document, self._links) if points else ({}, ())
+        skeleton, clips = nodes.skeleton(document, corners) if whole else None, []
         for index, links in chosen.items():
             tracks = [self._track(link) for link in links]
             start = min((float(track.times[0]) for track in tracks), default=0.0)
             end = max((float(track.times[-1]) for track in tracks), default=0.0)
             free = tuple(track for track in tracks if matches(track.place.bone, bones))
             fixed = tuple(track for track in tracks if whole and not matches(track.place.bone, bones))
-            clips.append(Clip(names[index], self.fps, start, end, _STYLE, free, fixed, skeleton))
+            clip = Clip(
+                names[index],
+                self.fps,
+                start,
+                end,
+                _STYLE,
+                free,
+                fixed,
+                skeleton,
+                metres_per_unit=1.0,
+                unmeasured=unmeasured,
+            )
+            clips.append(clip)
         return clips
 
+    def _keys_of(self, outcome: Outcome, link: Link, old: Track, new: Track) -> Keys:
+        component = keys.SHORT if new.quantized else accessors.FLOAT
+        if new is outcome.repaired.get(link):  # negated integers are still exact, but new poses are not
+            output = samplers.sampler_json(self._document, link)["output"]
+            component = self._document.items("accessors")[int(output)]["componentType"]
+        seconds = self.rotations[link].times if new.is_rotation else self._reader.keys(link, "VEC3")[1]
+        return keys.from_track(new, old, seconds, outcome.clips[0].fps, component)
+
+    def _with_still_channels_collapsed(self, outcome: Outcome, edits: Edits) -> Edits:
+        """The report's counts become those of the file."""
+        document, report = self._document, outcome.report
+        stored, given = still.stored_keys(self._reader, self._links), tracks_of(outcome.before)
+        links = [link for link in stored if link in given]
+        skipped = {(skip.action, skip.bone) for skip in report.skipped}
+        chosen = [link for link in links if (given[link].place.action, given[link].place.bone) not in skipped]
+        may_drop = references.all_known(document) and _RETARGETED not in references.extension_names(document)
+        edits = edits | still.after_reducing(document, stored, edits, chosen, may_drop)
+        written = [edits.get(link, stored[link]) for link in links]
+        report.tracks, report.tracks_changed = len(links), len(edits)
+        report.keys_before = sum(len(stored[link].times) for link in links)
+        report.keys_after = sum(len(own.times) for own in written if own)
+        return edits
+
+    def _edit(self, edits: Edits, compact: bool) -> None:
+        document = editing.edited(self._document, self._links, edits, compact)
+        if document is not self._document:
+            self._adopt(document)
+
     def write(self, outcome: Outcome) -> None:
-        if not outcome.changed:
-            return
-        document = replace(
-            self._document, json=json.loads(json.dumps(self._document.json)), buffers=list(self._document.buffers)
-        )
-        users = Counter((link.animation, link.sampler) for link in self._links)
-        slots: list[rewrite.Slot] = []
+        edits: Edits = {}
         for old, new in outcome.changed:
-            link = new.address
-            assert isinstance(link, Link)
-            animation, sampler = document.items("animations")[link.animation], samplers.sampler_json(document, link)
-            users[link.animation, link.sampler] -= 1
-            if users[link.animation, link.sampler]:  # other channels still need the sampler as it is
-                animation["channels"][link.channel]["sampler"] = len(animation["samplers"])
-                animation["samplers"].append(sampler := dict(sampler))
-            interpolation, times, values = samplers.from_track(new, old, self.rotations[link], outcome.clips[0].fps)
-            if interpolation != sampler.get("interpolation", "LINEAR"):
-                sampler["interpolation"] = interpolation
-            if not np.array_equal(times[:, 0], self.rotations[link].times):
-                slots.append((sampler, "input", times))
-            # Negated integers are still exact, but new poses are not.
-            only_respelled = new is outcome.repaired.get(link)
-            stored_as = document.items("accessors")[int(sampler["output"])]["componentType"]
-            slots.append(
-                (sampler, "output", accessors.encoded(values, stored_as if only_respelled else accessors.FLOAT))
-            )
-        rewrite.replace(document, slots)
-        self._adopt(document)
+            assert isinstance(new.address, Link)
+            edits[new.address] = self._keys_of(outcome, new.address, old, new)
+        if outcome.changed_vectors:
+            edits = self._with_still_channels_collapsed(outcome, edits)
+        self._edit(edits, outcome.compacts)
+
+    def collapse_still_channels(self) -> None:
+        """Leave one key in each channel that an exporter sampled on every frame though it never moves."""
+        self._edit(still.after_sampling(self._document, still.stored_keys(self._reader, self._links)), compact=True)
+
+    def size(self) -> int:
+        return self._size
 
     def save(self, path: Path) -> list[str]:
         return container.write(self._document, path)
