@@ -12,13 +12,16 @@ from bpy.types import Action, Scene
 
 from quatinterp_core.animation.selection import matches
 from quatinterp_core.formats import asset
+from quatinterp_core.formats.fbx.source import open_fbx
 from quatinterp_core.jobs import fix, reduce, resample
 from quatinterp_core.jobs.options import BaseOptions
+from quatinterp_core.jobs.reducing import lengths
 from quatinterp_core.jobs.report import Report
 from quatinterp_core.jobs.running import Outcome
 from quatinterp_core.jobs.table import JOBS, Job
 
 from ..scene import applying, takes, timing
+from ..scene.source import metres_per_unit
 from . import loading, saving
 from .settings import Intent, Settings, warn_if_nothing_matched
 from .suffixes import suffix
@@ -58,7 +61,7 @@ def _before_sampling(job: Job, options: BaseOptions) -> tuple[Job, BaseOptions]:
     """What to do in the scene if an exporter then samples every frame. Thinning keys first would only lose accuracy."""
     if not job.thins(options):
         return job, options
-    if options.allowed_change is None:
+    if options.allowed_change is None and not isinstance(options, reduce.Options):
         return job, _without(options, "tolerance")
     repair = JOBS["fix"]  # all that is left of a job that keeps the motion
     return repair, replace(repair.options(), **repair.command_defaults)  # type: ignore[arg-type]
@@ -72,6 +75,21 @@ def _after_sampling(job: Job, options: BaseOptions) -> tuple[Job, BaseOptions]:
     return job, _without(options, "fps")
 
 
+def _in_scene_units(options: BaseOptions, source: Path, scene: Scene) -> BaseOptions:
+    """A bare distance is in the source's units, which an import may change. An export keeps the scene's numbers."""
+    if not isinstance(options, reduce.Options) or options.distance is None:
+        return options
+    number, unit = lengths.parse(options.distance)
+    if unit == "%" or not (unit or suffix(source) == ".fbx"):
+        return options
+    length = options.distance if unit else f"{number * _metres_per_fbx_unit(source)}m"
+    return replace(options, distance=lengths.in_units(length, metres_per_unit(scene), 0.0))
+
+
+def _metres_per_fbx_unit(source: Path) -> float:
+    return open_fbx(source).metres_per_unit or 0.01
+
+
 def _add_thinning(report: Report, thinned: Report) -> None:
     """The counts and the fit are those of the keys in the file.
 
@@ -81,7 +99,7 @@ def _add_thinning(report: Report, thinned: Report) -> None:
     report.tracks_changed = thinned.tracks_changed or min(report.tracks_changed, thinned.tracks)
     report.keys_before, report.keys_after = thinned.keys_before, thinned.keys_after
     report.max_error, report.max_error_at = thinned.max_error, thinned.max_error_at
-    report.max_tip_movement = thinned.max_tip_movement
+    report.max_tip_movement, report.max_tip_movement_at = thinned.max_tip_movement, thinned.max_tip_movement_at
     if thinned.max_change > report.max_change:
         report.max_change_at = thinned.max_change_at
     report.max_change = min(report.max_change + thinned.max_change, pi)
@@ -143,6 +161,7 @@ def convert(
         raise ValueError(f"Blender cannot write a {suffix(target)}, which can be made only from glTF: write a .glb")
     loaded = loading.load(source, _intent(options, settings))
     scene, fps = loaded.scene, timing.rate_of(loaded.scene)
+    options = _in_scene_units(options, source, scene)
     keeps_keys = target is None or suffix(target) == ".blend"
     if target and keeps_keys:
         loading.refuse_newer_blend(source)
@@ -156,5 +175,8 @@ def convert(
         outcome.report.warnings.append(f"Blender adds a node above the root bone, which changes its path: {added}")
     warn_if_nothing_matched(outcome.report, settings)
     if target:
+        source_bytes = source.stat().st_size
         _WRITERS[suffix(target)](_Work(scene, source, target, job, options, settings, outcome.report))
+        if options.compacts and not settings.dry_run:
+            outcome.report.bytes_before, outcome.report.bytes_after = source_bytes, target.stat().st_size
     return outcome, fps

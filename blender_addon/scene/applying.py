@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from quatinterp_core.algebra.checks import Array
+from quatinterp_core.animation.clip import Clip
 from quatinterp_core.animation.selection import Names
 from quatinterp_core.jobs.options import BaseOptions
+from quatinterp_core.jobs.report import Skipped
 from quatinterp_core.jobs.running import Outcome, Progress, Tracks, tracks_of
 from quatinterp_core.jobs.table import Job, perform
 
-from . import binding, playback, retiming, source
+from . import binding, hierarchy, playback, retiming, source
 from .binding import Selection
 from .edit import Edit
 from .watch import Watch
@@ -42,7 +45,8 @@ def _blamed(selection: Selection, outcome: Outcome, strays: list[playback.Moveme
         own = [
             track
             for track in fitted
-            if track.place.bone == stray.bone
+            if track.is_rotation
+            and track.place.bone == stray.bone
             and stray.obj in playback.players(selection.by_address[track.address], selection)
         ]
         blamed.update(track.address for track in own or read_by_drivers or fitted)
@@ -71,6 +75,15 @@ def _write(selection: Selection, outcome: Outcome, scene: Scene, copy: bool, tol
     return set()
 
 
+def _without_vectors(clip: Clip, blamed: set[Hashable], selection: Selection) -> Clip:
+    """A location or scale that turns something, through a driver, only plays from now on."""
+    left = {track.address: track for track in clip.tracks if track.address in blamed and not track.is_rotation}
+    reason = "a driver turns something by it, so fewer keys would not hold the tolerance"
+    selection.skipped += [Skipped.at(track.place, reason) for track in left.values()]
+    tracks = tuple(track for track in clip.tracks if track.address not in left)
+    return replace(clip, tracks=tracks, fixed=(*clip.fixed, *left.values()))
+
+
 def apply(
     job: Job,
     options: BaseOptions,
@@ -88,13 +101,15 @@ def apply(
     if getattr(options, "fps", None):
         return retiming.retime(scene, job, options, target, bones, progress, loop)
     selection = binding.select(target, bones, vectors=options.changes_vectors)
-    clips = [clip.as_loop() if loop else clip for clip in source.read(selection, scene, job.whole)]
+    clips = hierarchy.read(selection, scene) if job.needs_points(options) else source.read(selection, scene, job.whole)
+    clips = [clip.as_loop() if loop else clip for clip in clips]
     error_gains: dict[Hashable, float] = {}
     while True:
         outcome = perform(job, clips, options, source.context(selection, progress, error_gains))
         blamed = _write(selection, outcome, scene, copy, options.allowed_change) if outcome.changed else set()
         if not blamed:
             break
+        clips = [_without_vectors(clip, blamed, selection) for clip in clips]
         error_gains |= {address: error_gains.get(address, 1.0) * _TIGHTER for address in blamed}
     if job.changes:
         outcome.report.skipped += selection.skipped

@@ -31,7 +31,7 @@ def metres_per_unit(scene: Scene) -> float:
     return 1.0 if units.system == "NONE" else units.scale_length
 
 
-def _clip(bindings: list[Binding], scene: Scene, whole: bool) -> Clip:
+def clip_of(bindings: list[Binding], scene: Scene, whole: bool) -> Clip:
     action, slot, tracks = bindings[0].action, bindings[0].slot, tuple(own.track for own in bindings)
     objects = list(dict.fromkeys(use.owner for use in bindings[0].uses)) if whole else []
     fixed = tuple(rig.other_tracks(objects[0], action, slot, {own.path for own in bindings})) if objects else ()
@@ -54,7 +54,7 @@ def read(selection: Selection, scene: Scene, whole: bool) -> list[Clip]:
     by_slot: dict[Hashable, list[Binding]] = {}
     for binding in selection.bindings:
         by_slot.setdefault((binding.action, binding.slot), []).append(binding)
-    return [_clip(bindings, scene, whole) for bindings in by_slot.values()]
+    return [clip_of(bindings, scene, whole) for bindings in by_slot.values()]
 
 
 def _blends(selection: Selection) -> tuple[list[Blend], frozenset[Hashable]]:

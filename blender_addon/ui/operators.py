@@ -150,23 +150,76 @@ class QUATINTERP_OT_resample(Asks, MethodSettings, scope.ScopeSettings, scope.Jo
 
 
 class QUATINTERP_OT_reduce(Asks, scope.ScopeSettings, scope.Job, bpy.types.Operator):
-    """Thin out baked or captured rotation keys, so that no bone is ever further off than an angle you choose"""
+    """Thin out baked or captured keys, so that no bone is ever further off than an angle or a distance you choose"""
 
     bl_idname = "quatinterp.reduce"
-    bl_label = "Reduce Rotation Keys"
+    bl_label = "Reduce Keys"
 
+    # Blender would hand saved values on to scripts too, so the panel's state remembers the user's choice instead.
+    limit: EnumProperty(  # type: ignore[valid-type]
+        name="Limit",
+        description="What the result is held to",
+        items=[
+            ("ANGLE", "Angle", "No bone turns further than the tolerance. Only rotations are reduced"),
+            (
+                "DISTANCE",
+                "Distance",
+                "No joint or vertex moves further than the distance. Reduces location and scale too",
+            ),
+            ("BOTH", "Both", "The tolerance and the distance both hold"),
+        ],
+        options={"SKIP_SAVE"},
+    )
     tolerance: tolerance_property(0.5, "How far each bone may turn from where it was, on any frame")  # type: ignore[valid-type]
+    distance: FloatProperty(  # type: ignore[valid-type]
+        name="Distance",
+        description="How far any joint, bone tip or vertex may move from where it was, on any frame",
+        subtype="DISTANCE",
+        default=0.002,
+        min=1e-6,
+        soft_max=1,
+        precision=4,
+        step=0.1,
+    )
+
+    def invoke(self, context: Any, event: Event) -> set[Any]:
+        if not self.properties.is_property_set("limit") and not self._is_passed("distance"):
+            self.limit = context.window_manager.quatinterp.reduce_limit
+        self._settle_limit()
+        return super().invoke(context, event)
+
+    def _is_passed(self, name: str) -> bool:
+        """By this call, and not remembered from the last."""
+        return self.properties.is_property_set(name, ghost=False)
+
+    def _settle_limit(self) -> None:
+        """A script that passes a distance means it, as in `api`."""
+        if self._is_passed("distance") and not self.properties.is_property_set("limit"):
+            self.limit = "BOTH" if self._is_passed("tolerance") else "DISTANCE"
+        self.limit = self.limit  # from here on it counts as set, for the redo panel
 
     def draw(self, context: Context) -> None:
         layout = scope.form(self.layout)
-        layout.prop(self, "tolerance")
+        layout.row().prop(self, "limit", expand=True)
+        if self.limit != "DISTANCE":
+            layout.prop(self, "tolerance")
+        if self.limit != "ANGLE":
+            layout.prop(self, "distance")
         layout.separator()
         scope.draw_scope(layout, self)
 
-    def work(self, context: Context, progress: Callable[[float], None]) -> api.Report:
+    def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:
+        self._settle_limit()
+        if self.options.is_invoke:
+            context.window_manager.quatinterp.reduce_limit = self.limit
         target = scope.targets(context, self.scope)
         return api.reduce(
-            target, self.tolerance, frame_range=scope.frame_range(self, target), copy=self.copy, progress=progress
+            target,
+            None if self.limit == "DISTANCE" else self.tolerance,
+            distance=None if self.limit == "ANGLE" else self.distance,
+            frame_range=scope.frame_range(self, target),
+            copy=self.copy,
+            progress=progress,
         )
 
 

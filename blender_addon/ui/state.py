@@ -30,6 +30,7 @@ class QUATINTERP_PG_state(ScopeSettings, bpy.types.PropertyGroup):
     tracks: IntProperty()  # type: ignore[valid-type]
     skipped: IntProperty()  # type: ignore[valid-type]
     keep_easing: BoolProperty(default=True)  # type: ignore[valid-type]
+    reduce_limit: StringProperty(default="ANGLE")  # type: ignore[valid-type]
 
     def remember(self, target: list[Any], frame_range: tuple[float, float] | None) -> None:
         """Keep what was checked: clicking a fault changes the selection, and Fix All must not follow that."""

@@ -7,7 +7,9 @@ import numpy as np
 from ...algebra.checks import Array
 from ...algebra.conversions import to_matrix
 from ...algebra.euler import from_euler
+from ...animation.boxes import Boxes
 from ...animation.skeleton import Inheritance, Joint, Pivots, Skeleton
+from . import meshes
 from .objects import Graph, Object
 
 _ORDERS = ("XYZ", "XZY", "YZX", "YXZ", "ZXY", "ZYX")
@@ -47,7 +49,7 @@ def _pivots(model: Object) -> Pivots | None:
     return None if (np.array(pivots) == np.eye(4)).all() else pivots
 
 
-def _joint(model: Object, parent: int) -> Joint:
+def _joint(model: Object, parent: int, boxes: Boxes) -> Joint:
     numbers = model.properties.numbers
     return Joint(
         model.name,
@@ -56,6 +58,7 @@ def _joint(model: Object, parent: int) -> Joint:
         numbers("Lcl Translation", _ZERO),
         tuple(from_euler(np.radians(numbers("Lcl Rotation", _ZERO)), rotation_order(model) or "XYZ")),
         numbers("Lcl Scaling", (1.0, 1.0, 1.0)),
+        points=boxes.corners(model.id),
         pivots=_pivots(model),
         inherits=_INHERITANCE.get(model.properties.number("InheritType"), "whole"),
     )
@@ -65,7 +68,7 @@ def parent_of(graph: Graph, model: Object) -> Object | None:
     return next((own.parent for own in graph.parents(model, "Model") if not own.property), None)
 
 
-def skeleton(graph: Graph) -> Skeleton:
+def skeleton(graph: Graph, points: bool = False) -> Skeleton:
     """A joint for every model that hangs from the root, whose key is the model's id."""
     children: dict[Object | None, list[Object]] = {}
     for model in graph.of_kind("Model"):
@@ -73,4 +76,5 @@ def skeleton(graph: Graph) -> Skeleton:
     order = [(model, -1) for model in children.get(None, ())]
     for position, (model, _) in enumerate(order):
         order += [(child, position) for child in children.get(model, ())]
-    return Skeleton(tuple(_joint(model, parent) for model, parent in order))
+    boxes = meshes.boxes(graph) if points else Boxes()
+    return Skeleton(tuple(_joint(model, parent, boxes) for model, parent in order))

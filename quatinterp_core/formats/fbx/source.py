@@ -94,7 +94,9 @@ class FbxSource:
                 track = None
                 try:
                     if n or target.layer not in base_layer:
-                        raise UnsafeError(f"the layer {target.layer.name} holds offsets, and not {tracks.HOLDS[target.property]}")
+                        raise UnsafeError(
+                            f"the layer {target.layer.name} holds offsets, and not {tracks.HOLDS[target.property]}"
+                        )
                     own = tracks.read_curves(self.graph, target, self.clock)
                     track = tracks.as_played(target, own) if any(own) else None
                     if track and chosen:
@@ -102,13 +104,25 @@ class FbxSource:
                         free.append(tracks.for_jobs(self.graph, track, targets[1:]))
                         continue
                 except UnsafeError as reason:
-                    skipped += [(target.place, str(reason))] * (chosen and (vectors or target.property == tracks.ROTATION))
+                    skipped += [(target.place, str(reason))] * (
+                        chosen and (vectors or target.property == tracks.ROTATION)
+                    )
                 fixed += [track] if track else []
         if not any_chosen:
             return None
         start, end = self._frames(take, free + fixed)
         return Clip(
-            take.name, self.fps, start, end, _STYLE, tuple(free), tuple(fixed), skeleton, skipped=tuple(skipped), metres_per_unit=self.metres_per_unit, unmeasured=self._unmeasured(take),
+            take.name,
+            self.fps,
+            start,
+            end,
+            _STYLE,
+            tuple(free),
+            tuple(fixed),
+            skeleton,
+            skipped=tuple(skipped),
+            metres_per_unit=self.metres_per_unit,
+            unmeasured=self._unmeasured(take),
         )
 
     def read(self, actions: Patterns, bones: Patterns, whole: bool, points: bool = False) -> list[Clip]:
