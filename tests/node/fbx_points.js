@@ -1,5 +1,5 @@
-// node fbx_points.js BEFORE AFTER RATE: plays each clip of two .fbx files in three.js at RATE samples a second, and
-// prints for each clip how far the furthest node or vertex is from its twin at each sample, as JSON.
+// node fbx_points.js BEFORE AFTER RATE END: plays each clip of two .fbx files in three.js, RATE times a second up to
+// END seconds. Prints for each clip how far the furthest node or vertex is from its twin at each sample, as JSON.
 import fs from "node:fs";
 import { AnimationMixer, LoopOnce, Texture, TextureLoader, Vector3 } from "three";
 import { FBXLoader } from "three/examples/jsm/loaders/FBXLoader.js";
@@ -32,11 +32,11 @@ function player(scene, clip) {
   };
 }
 
-const [before, after, rate] = process.argv.slice(2);
+const [before, after, rate, end] = process.argv.slice(2);
 const scenes = [before, after].map((file) => new FBXLoader().parse(new Uint8Array(fs.readFileSync(file)).buffer, ""));
-const movements = scenes[0].animations.map((clip, n) => {
+const movements = scenes[0].animations.map((_clip, n) => {
   const players = scenes.map((scene) => player(scene, scene.animations[n]));
-  return Array.from({ length: Math.floor(clip.duration * rate + 1e-3) + 1 }, (_, sample) => {
+  return Array.from({ length: Math.floor(end * rate + 1e-3) + 1 }, (_, sample) => {
     const [old, now] = players.map((play) => play(sample / rate));
     return old.reduce((furthest, point, i) => Math.max(furthest, point.distanceTo(now[i])), 0);
   });

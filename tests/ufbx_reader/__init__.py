@@ -75,6 +75,37 @@ def takes(path, times=None):
     return takes_of_each([path], times)[0]
 
 
+def _vertices(mesh, geometries, clusters):
+    """`(times, vertices, 3)` for each node that shows the mesh."""
+    points = np.column_stack([np.reshape(mesh["vertices"], (-1, 3)), np.ones(len(mesh["vertices"]))])
+    sums, totals = np.zeros((len(geometries), len(points), 3)), np.zeros((len(points), 1))
+    for cluster, indices, weights in mesh["clusters"]:
+        sums[:, indices] += np.c_[weights] * (points[indices] @ clusters[:, cluster])
+        totals[indices] += np.c_[weights]
+    skinned = sums / np.where(totals > 0, totals, 1)
+    return [np.where(totals > 0, skinned, points @ geometries[:, node]) for node in mesh["nodes"]]
+
+
+def _scene(names, meshes, times, columns):
+    nodes, geometries, clusters = np.split(np.array(columns), [len(names), 2 * len(names)], axis=1)
+    vertices = [own for mesh in meshes for own in _vertices(mesh, geometries, clusters)]
+    return SimpleNamespace(
+        times=np.array(times),
+        world={name: nodes[:, n].swapaxes(1, 2) for n, name in enumerate(names)},
+        points=np.concatenate([nodes[:, :, 3], *vertices], axis=1),
+    )
+
+
+def scenes_of_each(paths, per_frame=1):
+    """For each file, each take by name as `evaluate_scene` plays it, so many times a frame.
+
+    A take has `times`; `world`, each node's `(times, 3, 4)` by name, which follows its `InheritType`; and `points`,
+    `(times, points, 3)`: where its nodes are, and its vertices with linear skinning.
+    """
+    files = _ask("scenes", [(path, per_frame) for path in paths])
+    return [{name: _scene(names, meshes, *take) for name, take in played.items()} for names, meshes, played in files]
+
+
 def curves(times):
     """By path, what each of a file's curves plays. `times` has, by path, some seconds for each curve in its order."""
     requests = [(path, [np.asarray(seconds).tolist() for seconds in own]) for path, own in times.items()]

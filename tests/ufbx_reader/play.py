@@ -56,6 +56,32 @@ def takes(scene, times):
     return result
 
 
+def _pose(scene):
+    """The world matrix of each node, and of each skin cluster, as four columns."""
+    matrices = [node.node_to_world for node in each(scene.nodes)]
+    matrices += [node.geometry_to_world for node in each(scene.nodes)]
+    matrices += [cluster.geometry_to_world for cluster in each(scene.skin_clusters)]
+    return [[tuple(column) for column in (own.c0, own.c1, own.c2, own.c3)] for own in matrices]
+
+
+def _mesh(mesh):
+    clusters = [cluster for skin in each(mesh.skin_deformers) for cluster in each(skin.clusters)]
+    return {
+        "vertices": [tuple(vertex) for vertex in each(mesh.vertices)],
+        "nodes": [node.typed_id for node in each(mesh.instances)],
+        "clusters": [(own.typed_id, each(own.vertices), each(own.weights)) for own in clusters],
+    }
+
+
+def scenes(scene, per_frame):
+    fps, played = keep(scene.settings).frames_per_second, {}
+    for stack in each(scene.anim_stacks):
+        anim, count = keep(stack.anim), round((stack.time_end - stack.time_begin) * fps * per_frame)
+        times = [stack.time_begin + step / (per_frame * fps) for step in range(count + 1)]
+        played[stack.name] = times, [_pose(keep(ufbx.evaluate_scene(scene, anim, time))) for time in times]
+    return [node.name for node in each(scene.nodes)], [_mesh(mesh) for mesh in each(scene.meshes)], played
+
+
 def curves(scene, times):
     pairs = zip(each(scene.anim_curves), times, strict=True)
     return [[ufbx.evaluate_curve(curve, time, 0.0) for time in own] for curve, own in pairs]
@@ -65,7 +91,7 @@ if __name__ == "__main__":
     gc.disable()
     try:
         question, requests = pickle.load(sys.stdin.buffer)
-        answer = {"takes": takes, "curves": curves}[question]
+        answer = {"takes": takes, "scenes": scenes, "curves": curves}[question]
         pickle.dump([answer(keep(ufbx.load_file(path)), times) for path, times in requests], sys.stdout.buffer)
         sys.stdout.flush()
     except Exception:

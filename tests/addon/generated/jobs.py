@@ -40,6 +40,11 @@ def _reduce_options(dice, scene):
     return {"tolerance": radians(dice.pick(0.1, 0.5, 2)), **_frame_range(dice, scene)}
 
 
+def _distance_options(dice, scene):
+    angle = {"tolerance": radians(dice.pick(0.5, 2))} if dice.chance(0.3) else {}
+    return {"distance": dice.pick(0.001, 0.005, 0.02), **angle, **_frame_range(dice, scene)}
+
+
 def _rate_options(dice, scene):
     rates = [rate for rate in (12, 24, 25, 30, 30000 / 1001, 48, 60) if round(rate) != scene.render.fps]
     return {"fps": dice.choice(rates), "method": _method(dice)}
@@ -47,11 +52,18 @@ def _rate_options(dice, scene):
 
 _OF_REPAIRS = (promises.the_rest_is_untouched, promises.fix_moves_no_keyed_pose)
 _OF_NEW_KEYS = (promises.the_rest_is_untouched, promises.outside_the_range_stays)
+_OF_DISTANCES = (
+    promises.skipped_tracks_are_untouched,
+    promises.outside_the_range_stays,
+    promises.reduce_stays_in_tolerance,
+    promises.reduce_stays_in_distance,
+)
 
 JOBS = (
     Job(api.fix_flips, _fix_options, _OF_REPAIRS, weight=3),
     Job(api.align_actions, lambda dice, scene: {}, _OF_REPAIRS, weight=1),
     Job(api.resample, _resample_options, (*_OF_NEW_KEYS, promises.resample_keeps_keyed_poses)),
     Job(api.reduce, _reduce_options, (*_OF_NEW_KEYS, promises.reduce_stays_in_tolerance)),
+    Job(api.reduce, _distance_options, _OF_DISTANCES),
     Job(api.change_fps, _rate_options, (promises.new_rate_plays_the_same, promises.new_rate_keeps_locations)),
 )

@@ -19,11 +19,11 @@ def _label(subject):
     return " / ".join(filter(None, subject))
 
 
-def _held(promise, subject, take, other, where, limit):
+def _held(promise, subject, take, other, where, limit, turns_only=False):
     """A breach, if the take is further than `limit` from the other at any of the frames that `where` marks."""
     where = np.broadcast_to(where, take.frames.shape)
     frames_held[promise.__name__] += int(where.sum())
-    moved = np.where(where, take.moved_from(other), 0)
+    moved = np.where(where, take.turned_from(other) if turns_only else take.moved_from(other), 0)
     if not moved.max() <= limit:
         what = "location, in radians," if take.turned_from(other)[moved.argmax()] <= limit else take.kind
         yield f"{_label(subject)}: {what} is {moved.max():.4g}° off at f{take.frames[moved.argmax()]:g}"
@@ -64,11 +64,40 @@ def fix_moves_no_keyed_pose(trial):
 
 
 def reduce_stays_in_tolerance(trial):
+    if "tolerance" not in trial.options:
+        return
     limit = np.degrees(trial.options["tolerance"]) + ROUNDING
     for subject, meant in trial.repaired.items():
         if trial.changed_layers(meant):
             where = is_whole(meant.frames) & meant.in_range
-            yield from _held(reduce_stays_in_tolerance, subject, trial.after[subject], meant, where, limit)
+            yield from _held(
+                reduce_stays_in_tolerance,
+                subject,
+                trial.after[subject],
+                meant,
+                where,
+                limit,
+                turns_only="distance" in trial.options,
+            )
+
+
+def skipped_tracks_are_untouched(trial):
+    for track in sorted(trial.changed & trial.skipped):
+        yield f"{_label(track)} was changed, though it is skipped"
+
+
+def reduce_stays_in_distance(trial):
+    """Of each object's origin and each bone's tip, unless a warning names what is not measured."""
+    if any(warning.startswith("not measured") for warning in trial.report.warnings):
+        return
+    for subject, meant in trial.repaired.items():
+        if meant.tips is not None:
+            new = trial.after[subject]
+            where = meant.in_range & ~np.array(meant.undefined | new.undefined)
+            frames_held[reduce_stays_in_distance.__name__] += int(where.sum())
+            moved = np.linalg.norm(new.tips - meant.tips, axis=1) * where / np.where(is_whole(meant.frames), 1, 2)
+            if not moved.max() <= trial.options["distance"] + np.radians(ROUNDING):
+                yield f"{_label(subject)} is {moved.max():.4g} units off at f{meant.frames[moved.argmax()]:g}"
 
 
 def resample_keeps_keyed_poses(trial):

@@ -25,6 +25,7 @@ class Take:
     blending: np.ndarray | bool = False  # where a layer has only part of its influence
     in_range: np.ndarray | bool = True  # within the scene's range, or the subject's keys and strips
     undefined: np.ndarray | bool = False  # where rounding alone decides the pose
+    tips: np.ndarray | None = None  # in the world: a bone's tip, or an object's origin
 
     def turned_from(self, other):
         """Degrees, at each frame."""
@@ -104,16 +105,20 @@ def strip_ends():
     return [end for obj in bpy.data.objects for strip in _strips(obj) for end in (strip.frame_start, strip.frame_end)]
 
 
+def _tip(holder):
+    return holder.id_data.matrix_world @ holder.tail if holder != holder.id_data else holder.matrix_world.translation
+
+
 def _play(matrices, frames):
-    """For each `(holder, name of a matrix)`, its quaternions, locations and raw quaternions' lengths: `(frames, 8)`."""
+    """For each `(holder, name of a matrix)`, its quaternions, locations, raw quaternions' lengths and tips."""
     rows, current = [], bpy.context.scene.frame_current
     for frame in frames.tolist():
         go_to(frame)
         for holder, name in matrices:
             place, pose, _ = getattr(holder, name).decompose()
-            rows.append((*pose, *place, holder.rotation_quaternion.magnitude))
+            rows.append((*pose, *place, holder.rotation_quaternion.magnitude, *_tip(holder)))
     go_to(current)
-    return np.array(rows).reshape(len(frames), len(matrices), 8).swapaxes(0, 1)
+    return np.array(rows).reshape(len(frames), len(matrices), 11).swapaxes(0, 1)
 
 
 def _describe_owner(take, obj, bone, known):
@@ -153,7 +158,7 @@ def record(frames, known):
     takes = {}
     for (obj, bone), played in zip(owners, _play(matrices, frames), strict=True):
         kind = "constraint" if obj.constraints else "owner"
-        takes[obj.name, bone] = Take(kind, set(), frames, played[:, :4], played[:, 4:7])
+        takes[obj.name, bone] = Take(kind, set(), frames, played[:, :4], played[:, 4:7], tips=played[:, 8:])
         takes[obj.name, bone].undefined = played[:, 7] < _NO_LENGTH
         _describe_owner(takes[obj.name, bone], obj, bone, known)
     for obj in bpy.data.objects:
