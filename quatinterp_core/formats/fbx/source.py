@@ -80,8 +80,8 @@ class FbxSource:
         """With `vectors`, the locations and scales that cannot be changed are listed as skipped too."""
         by_property: dict[tuple[Object, str], list[Target]] = {}
         for target in tracks.targets_of(self.graph, take):
-            if skeleton or target.property == tracks.ROTATION:
-                by_property.setdefault((target.model, target.property), []).append(target)
+            if skeleton or target.channel == tracks.ROTATION:
+                by_property.setdefault((target.model, target.channel), []).append(target)
         take_chosen = any_chosen = matches(take.name, actions)
         base_layer = tracks.layers_of(self.graph, take)[:1]
         free, fixed, skipped = list[Track](), list[Track](), list[tuple[Place, str]]()
@@ -95,7 +95,7 @@ class FbxSource:
                 try:
                     if n or target.layer not in base_layer:
                         raise UnsafeError(
-                            f"the layer {target.layer.name} holds offsets, and not {tracks.HOLDS[target.property]}"
+                            f"the layer {target.layer.name} holds offsets, and not {tracks.HOLDS[target.channel]}"
                         )
                     own = tracks.read_curves(self.graph, target, self.clock)
                     track = tracks.as_played(target, own) if any(own) else None
@@ -105,7 +105,7 @@ class FbxSource:
                         continue
                 except UnsafeError as reason:
                     skipped += [(target.place, str(reason))] * (
-                        chosen and (vectors or target.property == tracks.ROTATION)
+                        chosen and (vectors or target.channel == tracks.ROTATION)
                     )
                 fixed += [track] if track else []
         if not any_chosen:

@@ -29,16 +29,16 @@ class Target:
     layer: Object
     node: Object
     model: Object
-    property: str
+    channel: str  # the name of the property
 
     @property
     def place(self) -> Place:
-        return Place(self.take.name, self.model.name, self.property)
+        return Place(self.take.name, self.model.name, self.channel)
 
     @property
     def scale(self) -> float:
         """From the file's numbers to the track's."""
-        return pi / 180 if self.property == ROTATION else 1.0
+        return pi / 180 if self.channel == ROTATION else 1.0
 
 
 def layers_of(graph: Graph, take: Object) -> list[Object]:
@@ -71,11 +71,11 @@ def read_curves(graph: Graph, target: Target, clock: Clock) -> list[Curve | None
 
 def as_played(target: Target, own: list[Curve | None]) -> Track:
     """The track that the curves play by themselves."""
-    default = target.model.properties.numbers(target.property, (float(target.property == "Lcl Scaling"),) * 3)
+    default = target.model.properties.numbers(target.channel, (float(target.channel == "Lcl Scaling"),) * 3)
     rest = [target.node.properties.number(name, value) for name, value in zip(COMPONENTS, default, strict=True)]
     return Track(
         target.place,
-        _VECTORS.get(target.property) or nodes.rotation_order(target.model) or "XYZ",
+        _VECTORS.get(target.channel) or nodes.rotation_order(target.model) or "XYZ",
         tuple(curve.channel if curve else None for curve in own),
         tuple(value * target.scale for value in rest),
         target,
