@@ -19,6 +19,7 @@ _BLOCK = 16384  # samples at a time, to stay in cache
 # less are fitted again with more weight on their worst samples (Lawson's method).
 _NEAR_MISS = 1.7
 _REFITS = 2
+_WITH_LEVERS = (4.0, 5)  # the same two: least squares knows nothing of levers, so it starts further off
 
 
 class Fit(NamedTuple):
@@ -149,7 +150,8 @@ class Segments:
         weights, pending = self._weights[index], np.arange(len(start))
         pins = None if held is None else held * width - rise
         best, bulges = np.full(len(start), np.inf), np.zeros((2, *rise.shape))
-        for refit in range(_REFITS + 1):
+        near_miss, refits = (_NEAR_MISS, _REFITS) if self._levers is None else _WITH_LEVERS
+        for refit in range(refits + 1):
             x = _least_squares(early, late, weights, wanted, offsets, pins)
             excess = self._excess(
                 x[0].repeat(counts, axis=1) * early + x[1].repeat(counts, axis=1) * late - wanted, index
@@ -157,8 +159,8 @@ class Segments:
             worst = np.maximum.reduceat(excess, offsets)
             better = worst < best[pending]
             best[pending[better]], bulges[:, :, pending[better]] = worst[better], x[:, :, better]
-            again = (worst > 1) & (worst < _NEAR_MISS ** (1 / (1 + refit)))
-            if refit == _REFITS or not again.any():
+            again = (worst > 1) & (worst < near_miss ** (1 / (1 + refit)))
+            if refit == refits or not again.any():
                 break
             samples = np.flatnonzero(again.repeat(counts))
             weights = weights[samples] * (excess[samples] + 0.02)

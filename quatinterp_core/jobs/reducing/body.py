@@ -110,8 +110,8 @@ class Body:
             for index, matrices in zip(changed, local, strict=True):
                 self._local[index, samples] = matrices
             for index in below:
-                parent, own = joints[index].parent, self._local[index, samples]
-                self._world[index, samples] = own[:, :3] if parent < 0 else self._world[parent, samples] @ own
+                parent, step = joints[index].parent, self._local[index, samples]
+                self._world[index, samples] = step[:, :3] if parent < 0 else self._world[parent, samples] @ step
         else:
             all_poses = Poses(*(values[:, samples] for values in self._poses))
             self._world[:, samples] = self._skeleton.world(all_poses)[:, :, :3]

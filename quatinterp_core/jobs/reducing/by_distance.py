@@ -75,9 +75,14 @@ def _collapsed(track: Track) -> Track:
 
     def ends(channel: Channel) -> Channel:
         kept = channel.take(np.array([0, -1]))
-        return replace(kept, **dict.fromkeys(HEIGHTS, np.full(2, channel.values[0])))
+        flat = np.full(2, channel.values[0])
+        return replace(kept, values=flat, left_values=flat, right_values=flat)
 
     return track.with_channels([c and (ends(c) if len(c) > 2 else c) for c in track.channels])
+
+
+def _is_curved(track: Track) -> bool:
+    return any((channel.interpolation[:-1] >= BEZIER).any() for channel in track.keyed)
 
 
 def _frames(clip: Clip, limits: Limits) -> tuple[Array, Array]:
@@ -87,7 +92,8 @@ def _frames(clip: Clip, limits: Limits) -> tuple[Array, Array]:
     if limits.frame_range:
         keys = np.union1d(keys, single(np.clip(limits.frame_range, keys[0], keys[-1])))
     at_any_time = limits.style.any_time or any(track.between_frames for track in clip.tracks)
-    spacing = 0.125 if limits.tolerance and at_any_time else 0.5 if limits.style.linear else 0.25
+    is_straight = limits.style.linear and not any(map(_is_curved, clip.tracks))
+    spacing = 0.125 if limits.tolerance and at_any_time else 0.5 if is_straight else 0.25
     frames = grid(keys[0], keys[-1], spacing, 0.0, keys) if len(keys) > 1 else keys
     return frames, (frames % 1 == 0) | np.isin(frames, keys)
 
@@ -127,7 +133,7 @@ class _Reduction:
             for track in clip.tracks:
                 noise = min(_STILL, 1e-3 * self._distance / max(self._size, 1e-30))
                 noise *= self._size if track.mode == modes.LOCATION else 1
-                if self._limits.frame_range is None and _is_still(track, noise):
+                if self._limits.frame_range is None and _is_still(track, float(noise)):
                     settled.append((n, track, _collapsed(track) if len(track.times) > 2 else track))
                 elif self._skeleton.moved_by(track.joint) and track.mode != modes.ANY_EULER:
                     moving.append(_Item(n, track))
@@ -172,7 +178,7 @@ class _Reduction:
         by_joint: dict[Hashable, list[_Item]] = {}
         for item in items:
             by_joint.setdefault(item.track.joint, []).append(item)
-        found = {}
+        found: dict[Hashable, Array] = {}
         for key, own in by_joint.items():
             spans = [np.arange(self._spans[item.clip].start, self._spans[item.clip].stop) for item in own]
             parts = [
