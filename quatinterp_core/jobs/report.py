@@ -25,11 +25,14 @@ KINDS = {
     "gimbal_jump": Kind("gimbal jump", "It tumbles between two like poses", "error", True),
     "axis_flip": Kind("axis flip", "Its axis reverses between two keys", "error", True),
     "strip_clash": Kind("strip clash", "Strips blend the long way round", "error", True),
+    "repeated_time": Kind("repeated time", "Two keys share one time", "error", True),
+    "negative_time": Kind("negative time", "glTF allows no key before zero", "error", True),
     "invalid_key": Kind("invalid key", "Zero or not a number: key it again", "error"),
     "seam_pop": Kind("seam pop", "The loop does not end as it starts", "error"),
     "half_turn": Kind("half turn", "Could go either way: add a key between", "warning"),
     "spin": Kind("spin", "Over half a turn: kept as deliberate", "warning"),
     "jump": Kind("jump", "The pose changes suddenly", "warning"),
+    "spike": Kind("spike", "The pose leaves the motion for a frame or a few", "warning"),
     "detour": Kind("detour", "It tumbles on its way: Shorten Spins Too repairs it", "warning"),
     "unused": Kind("unused rotation", "Its owner is in another rotation mode, so it does not play", "warning"),
 }
@@ -109,6 +112,7 @@ class Report:
     max_tip_movement_at: str = ""
     bytes_before: int | None = None  # of the whole file, after a job that thins its keys
     bytes_after: int | None = None
+    cutoffs: dict[str, float] = field(default_factory=dict)  # after smoothing: in Hz, by the name of each track
 
     def note_error(self, place: Place, frame: float, angle: float) -> None:
         """Keep an error of fitting, if it is the largest yet."""
@@ -134,6 +138,9 @@ class Report:
             parts.append(f"fixed {_by_kind(self.fixed)}")
         if self.keys_after and self.keys_after != self.keys_before:
             parts.append(f"{self.keys_before:,} keys to {self.keys_after:,}")
+        if self.cutoffs:
+            lowest, highest = (f"{pick(self.cutoffs.values()):.3g}" for pick in (min, max))
+            parts.append(f"smoothed at {lowest if lowest == highest else f'{lowest} to {highest}'} Hz")
         if self.tracks_changed:
             parts.append(_change_text(self.max_change, self.max_change_at, bool(self.fixed)))
         if self.max_error is not None and self.tracks_changed:

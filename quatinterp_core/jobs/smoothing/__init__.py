@@ -1,0 +1,1 @@
+"""What smoothing must leave as it is, and how its result becomes keys."""
