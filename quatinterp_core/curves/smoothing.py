@@ -7,15 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..algebra import planar
-from ..algebra.checks import Array, locate
+from ..algebra.checks import Array, Like, key_times, locate, one_for_each_time, positive
 from . import hermite, outliers, penalised, sphere
 from .cross_validation import chosen_cutoffs
+from .curve import is_single
 from .keys import Keys
-from .rotations import ONE_RUN
+from .rotations import ONE_RUN, Curve, read_quaternions, unit_points
 
 _LOWEST_CUTOFF = 1e-5  # cycles per step; below it rounding takes over
 _PILOT_SHARE = 0.25  # of the cutoff; the pilot then adds 1/8194 to the gain there
 _SETTLES_IN = 5.0  # periods of the cutoff, after which an end is no longer felt
+_CLOSED_WITHIN = 4e-5  # radians between a loop's last key and its first
 _SLOWEST_LOOP = 0.25  # cycles per lap; a lower cutoff has nothing left to remove
 
 
@@ -185,3 +187,90 @@ def smoothed(
     fit[:, -1] = fit[:, 0] * sign + offset
     slopes[:, -1] = slopes[:, 0] * sign
     return Smoothed(fit, slopes, reported, found)
+
+
+class SmoothedCurve(Curve):
+    """The `Curve` that `smooth` returns.
+
+    Attributes:
+        cutoff: the frequency whose amplitude was halved: a number for one track, otherwise one for each track.
+        spikes: `(n, ...)`, true for each key that was left out as a spike.
+    """
+
+    cutoff: Like
+    spikes: Array
+
+
+def _read_with_gaps(quats: Like) -> tuple[Array, Array]:
+    """Checked quaternions, with the identity in place of each NaN or masked row, and which rows those are."""
+    masked = np.ma.getmaskarray(quats) if isinstance(quats, np.ma.MaskedArray) else False
+    numbers = _numbers(quats)
+    if numbers is None:
+        numbers = read_quaternions("quats", quats, True)
+    if np.ndim(masked) == numbers.ndim - 1:  # a mask over whole quaternions
+        masked = np.expand_dims(masked, -1)
+    gaps = (np.isnan(numbers) | masked).any(axis=-1)
+    return read_quaternions("quats", np.where(gaps[..., None], [1.0, 0.0, 0.0, 0.0], numbers), True), gaps
+
+
+def _numbers(quats: Like) -> Array | None:
+    """`quats` as `(..., 4)` floats that may be NaN, or None if they are no such array."""
+    if hasattr(quats, "as_quat"):
+        return None
+    try:
+        array = np.asarray(quats)
+        if array.dtype.name == "quaternion":
+            array = np.ascontiguousarray(array).view(np.float64).reshape(*array.shape, 4)
+        return array.astype(np.float64) if array.shape[-1:] == (4,) and array.dtype.kind in "fiubO" else None
+    except (TypeError, ValueError):
+        return None
+
+
+def _lap_of(points: Array, known: Array, tracks: tuple[int, ...]) -> tuple[Array, Array]:
+    """What carries one lap of a loop to the next."""
+    apart = (planar.rotation_angle(points[:, 0], points[:, -1]) > _CLOSED_WITHIN) & known[0] & known[-1]
+    if apart.any():
+        where = f"in {locate('track', apart.reshape(tracks))} " if tracks else ""
+        raise ValueError(
+            f"cyclic=True needs the last key to repeat the first, and {where}it does not: "
+            "append a copy of the first key, or a row of NaN, at the time when the loop closes"
+        )
+    return np.ones(points.shape[2]), np.zeros_like(points[:, 0])  # signs are repaired along the way
+
+
+def smooth(
+    times: Like, quats: Like, *, cutoff: float | None = None, spikes: bool = True, cyclic: bool = False
+) -> SmoothedCurve:
+    """A smooth curve near noisy rotations, which also crosses their gaps.
+
+    A small wave of frequency f keeps about 1 / (1 + (f / cutoff)⁶) of its amplitude, and is not delayed. A steady spin
+    is kept at any cutoff.
+
+    Args:
+        times: `(n,)`, strictly increasing, evenly spaced or not.
+        quats: `(n, ..., 4)` as (w, x, y, z), of any sign and length, or a SciPy `Rotation`. Axes between are
+            independent tracks. NaN or masked rows are gaps, crossed the short way round. In a gap at either end the
+            motion runs on for three keys, and then holds.
+        cutoff: the frequency whose amplitude is halved, in cycles per unit of time (Hz for `datetime64`). Without it,
+            cross-validation chooses one for each track, and the curve's `cutoff` tells which.
+        spikes: leave out runs of up to three keys that jump away and back. The curve's `spikes` tells which.
+        cyclic: the last key repeats the first pose, and the curve loops smoothly for all time.
+    """
+    single, times = is_single(times), key_times("times", times)
+    cutoff = None if cutoff is None else positive("cutoff", cutoff)
+    quats, gaps = _read_with_gaps(quats)
+    one_for_each_time("quats", quats, len(times))
+    tracks = quats.shape[1:-1]
+    empty = gaps.all(axis=0)
+    if empty.any():
+        which = f" in {locate('track', empty)}" if tracks else ""
+        raise ValueError(f"every row of quats{which} is NaN or masked: a track needs at least one key")
+
+    points, known = unit_points("quats", quats), ~gaps.reshape(len(times), -1)
+    lap = _lap_of(points, known, tracks) if cyclic else None
+    result = smoothed(times, points, known, cutoff=cutoff, spikes=spikes, lap=lap)
+    keys = Keys(times, result.values, ONE_RUN, cyclic=cyclic, slopes=result.slopes)
+    curve = SmoothedCurve(keys, tracks, hermite.build, signed=True, single=single)
+    curve.cutoff = result.cutoffs.reshape(tracks) if tracks else float(result.cutoffs[0])
+    curve.spikes = result.spikes.reshape(gaps.shape)
+    return curve
