@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..animation.channel import BEZIER
 from ..animation.clip import Clip
-from . import align
+from . import align, spikes
 from .options import BaseOptions, option
 from .running import Run, rotations_of
 
@@ -16,10 +16,13 @@ _SLOW_SEAM = "the loop makes a whole turn, and automatic handles slow down at it
 @dataclass(frozen=True, kw_only=True)
 class Options(BaseOptions):
     spins: bool = option(False, "also shorten steps of over 180° between sparse Euler keys")
+    spikes: bool = option(False, "first replace glitches of a few frames, and invalid keys, which changes those poses")
     align: bool = False
 
 
 def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
+    if options.spikes:
+        clips = spikes.run(clips, spikes.Options(frame_range=options.frame_range), run)
     clips = run.repair(clips, spins=options.spins, align=options.align)
     for track in rotations_of(clips):
         changed = track is not run.given[track.address]

@@ -76,6 +76,7 @@ class Run:
         self.progress: Progress = context.progress or (lambda share: None)
         self.given = tracks_of(clips)
         self.repaired: Tracks = {}
+        self.made_valid: Tracks = {}  # changes are measured from these, since an invalid key has no pose
         self.measured: dict[Hashable, Change] = {}  # changes that the job has measured, and found free of new errors
         self._before, self._frame_range = clips, frame_range
         self._fixed: dict[Hashable, list[Fault]] = {}
@@ -209,7 +210,8 @@ class Run:
         self._skip_new_errors(before, after)
         kept = self._kept(before, after)
         changes = {
-            address: self.measured.get(address) or change.largest(old, kept[address], 0.125 if old.spherical else 0.25)
+            address: self.measured.get(address)
+            or change.largest(self.made_valid.get(address, old), kept[address], 0.125 if old.spherical else 0.25)
             for address, old in before.items()
             if kept[address] is not old and old.is_rotation
         }

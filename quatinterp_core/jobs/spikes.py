@@ -1,0 +1,53 @@
+"""Remove spikes: replace glitches of a few frames, and invalid keys, by the curve through their neighbours."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..animation.clip import Clip
+from ..animation.track import Track, UnsafeError, runs
+from .faults import glitches, repair
+from .options import BaseOptions
+from .report import Fault
+from .running import Run, Tracks, rotations_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(BaseOptions):
+    pass
+
+
+def _rejoined(track: Track, faults: list[Fault]) -> tuple[Track, list[Fault]]:
+    """Where a spike led smoothly into another spelling, taking it out would leave a flip: respell what follows."""
+    repairs: list[Fault] = []
+    replaced = np.isin(track.times, [fault.frame for fault in faults])
+    for first, end in runs(replaced):
+        if first == 0 or end == len(replaced):
+            continue
+        span = (float(track.times[first - 1]), float(track.times[end]))
+        joined, flips = repair.repaired(track, frame_range=span)
+        if flips and track.readings:
+            raise UnsafeError(f"the keys after its spike would have to be respelled, but {track.readings[0].reason}")
+        track = joined
+        repairs += flips
+    return track, repairs
+
+
+def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
+    tracks: Tracks = {}
+    for given in rotations_of(clips):
+        try:
+            valid, invalid_keys = glitches.made_valid(given, options.frame_range)
+            track, spikes = glitches.mended(valid, options.frame_range)
+            track, repairs = _rejoined(track, spikes)
+        except UnsafeError as reason:
+            run.skip(given, reason)
+            continue
+        if invalid_keys:
+            run.made_valid[given.address] = valid
+        if track is not given:
+            tracks[given.address] = run.repaired[given.address] = track
+            run.note_fixed(given, sorted(invalid_keys + spikes + repairs, key=lambda fault: fault.frame))
+    return run.without_skipped([clip.with_tracks(tracks) for clip in clips])
