@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -27,10 +28,33 @@ def time_text(time: float) -> str:
     return repr(float(time) + 0.0).removesuffix(".0")
 
 
+def refuse_masked(name: str, value: Like, tail: int = 0) -> None:
+    """Raise if `value` is a masked array that hides anything. Its last `tail` axes are components."""
+    if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
+        hidden = np.ma.getmaskarray(value)
+        rows = hidden.any(axis=tuple(range(-min(tail, hidden.ndim), 0)))
+        raise ValueError(f"{locate(name, rows)} is masked: remove it, or let `smooth` fill the gaps in rotations")
+
+
+def as_numbers(value: Like) -> Array:
+    """`value` as an array. One of the numpy-quaternion package gains a last axis of (w, x, y, z)."""
+    array = np.asarray(value)
+    if array.dtype.kind != "O" and array.dtype.type.__name__ == "quaternion":
+        return np.ascontiguousarray(array).view(np.float64).reshape(*array.shape, 4)
+    return array
+
+
+def is_quaternion_typed(value: Like) -> bool:
+    """Whether it comes from the numpy-quaternion package, and so has its own order of components."""
+    first = value[0] if isinstance(value, list | tuple) and value else value
+    return getattr(getattr(first, "dtype", None), "type", type(first)).__name__ == "quaternion"
+
+
 def real_array(name: str, value: Like, tail: tuple[int, ...] = (), *, keep_float32: bool = False) -> Array:
     """`value` as finite floats whose shape ends in `tail`. May be the caller's own array: never write to it."""
+    refuse_masked(name, value, 0 if is_quaternion_typed(value) else len(tail))
     try:
-        array = np.asarray(value)
+        array = as_numbers(value)
         if array.dtype.kind not in "fiubO":
             raise TypeError(f"its type is {array.dtype}")
         if not (keep_float32 and array.dtype == np.float32):
@@ -66,7 +90,7 @@ def broadcast(**shapes: tuple[int, ...]) -> tuple[int, ...]:
         raise ValueError(f"the leading shapes of {listed} do not broadcast: make them match") from None
 
 
-def key_times(name: str, value: Like) -> Array:
+def key_times(name: str, value: Like, text: Callable[[float], str] = time_text) -> Array:
     """`value` as one or more strictly increasing times."""
     times = real_array(name, value)
     if times.ndim != 1 or not len(times):
@@ -75,8 +99,8 @@ def key_times(name: str, value: Like) -> Array:
     if stalled.any():
         i = int(np.argmax(stalled)) + 1
         if times[i] == times[i - 1]:
-            raise ValueError(f"{name}[{i}] repeats the time {time_text(times[i])}: remove one of the two keys")
-        time, previous = time_text(times[i]), time_text(times[i - 1])
+            raise ValueError(f"{name}[{i}] repeats the time {text(times[i])}: remove one of the two keys")
+        time, previous = text(times[i]), text(times[i - 1])
         raise ValueError(f"{name}[{i}] = {time} comes after {previous}: sort the keys by increasing time")
     return times
 

@@ -8,9 +8,10 @@ from typing import Literal, overload
 import numpy as np
 
 from ..algebra import planar
-from ..algebra.checks import Array, Like, choice, key_times
+from ..algebra.checks import Array, Like, choice
 from ..algebra.conversions import to_matrix
 from . import hermite
+from .curve import labelled
 from .directions import read_directions
 from .elements import MatrixElement, QuaternionElement
 from .keys import Keys
@@ -18,6 +19,7 @@ from .matrices import MatrixCurve, flatten
 from .min_acceleration import mesh_slopes, subdivide
 from .newton import Mesh, minimise
 from .rotations import ONE_RUN, Curve, interpolate
+from .time_axis import read_times
 
 _DEFAULT_PIECES = 8
 _COARSE_PIECES = 2
@@ -99,7 +101,7 @@ def aim_curve(
         ConvergenceError: no local minimum was reached.
     """
     choice("embedding", embedding, ("quaternion", "matrix"))
-    times = key_times("times", times)
+    axis, times = read_times("times", times)
     points, tracks = read_directions("directions", directions, len(times))
     if tracks or len(times) < 2:
         raise ValueError(f"directions must have shape (n, 3) with n of 2 or more, not {(len(times), *tracks, 3)}")
@@ -112,10 +114,11 @@ def aim_curve(
         minimise(mesh, QuaternionElement())
         keys = Keys(mesh.times, mesh.poses[..., None], ONE_RUN, cyclic=cyclic, slopes=mesh_slopes(mesh)[..., None])
         curve = Curve(keys, (), hermite.unclamped, extrapolate=extrapolate, signed=True)
+    axis = axis.at(mesh.times)
     if embedding == "quaternion":
-        return curve
+        return labelled(curve, axis, "aim")
     minimise(mesh, MatrixElement())
     rotations = to_matrix(mesh.poses.T)
     slopes = np.cross(rotations, mesh.rates.T[:, None])
     keys = Keys(mesh.times, flatten(rotations), ONE_RUN, cyclic=cyclic, slopes=flatten(slopes))
-    return MatrixCurve(keys, (), hermite.unclamped, extrapolate=extrapolate)
+    return labelled(MatrixCurve(keys, (), hermite.unclamped, extrapolate=extrapolate), axis, "aim")

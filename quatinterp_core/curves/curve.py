@@ -5,15 +5,17 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
 from ..algebra import planar
-from ..algebra.checks import Array, Like, choice, locate, real_array, time_text
+from ..algebra.checks import Array, Like, choice, locate
 from .keys import Jet, Keys, Spline
+from .time_axis import TimeAxis
 
 Side = Literal["left", "right"]
+AnyCurve = TypeVar("AnyCurve", bound="BaseCurve")
 
 BLOCK = 16384  # rotations evaluated at a time, so that temporaries stay in cache
 _SEARCH_BLOCK = 65536  # times looked up at a time
@@ -32,6 +34,9 @@ def is_single(value: Like) -> bool:
 
 class BaseCurve(ABC):
     """A spline on a time axis. Subclasses say how its points become results."""
+
+    _axis = TimeAxis()
+    _method = "hermite"
 
     def __init__(
         self,
@@ -78,8 +83,17 @@ class BaseCurve(ABC):
 
     @property
     def times(self) -> Array:
-        """The key times, read-only."""
-        return self._times
+        """The key times, read-only. Dates, durations and integers too large for a float stay as they were given."""
+        return self._times if self._axis.stamps is None else self._axis.stamps
+
+    def __repr__(self) -> str:
+        count, first, last = len(self._times), self._axis.text(self._times[0]), self._axis.text(self._times[-1])
+        parts = [self._method, f"{count:,} keys from {first} to {last}" if count > 1 else f"1 key at {first}"]
+        if self._tracks:
+            parts.append(f"{' x '.join(map(str, self._tracks))} track{'s' * (self._tracks != (1,))}")
+        if self._cyclic:
+            parts.append("cyclic")
+        return f"<{type(self).__name__}: {', '.join(parts)}>"
 
     @abstractmethod
     def _project(self, jet: Jet, t: Array) -> Jet:
@@ -91,7 +105,7 @@ class BaseCurve(ABC):
 
     def _refuse_undefined(self, bad: Array, t: Array) -> None:
         if bad.any():
-            time = time_text(t[np.argmax(bad.any(axis=1))])
+            time = self._axis.text(t[np.argmax(bad.any(axis=1))])
             raise ValueError(
                 f"the projection is undefined at t = {time}, where the polynomial through "
                 "the keys is singular: add keys there, lower the order, or use slerp or squad"
@@ -128,16 +142,17 @@ class BaseCurve(ABC):
         self, t: Like, rows: int, pick: Callable[[Jet], Array], derivatives: bool, side: Side = "right"
     ) -> Array:
         """`pick` of the jet at `t`, with shape `t.shape + tracks + (rows,)`. At a key, `side` chooses the segment."""
-        single, t = self._single or is_single(t), real_array("t", t)
+        single, t = self._single or is_single(t), self._axis.floats("t", t)
         first, last = self._times[0], self._times[-1]
         slack = 0.0
         if t.size and not (first <= t.min() and t.max() <= last):
             slack = float(rounding_slack(first, last, single))
             bad = (t < first - slack) | (t > last + slack)
             if self._extrapolate == "raise" and not self._cyclic and bad.any():
+                text = self._axis.text
                 raise ValueError(
-                    f"{locate('t', bad)} = {time_text(t[bad][0])} is outside the keys, "
-                    f"which span {time_text(first)} to {time_text(last)}: pass extrapolate='hold' or 'linear'"
+                    f"{locate('t', bad)} = {text(t[bad][0])} is outside the keys, "
+                    f"which span {text(first)} to {text(last)}: pass extrapolate='hold' or 'linear'"
                 )
         flat = t.reshape(-1)
         result = np.empty((len(flat), len(self._lap_sign), rows))
@@ -161,3 +176,9 @@ class BaseCurve(ABC):
                 for row, values in zip(target[:, block], pick(jet), strict=True):
                     row[...] = values
         return result.reshape(*t.shape, *self._tracks, rows)
+
+
+def labelled(curve: AnyCurve, axis: TimeAxis, method: str) -> AnyCurve:
+    """The curve, which from now on takes times as its caller writes them, and prints the name of its method."""
+    curve._axis, curve._method = axis, method
+    return curve

@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..algebra import planar
-from ..algebra.checks import Array, Like, first_index, key_times, one_for_each_time, real_array
-from .curve import is_single
+from ..algebra.checks import Array, Like, first_index, one_for_each_time, real_array
+from .curve import is_single, labelled
 from .keys import Keys
 from .methods import DEFAULT_ORDER, METHODS, choose
 from .rotations import ONE_RUN, SphereCurve, unit_points
+from .time_axis import read_times
 
 
 class DirectionCurve(SphereCurve):
@@ -59,8 +60,10 @@ def interpolate_directions(
     if order == DEFAULT_ORDER and method in METHODS and not METHODS[method].orders:
         order = None
     row, order = choose(method, order, ("slerp", "squad", "sider", "seno"))
-    single, times = is_single(times), key_times("times", times)
+    single = is_single(times)
+    axis, times = read_times("times", times)
     points, tracks = read_directions("points", points, len(times))
     # Great arcs between pure quaternions stay pure, so the quaternion methods serve unchanged.
     keys = Keys(times, np.ascontiguousarray(planar.pure(points)), ONE_RUN, order, clamp, cyclic)
-    return DirectionCurve(keys, tracks, row.build, reach=row.reach, extrapolate=extrapolate, single=single)
+    curve = DirectionCurve(keys, tracks, row.build, reach=row.reach, extrapolate=extrapolate, single=single)
+    return labelled(curve, axis, method)

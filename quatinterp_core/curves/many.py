@@ -12,10 +12,13 @@ from .curve import BLOCK, is_single, rounding_slack
 from .keys import Keys
 from .methods import Method, choose
 from .rotations import SINGULAR, continuous, unit_points
+from .time_axis import TimeAxis, needs_origin, read_times
 
 
 def _end_to_end(times: Sequence[Like], quats: Sequence[Like], samples: Sequence[Like]) -> tuple[Array, ...] | None:
     """The joined times, points and samples with each track's key and sample counts, or None if anything is amiss."""
+    if any(hasattr(part, "mask") and np.ma.is_masked(part) for part in (*times, *quats, *samples)):
+        return None
     try:
         sizes, counts = np.array([len(t) for t in times]), np.array([len(t) for t in samples])
         joined, wanted = real_array("times", np.concatenate(times)), real_array("samples", np.concatenate(samples))
@@ -78,6 +81,11 @@ def resample_many(
         )
     if not len(times):
         return []
+    axes = [TimeAxis()] * len(times)
+    if any(map(needs_origin, (own for own in times if getattr(own, "dtype", None) != np.float64))):
+        read = [read_times(f"times[{i}]", own) for i, own in enumerate(times)]
+        axes, times = [axis for axis, _ in read], [own for _, own in read]
+        samples = [axes[i].floats(f"samples[{i}]", own) for i, own in enumerate(samples)]
     joined = _end_to_end(times, quats, samples)
     if joined is None:
         raise _name_the_fault(times, quats, samples)
@@ -90,8 +98,8 @@ def resample_many(
     if outside.any():
         i = owner[np.argmax(outside)]
         raise ValueError(
-            f"samples[{i}] has {time_text(wanted[outside][0])}, outside its keys: "
-            f"keep to {time_text(first[i])} to {time_text(last[i])}"
+            f"samples[{i}] has {axes[i].text(wanted[outside][0])}, outside its keys: "
+            f"keep to {axes[i].text(first[i])} to {axes[i].text(last[i])}"
         )
     spans = list(zip(bounds[:-1].tolist(), bounds[1:].tolist(), strict=True))
     inner = zip((starts + 1).tolist(), (starts + sizes - 1).tolist(), spans, strict=True)

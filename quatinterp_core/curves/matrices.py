@@ -9,13 +9,14 @@ from math import isqrt
 import numpy as np
 
 from ..algebra import planar, polar
-from ..algebra.checks import Array, Like, key_times, locate, one_for_each_time, real_array
+from ..algebra.checks import Array, Like, locate, one_for_each_time, real_array
 from ..algebra.conversions import rotation_matrices
 from . import hermite, lagrange, velocities
-from .curve import BaseCurve, is_single
+from .curve import BaseCurve, is_single, labelled
 from .keys import Jet, Keys, Spline
 from .methods import choose
 from .rotations import ONE_RUN
+from .time_axis import read_times
 
 
 def _square(rows: Array) -> Array:
@@ -111,7 +112,8 @@ def interpolate_matrices(
     those of `interpolate`. Evaluating raises `ValueError` where the polynomial's determinant is not positive.
     """
     row, order = choose(method, order, ("hermite", "lagrange"))
-    single, times = is_single(times), key_times("times", times)
+    single = is_single(times)
+    axis, times = read_times("times", times)
     matrices = rotation_matrices("matrices", real_array("matrices", matrices))
     one_for_each_time("matrices", matrices, len(times), 2)
     slopes = None
@@ -125,4 +127,5 @@ def interpolate_matrices(
         slopes = flatten(matrices @ spins)
     keys = Keys(times, flatten(matrices), ONE_RUN, order, clamp, cyclic, slopes)
     build = _hermite if method == "hermite" else lagrange.build
-    return MatrixCurve(keys, matrices.shape[1:-2], build, reach=row.reach, extrapolate=extrapolate, single=single)
+    curve = MatrixCurve(keys, matrices.shape[1:-2], build, reach=row.reach, extrapolate=extrapolate, single=single)
+    return labelled(curve, axis, method)

@@ -6,11 +6,12 @@ import numpy as np
 
 from ..algebra import planar
 from ..algebra.arithmetic import unit
-from ..algebra.checks import Array, Like, key_times, one_for_each_time, real_array
+from ..algebra.checks import Array, Like, is_quaternion_typed, one_for_each_time, real_array
 from ..algebra.signs import flipped_steps, odd_so_far
-from .curve import BaseCurve, Side, is_single
+from .curve import BaseCurve, Side, is_single, labelled
 from .keys import Jet, Keys
 from .methods import choose
+from .time_axis import read_times
 
 SINGULAR = 1e-8  # a polynomial this near to zero has no direction to project along
 ONE_RUN = np.zeros(1, int)
@@ -90,6 +91,7 @@ def read_quaternions(name: str, quats: Like, scalar_first: bool) -> Array:
     if hasattr(quats, "as_quat"):
         quats, scalar_first = quats.as_quat(), False
         quats = quats[None] if quats.ndim == 1 else quats
+    scalar_first = scalar_first or is_quaternion_typed(quats)
     quats = real_array(name, quats, (4,))
     return quats if scalar_first else np.roll(quats, 1, axis=-1)
 
@@ -134,8 +136,9 @@ def interpolate(
     """A curve through keyed rotations.
 
     Args:
-        times: `(n,)`, strictly increasing.
-        quats: `(n, ..., 4)` of any sign and length, or a SciPy `Rotation`. Axes between are independent tracks.
+        times: `(n,)`, strictly increasing: numbers, `datetime64` or `timedelta64`, whose unit of time is the second.
+        quats: `(n, ..., 4)` of any sign and length, a SciPy `Rotation` or a numpy-quaternion array. Axes between are
+            independent tracks.
         method: "slerp", "squad", "sider", "seno", "lagrange", "hermite" or "min_acceleration".
         order: for "sider" and "seno" (2 to 8) and "lagrange" (1 or more); 3 by default. Lowered if keys are too few.
         cyclic: the last key repeats the first pose, and the curve loops smoothly for all time.
@@ -145,7 +148,8 @@ def interpolate(
         angular_velocities: for "hermite", `(n, ..., 3)` in the body frame. Without them it is the C² spline.
     """
     row, order = choose(method, order)
-    single, times = is_single(times), key_times("times", times)
+    single = is_single(times)
+    axis, times = read_times("times", times)
     quats = read_quaternions("quats", quats, scalar_first)
     one_for_each_time("quats", quats, len(times))
     points, slopes = continuous(unit_points("quats", quats)), None
@@ -163,4 +167,4 @@ def interpolate(
         keys, quats.shape[1:-1], row.build, reach=row.reach, extrapolate=extrapolate, signed=True, single=single
     )
     curve._projected, curve._scalar_first = row.projected, scalar_first
-    return curve
+    return labelled(curve, axis, method)

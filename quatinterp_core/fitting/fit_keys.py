@@ -8,13 +8,15 @@ from typing import overload
 import numpy as np
 
 from ..algebra import planar
-from ..algebra.checks import Array, Like, key_times, one_for_each_time, positive
+from ..algebra.checks import Array, Like, one_for_each_time, positive
 from ..animation import modes
 from ..animation.timeline import hold_ends
 from ..animation.track import Piece
+from ..curves.curve import labelled
 from ..curves.hermite import Cubic
 from ..curves.keys import Keys
 from ..curves.rotations import ONE_RUN, Curve, continuous, read_quaternions, unit_points
+from ..curves.time_axis import read_times
 from .search import Samples, fit
 
 
@@ -59,6 +61,9 @@ class FittedTracks(Sequence[FittedKeys]):
     def __len__(self) -> int:
         return len(self._tracks)
 
+    def __repr__(self) -> str:
+        return f"<FittedTracks: {len(self):,} tracks, {sum(map(len, self)):,} keys in all>"
+
     def _stacked(self, results: list[Array]) -> Array:
         return np.stack(results, axis=-2).reshape(*results[0].shape[:-1], *self._shape, results[0].shape[-1])
 
@@ -88,7 +93,8 @@ def fit_keys(times: Like, quats: Like, tolerance: float) -> FittedKeys | FittedT
     Halfway between two samples the curve is within twice that of their slerp, so it cannot wiggle unseen. Holds stay
     still. `quats` of shape `(n, 4)` gives `FittedKeys`; `(n, ..., 4)` gives `FittedTracks`, each with keys of its own.
     """
-    times, tolerance = key_times("times", times), positive("tolerance", tolerance)
+    axis, times = read_times("times", times)
+    tolerance = positive("tolerance", tolerance)
     quats = read_quaternions("quats", quats, True)
     one_for_each_time("quats", quats, len(times))
     if not quats.size:
@@ -99,4 +105,5 @@ def fit_keys(times: Like, quats: Like, tolerance: float) -> FittedKeys | FittedT
     else:
         pieces = fit(modes.QUATERNION, [_with_midpoints(times, points, tolerance) for points in tracks])
     fitted = [FittedKeys(piece, times, points) for piece, points in zip(pieces, tracks, strict=True)]
+    fitted = [labelled(keys, axis.at_keys(times, keys.times), "Bezier") for keys in fitted]
     return fitted[0] if quats.ndim == 2 else FittedTracks(fitted, quats.shape[1:-1])
