@@ -76,7 +76,7 @@ const [before, after] = [await load(beforeFile), await load(afterFile)];
 if (clipsOnly) after.scene = (await load(beforeFile)).scene;
 const [oldObjects, newObjects] = [objectsOf(before.scene), objectsOf(after.scene)];
 const meshes = oldObjects.flatMap((mesh, i) => (mesh.isMesh ? [{ before: mesh, after: newObjects[i], ...verticesOf(mesh) }] : []));
-for (const { after: mesh, positions, joints, weights } of meshes) assert.deepEqual(verticesOf(mesh), { positions, joints, weights });
+for (const { after: mesh, positions, joints, weights } of meshes) assert.deepStrictEqual(verticesOf(mesh), { positions, joints, weights });
 
 const result = { on_frames: 0, between: 0, durations: [] };
 const [here, there] = [new Vector3(), new Vector3()];

@@ -95,7 +95,8 @@ class _Table:
             size = accessor["count"] * _SIZES[accessor["componentType"]] * accessors.WIDTHS[accessor["type"]]
             offset, view_offset = accessor.get("byteOffset", 0), view.get("byteOffset", 0)
             is_within = min(offset, view_offset, size - 1) >= 0 and offset + size <= view["byteLength"]
-            content = self._document.buffers[view["buffer"]][view_offset + offset : view_offset + offset + size]
+            data = self._document.buffers[view["buffer"]] or b""
+            content = data[view_offset + offset : view_offset + offset + size]
         except (LookupError, TypeError):
             return None
         is_fraction = (accessor["componentType"] == accessors.FLOAT) != bool(accessor.get("normalized"))
