@@ -27,6 +27,8 @@ from quatinterp_core.jobs import fix as _fix
 from quatinterp_core.jobs import reduce as _reduce
 from quatinterp_core.jobs import resample as _resample
 from quatinterp_core.jobs import retime as _retime
+from quatinterp_core.jobs import smooth as _smooth
+from quatinterp_core.jobs import spikes as _spikes
 from quatinterp_core.jobs.report import Fault, Report, Skipped
 from quatinterp_core.jobs.running import Progress
 from quatinterp_core.jobs.table import JOBS
@@ -46,7 +48,9 @@ __all__ = [
     "check",
     "fix_flips",
     "reduce",
+    "remove_spikes",
     "resample",
+    "smooth",
 ]
 
 _AIM_TOLERANCE = radians(0.02)
@@ -131,6 +135,41 @@ def reduce(
     """
     options = _reduce.Options(tolerance=tolerance, distance=distance, frame_range=frame_range)
     return applying.apply(JOBS["reduce"], options, target, bones, copy, progress).report
+
+
+def remove_spikes(
+    target: Any,
+    *,
+    bones: Names = None,
+    frame_range: FrameRange | None = None,
+    copy: bool = False,
+    progress: Progress | None = None,
+) -> Report:
+    """Replace glitches of one or a few frames, and invalid keys, by the curve through their neighbours.
+
+    No other key changes. Each is listed in `report.fixed`.
+    """
+    options = _spikes.Options(frame_range=frame_range)
+    return applying.apply(JOBS["spikes"], options, target, bones, copy, progress).report
+
+
+def smooth(
+    target: Any,
+    cutoff: float | None = None,
+    *,
+    spikes: bool = True,
+    bones: Names = None,
+    frame_range: FrameRange | None = None,
+    copy: bool = False,
+    progress: Progress | None = None,
+) -> Report:
+    """Take the jitter out of baked rotations and locations, and with `spikes` their glitches.
+
+    `cutoff` is in Hz. Without it, one is chosen for each track, and given in `report.cutoffs`. Cuts, holds, turns,
+    loops and a calibration pose on the first frame are kept. Sparse keys are skipped.
+    """
+    options = _smooth.Options(cutoff=cutoff, spikes=spikes, frame_range=frame_range)
+    return applying.apply(JOBS["smooth"], options, target, bones, copy, progress).report
 
 
 def change_fps(

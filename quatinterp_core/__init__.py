@@ -18,6 +18,7 @@ from .algebra.signs import fix_flips
 
 # These load on first use, to keep the import quick.
 _LAZY = {
+    "smooth": ".curves.smoothing",
     "Asset": ".formats.asset",
     "load": ".formats.asset",
     "Clip": ".formats.arrays",
@@ -43,6 +44,7 @@ if _typing.TYPE_CHECKING:
     from .curves.matrices import MatrixCurve, interpolate_matrices
     from .curves.newton import ConvergenceError
     from .curves.rotations import Curve, interpolate
+    from .curves.smoothing import smooth
     from .fitting.fit_keys import FittedKeys, FittedTracks, fit_keys
     from .formats.arrays import Clip
     from .formats.asset import Asset, load
@@ -94,6 +96,7 @@ __all__ = [
     "resample_many",
     "rotate",
     "slerp",
+    "smooth",
     "to_euler",
     "to_matrix",
     "to_rotvec",

@@ -6,9 +6,9 @@ from typing import Any
 
 import bpy
 
-from . import faults, operators, panels, scene_operators, state
+from . import capture, faults, operators, panels, scene_operators, state
 
-_CLASSES = (*state.CLASSES, *faults.CLASSES, *operators.CLASSES, *scene_operators.CLASSES, *panels.CLASSES)
+_CLASSES = [cls for module in (state, faults, operators, capture, scene_operators, panels) for cls in module.CLASSES]
 _MENUS = ("GRAPH_MT_key", "DOPESHEET_MT_key", "VIEW3D_MT_object_animation")
 _FORGET_AFTER = ("load_post", "undo_post", "redo_post")
 

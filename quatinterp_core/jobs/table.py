@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..animation.clip import Clip
-from . import align, check, fix, reduce, resample, retime
+from . import align, check, fix, reduce, resample, retime, smooth, spikes
 from .options import BaseOptions
 from .running import Context, Outcome, Run
 
@@ -42,6 +42,8 @@ JOBS = {
     "resample": Job(
         resample.Options, resample.run, "repair, then replace the keys by samples of a smooth rotation curve"
     ),
+    "spikes": Job(spikes.Options, spikes.run, "replace glitches and invalid keys", command=False),
+    "smooth": Job(smooth.Options, smooth.run, "take the jitter out of captured rotations and locations", whole=True),
     "retime": Job(retime.Options, retime.run, "play the same at another frame rate", command=False),
     "reduce": Job(
         reduce.Options,

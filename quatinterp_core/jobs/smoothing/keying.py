@@ -58,7 +58,9 @@ def piece(track: Track, times: Array, values: Array, held: Array, loops: bool) -
     slopes = np.gradient(values, times, axis=1, edge_order=2)
     if loops:
         sign = track.lap_sign
-        leaving, arriving = (np.diff(values[:, ends], axis=1) / np.diff(times[ends]) for ends in (np.s_[:2], np.s_[-2:]))
+        leaving, arriving = (
+            np.diff(values[:, ends], axis=1) / np.diff(times[ends]) for ends in (np.s_[:2], np.s_[-2:])
+        )
         slopes[:, :1] = (leaving + arriving * sign) / 2
         slopes[:, -1:] = slopes[:, :1] * sign
     slopes[:, held] = 0
