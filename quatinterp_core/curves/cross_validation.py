@@ -18,17 +18,19 @@ _ROUNDING = 1e-24  # a mean square below this is no noise
 
 def _spectral_scores(values: Array, candidates: Array) -> Array:
     """GCV scores, shape `(candidates, tracks)`. On even keys the smoother is a filter, so one spectrum gives all."""
-    keys = values.shape[1]
+    # Fading the ends spreads slow motion over the spectrum. Second differences hold little of it.
+    bends = np.diff(values, 2, axis=1)
+    keys = bends.shape[1]
     position = np.linspace(-1, 1, keys)
-    cubics = np.linalg.qr(np.vander(position, 4))[0]
-    detrended = values - cubics @ (cubics.T @ values)
     fade = np.minimum((1 + 1 / keys - np.abs(position)) / max(2 * _TAPERED, 12 / keys), 1)
     taper = np.sin(fade * np.pi / 2) ** 2
-    power = (np.abs(np.fft.rfft(detrended * taper[:, None], axis=1)) ** 2).sum(axis=0) / keys
+    frequencies = np.fft.rfftfreq(keys)[1:]
+    spectrum = np.fft.rfft(bends * taper[:, None], axis=1)[:, 1:] / (2 * np.sin(np.pi * frequencies[:, None])) ** 2
+    power = (np.abs(spectrum) ** 2).sum(axis=0) / keys
 
-    ratio = (penalised.roughness(np.fft.rfftfreq(keys)) / penalised.roughness(candidates)[:, None]) ** 2
+    ratio = (penalised.roughness(frequencies) / penalised.roughness(candidates)[:, None]) ** 2
     removed = ratio / (1 + ratio)
-    return removed**2 @ power / len(power) / removed.mean(axis=1, keepdims=True) ** 2
+    return removed**2 @ power / len(power) / (removed.sum(axis=1, keepdims=True) / (len(power) + 0.5)) ** 2
 
 
 def _fitted_scores(times: Array, values: Array, weights: Array, candidates: Array) -> Array:

@@ -16,6 +16,8 @@ from .rotations import continuous
 LONGEST_SPIKE = 3  # keys
 _REACH = 6  # steps to each side, for the local median
 _SUDDEN = 3.0  # a jump is this many times the local median step
+_MOMENTUM = 6.0  # steps over which motion carries on into a gap, at the least
+_BRISK = 0.9  # a quantile of a track's speed
 _SMALLEST_TURN = np.radians(1.0)  # a smaller jump is jitter
 _SMALLEST_SHARE = 1e-3  # the same for vectors, as a share of the track's extent
 
@@ -80,4 +82,38 @@ def bridged(times: Array, values: Array, known: Array, on_sphere: bool) -> Array
             result[:, keys, tracks] = sphere.along(sphere.arcs(start, end), fraction, None)[0]
         else:
             result[:, keys, tracks] = start + (end - start) * fraction
+    return result
+
+
+def eased_across(times: Array, fit: Array, known: Array, periods: Array) -> Array:
+    """`fit`, with each gap longer than a spike redrawn. `periods` are those of the tracks' cutoffs.
+
+    The fit carries acceleration into a gap, and swings wide in a long one. This carries only velocity, which fades into
+    the steady speed that crosses the gap.
+    """
+    before, after = neighbours(known)
+    keys, tracks = np.nonzero(after - before > LONGEST_SPIKE + 1)
+    first, last = before[keys, tracks], after[keys, tracks]
+
+    def velocity(start: Array, end: Array) -> Array:
+        start, end = np.clip([start, end], 0, len(times) - 1)
+        return (fit[:, end, tracks] - fit[:, start, tracks]) / np.where(start == end, 1, times[end] - times[start])
+
+    # A burst of speed is soon over, so no more is carried on than the track often reaches.
+    brisk = np.quantile(planar.length(np.diff(fit, axis=1)) / np.diff(times)[:, None], _BRISK, axis=0)[tracks]
+    duration = times[last] - times[first]
+    chord = velocity(first, last)
+    memory = np.maximum(periods[tracks], _MOMENTUM)
+    crossing = fit[:, first, tracks] + chord * (times[keys] - times[first])
+    for edge, outward in ((first, -1), (last, 1)):
+        excess = velocity(edge + outward, edge - outward) - chord
+        # Velocity that the steps before it do not bear out is noise, and is not carried on.
+        earlier = velocity(edge + outward, edge + 3 * outward) - chord
+        excess *= np.clip(planar.dot(excess, earlier) / (planar.dot(excess, excess) + 1e-300), 0, 1)
+        excess *= np.minimum(brisk / (planar.length(excess) + 1e-150), 1)
+        elapsed = times[keys] - times[edge]
+        fading = (1 - np.abs(elapsed) / duration) ** 2 * np.exp(-((elapsed / memory) ** 2))
+        crossing += excess * elapsed * fading
+    result = fit.copy()
+    result[:, keys, tracks] = crossing
     return result

@@ -7,16 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..algebra import planar
-from ..algebra.checks import Array, Like, key_times, locate, one_for_each_time, positive
+from ..algebra.checks import Array, Like, as_numbers, locate, one_for_each_time, positive
 from . import hermite, outliers, penalised, sphere
 from .cross_validation import chosen_cutoffs
-from .curve import is_single
+from .curve import is_single, labelled
 from .keys import Keys
 from .rotations import ONE_RUN, Curve, read_quaternions, unit_points
+from .time_axis import read_times
 
 _LOWEST_CUTOFF = 1e-5  # cycles per step; below it rounding takes over
 _PILOT_SHARE = 0.25  # of the cutoff; the pilot then adds 1/8194 to the gain there
-_SETTLES_IN = 5.0  # periods of the cutoff, after which an end is no longer felt
+_SETTLES_IN = 8.0  # periods of the cutoff, after which an end is no longer felt
 _CLOSED_WITHIN = 4e-5  # radians between a loop's last key and its first
 _SLOWEST_LOOP = 0.25  # cycles per lap; a lower cutoff has nothing left to remove
 
@@ -65,7 +66,7 @@ def _running_product(steps: Array) -> Array:
     return result
 
 
-def _pilot(times: Array, points: Array, weights: Array, cutoffs: Array) -> Array:
+def _pilot(times: Array, points: Array, cutoffs: Array) -> Array:
     """Rotations that turn as `points` do, but at a slowly changing angular velocity.
 
     A spin is a fast wave in the components, which smoothing would shrink, and bend at the ends. Seen from the pilot it
@@ -74,7 +75,7 @@ def _pilot(times: Array, points: Array, weights: Array, cutoffs: Array) -> Array
     departures = sphere.departure(sphere.arcs(points[:, :-1], points[:, 1:]))
     turns = 2 * planar.product(planar.conjugate(points[:, :-1]), departures)[1:]
     turned = np.pad(np.cumsum(turns, axis=1), ((0, 0), (1, 0), (0, 0)))
-    steady = penalised.fitted(times, turned, np.minimum(weights, 1), cutoffs * _PILOT_SHARE)
+    steady = penalised.fitted(times, turned, np.ones(points.shape[1:]), cutoffs * _PILOT_SHARE)
     return _running_product(planar.from_rotvec(np.diff(steady, axis=1, prepend=steady[:, :1])))
 
 
@@ -86,12 +87,12 @@ def _fit(samples: _Samples, cutoffs: Array, on_sphere: bool) -> Array:
         return values
     weights = np.where(known.sum(axis=0) < 3, np.inf, samples.weights)
     if on_sphere:
-        pilot = _pilot(times, values, weights, cutoffs)
+        pilot = _pilot(times, values, cutoffs)
         relative = penalised.fitted(times, planar.product(values, planar.conjugate(pilot)), weights, cutoffs)
-        fit = planar.product(relative, pilot)
+        fit = planar.product(outliers.eased_across(times, relative, known, 1 / cutoffs), pilot)
         fit /= planar.length(fit)
     else:
-        fit = penalised.fitted(times, values, weights, cutoffs)
+        fit = outliers.eased_across(times, penalised.fitted(times, values, weights, cutoffs), known, 1 / cutoffs)
     fit = np.where(np.isinf(weights), values, fit)
 
     # Past the known keys the fit is a parabola, which soon runs away. It is trusted for the length of a spike.
@@ -218,9 +219,7 @@ def _numbers(quats: Like) -> Array | None:
     if hasattr(quats, "as_quat"):
         return None
     try:
-        array = np.asarray(quats)
-        if array.dtype.name == "quaternion":
-            array = np.ascontiguousarray(array).view(np.float64).reshape(*array.shape, 4)
+        array = as_numbers(quats)
         return array.astype(np.float64) if array.shape[-1:] == (4,) and array.dtype.kind in "fiubO" else None
     except (TypeError, ValueError):
         return None
@@ -247,16 +246,17 @@ def smooth(
     is kept at any cutoff.
 
     Args:
-        times: `(n,)`, strictly increasing, evenly spaced or not.
-        quats: `(n, ..., 4)` as (w, x, y, z), of any sign and length, or a SciPy `Rotation`. Axes between are
-            independent tracks. NaN or masked rows are gaps, crossed the short way round. In a gap at either end the
-            motion runs on for three keys, and then holds.
+        times: `(n,)`, strictly increasing, evenly spaced or not: numbers, `datetime64` or `timedelta64`.
+        quats: `(n, ..., 4)` as (w, x, y, z), of any sign and length, a SciPy `Rotation` or a numpy-quaternion array.
+            Axes between are independent tracks. NaN or masked rows are gaps, crossed the short way round. In a gap at
+            either end the motion runs on for three keys, and then holds.
         cutoff: the frequency whose amplitude is halved, in cycles per unit of time (Hz for `datetime64`). Without it,
             cross-validation chooses one for each track, and the curve's `cutoff` tells which.
         spikes: leave out runs of up to three keys that jump away and back. The curve's `spikes` tells which.
         cyclic: the last key repeats the first pose, and the curve loops smoothly for all time.
     """
-    single, times = is_single(times), key_times("times", times)
+    single = is_single(times)
+    axis, times = read_times("times", times)
     cutoff = None if cutoff is None else positive("cutoff", cutoff)
     quats, gaps = _read_with_gaps(quats)
     one_for_each_time("quats", quats, len(times))
@@ -273,4 +273,4 @@ def smooth(
     curve = SmoothedCurve(keys, tracks, hermite.build, signed=True, single=single)
     curve.cutoff = result.cutoffs.reshape(tracks) if tracks else float(result.cutoffs[0])
     curve.spikes = result.spikes.reshape(gaps.shape)
-    return curve
+    return labelled(curve, axis, "hermite")
