@@ -31,12 +31,10 @@ class QUATINTERP_OT_check(scope.ScopeSettings, scope.Job, bpy.types.Operator):
         return report
 
 
-class QUATINTERP_OT_fix_listed(scope.Job, bpy.types.Operator):
-    """Repair the flips, wraps and strip clashes that Check found. No keyed pose changes"""
+class _OnListed(scope.Job):
+    """Mends what was checked, whatever is selected now, and then checks it again."""
 
-    bl_idname = "quatinterp.fix_listed"
-    bl_label = "Fix All"
-
+    layout: Any
     copy: BoolProperty(  # type: ignore[valid-type]
         name="Work on a Copy", description="Put the result in a copy of each action. The original stays in the file"
     )
@@ -50,13 +48,36 @@ class QUATINTERP_OT_fix_listed(scope.Job, bpy.types.Operator):
     def draw(self, context: Context) -> None:
         scope.form(self.layout).prop(self, "copy")
 
+    def mend(self, target: list[Any], frames: tuple[float, float] | None) -> api.Report:
+        raise NotImplementedError
+
     def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:
         state = context.window_manager.quatinterp
         target, frames = state.recall()
-        report = api.fix_flips(target, align=True, frame_range=frames, copy=self.copy)
+        report = self.mend(target, frames)
         if not self.copy:
             state.show(api.check(target, frame_range=frames))
         return report
+
+
+class QUATINTERP_OT_fix_listed(_OnListed, bpy.types.Operator):
+    """Repair the flips, wraps and strip clashes that Check found. No keyed pose changes"""
+
+    bl_idname = "quatinterp.fix_listed"
+    bl_label = "Fix All"
+
+    def mend(self, target: list[Any], frames: tuple[float, float] | None) -> api.Report:
+        return api.fix_flips(target, align=True, frame_range=frames, copy=self.copy)
+
+
+class QUATINTERP_OT_remove_listed_spikes(_OnListed, bpy.types.Operator):
+    """Replace the glitches and invalid keys in what was checked by the curve through their neighbours"""
+
+    bl_idname = "quatinterp.remove_listed_spikes"
+    bl_label = "Remove Spikes"
+
+    def mend(self, target: list[Any], frames: tuple[float, float] | None) -> api.Report:
+        return api.remove_spikes(target, frame_range=frames, copy=self.copy)
 
 
 def _select(context: Any, obj: Any, bone_name: str) -> None:
@@ -116,4 +137,4 @@ class QUATINTERP_OT_show_fault(bpy.types.Operator):
         return {"FINISHED"}
 
 
-CLASSES = (QUATINTERP_OT_check, QUATINTERP_OT_fix_listed, QUATINTERP_OT_show_fault)
+CLASSES = (QUATINTERP_OT_check, QUATINTERP_OT_fix_listed, QUATINTERP_OT_remove_listed_spikes, QUATINTERP_OT_show_fault)

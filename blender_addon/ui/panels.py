@@ -13,6 +13,7 @@ from . import scope
 
 # Operator, label, icon, and whether it takes the panel's scope.
 _TOOLS = (
+    ("quatinterp.smooth", "Smooth...", "MOD_SMOOTH", True),
     ("quatinterp.resample", "Resample...", "IPO_BEZIER", True),
     ("quatinterp.reduce", "Reduce Keys...", "DECORATE_KEYFRAME", True),
     ("quatinterp.change_fps", "Change Frame Rate...", "TIME", False),
@@ -21,6 +22,7 @@ _TOOLS = (
 )
 _CHECK = ("quatinterp.check", "Check", "VIEWZOOM", True)
 _FIX = ("quatinterp.fix_flips", "Fix Flips", "CHECKMARK", True)
+_SPIKES = ("quatinterp.remove_spikes", "Remove Spikes", "IPO_ELASTIC", True)
 
 
 def _button(layout: Any, state: Any, operator: str, text: str, icon: str, scoped: bool) -> None:
@@ -89,6 +91,8 @@ def _draw_findings(context: Context, layout: Any, state: Any) -> None:
         row = layout.row()
         row.scale_y = 1.3
         row.operator("quatinterp.fix_listed", icon="CHECKMARK").copy = state.copy
+    if any(fault.mendable for fault in state.faults):
+        layout.operator("quatinterp.remove_listed_spikes", icon="SHARPCURVE").copy = state.copy
 
 
 class _Panel:
@@ -125,7 +129,7 @@ class QUATINTERP_MT_tools(bpy.types.Menu):
     def draw(self, context: Any) -> None:
         layout: Any = self.layout
         layout.operator_context = "INVOKE_DEFAULT"
-        for group in ((_CHECK, _FIX), _TOOLS):
+        for group in ((_CHECK, _FIX, _SPIKES), _TOOLS):
             for tool in group:
                 _button(layout, context.window_manager.quatinterp, *tool)
             if group is not _TOOLS:

@@ -6,6 +6,7 @@ import bpy
 from bpy.props import BoolProperty, CollectionProperty, FloatProperty, FloatVectorProperty, IntProperty, StringProperty
 
 from quatinterp_core.animation.names import printable
+from quatinterp_core.jobs.faults.glitches import MENDABLE
 
 from .. import api
 from .scope import ScopeSettings
@@ -19,6 +20,7 @@ class QUATINTERP_PG_entry(bpy.types.PropertyGroup):
     action: StringProperty()  # type: ignore[valid-type]
     kind: StringProperty()  # type: ignore[valid-type]
     frame: FloatProperty()  # type: ignore[valid-type]
+    mendable: BoolProperty()  # type: ignore[valid-type]
 
 
 class QUATINTERP_PG_state(ScopeSettings, bpy.types.PropertyGroup):
@@ -59,6 +61,7 @@ class QUATINTERP_PG_state(ScopeSettings, bpy.types.PropertyGroup):
             entry.name = printable(fault.bone or fault.object or fault.action)  # what the list shows and searches
             for name in ("object", "bone", "action", "kind", "frame"):
                 setattr(entry, name, getattr(fault, name))
+            entry.mendable = MENDABLE in fault.note
         self.active, self.is_current, self.tracks, self.skipped = -1, True, report.tracks, len(report.skipped)
 
     def outdate(self) -> None:

@@ -15,7 +15,7 @@ from ...animation import modes, steps
 from ...animation.steps import BAKED_WITHIN
 from ...animation.track import SEAM_WITHIN, FrameRange, Track, runs
 from ..report import Fault
-from . import repair
+from . import glitches, repair
 
 # A jump is a step between baked keys that is at least this large, and this many times as fast as the steps around it.
 _JUMP_ANGLE = np.radians(30)
@@ -61,8 +61,8 @@ def _glitches(quats: Array, angles: Array, large: Array) -> Array:
 
 def _jumps(quats: Array, angles: Array, speeds: Array, large: Array) -> Array:
     """Which of the large steps are sudden. Glitches are judged by the motion around them, and not by each other."""
-    sudden, glitches = np.zeros(len(large), bool), _glitches(quats, angles, large)
-    for among, ignored in ((large, np.zeros(len(large), bool)), (glitches, glitches)):
+    sudden, brief = np.zeros(len(large), bool), _glitches(quats, angles, large)
+    for among, ignored in ((large, np.zeros(len(large), bool)), (brief, brief)):
         candidates = np.flatnonzero(among)
         usual = _usual_speeds(speeds, candidates, ignored)
         sudden[candidates] |= (usual >= 0) & (speeds[candidates] > _JUMP_RATIO * usual)
@@ -81,7 +81,10 @@ def _sudden_steps(track: Track) -> list[Fault]:
     large = moving & ~ties & (angles > _JUMP_ANGLE) & (widths <= BAKED_WITHIN)
     if large.any():
         sudden = np.flatnonzero(_jumps(track.quats, angles, angles / widths * moving, large))
-        faults += [Fault.at(track.place, "jump", track.times[i + 1], angles[i]) for i in sudden]
+        spikes = glitches.found(track) if len(sudden) else np.zeros(0, bool)
+        for i in sudden:
+            note = glitches.MENDABLE if spikes[i : i + 2].any() else ""
+            faults.append(Fault.at(track.place, "jump", track.times[i + 1], angles[i], note))
     return faults
 
 
@@ -158,7 +161,8 @@ def faults_in(track: Track, frame_range: FrameRange | None = None) -> list[Fault
     invalid = track.invalid_keys()
     if not len(invalid):
         return _within(repair.find(track, False, frame_range)[1] + left_in(track, frame_range), None)
-    faults = _within([Fault.at(track.place, "invalid_key", frame) for frame in invalid], frame_range)
+    note = glitches.MENDABLE if len(glitches.invalid_frames(track)) < len(track.times) else ""
+    faults = _within([Fault.at(track.place, "invalid_key", frame, note=note) for frame in invalid], frame_range)
     if track.aligned and len(invalid) < len(track.times):  # the steps between the valid keys can still be judged
         valid = [c if c is None else c.take(~np.isin(c.times, invalid)) for c in track.channels]
         faults += repair.find(track.with_channels(valid), False, frame_range)[1]
@@ -179,7 +183,9 @@ def merged(faults: list[Fault], tracks: Sequence[Track]) -> list[Fault]:
         bones = len({faults[i].bone for i in group})
         if bones >= _MANY_BONES or bones >= max(_SEVERAL_BONES, len(skeletons[action, owner]) / 2):
             largest = max((faults[i] for i in group), key=lambda fault: fault.angle)
-            result[group[0]] = replace(largest, bone="", channel="", note=f"{bones} bones at once")
+            mendable = any(faults[i].note == glitches.MENDABLE for i in group)
+            note = f"{bones} bones at once" + f"; {glitches.MENDABLE}" * mendable
+            result[group[0]] = replace(largest, bone="", channel="", note=note)
             for i in group[1:]:
                 del result[i]
     return list(result.values())

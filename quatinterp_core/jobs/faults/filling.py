@@ -71,8 +71,10 @@ def _spelled(track: Track, pose: Array, near: Array) -> Array:
 
 def _alone(channel: Channel, bad: Array, rest: float) -> Array:
     """The channel's values, with the bad ones on the curve through its own other keys."""
+    if bad.all():
+        return np.where(np.isfinite(channel.values), channel.values, rest)
     values = channel.values.copy()
-    values[bad] = rest if bad.all() else _curve(channel.times[~bad], values[~bad], channel.times[bad])
+    values[bad] = _curve(channel.times[~bad], values[~bad], channel.times[bad])
     return values
 
 

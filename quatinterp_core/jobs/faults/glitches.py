@@ -26,6 +26,9 @@ _AROUND = 6  # steps on either side that show the usual motion
 _STANDS_OUT = 6.0  # times the usual unevenness
 _CALM = 1 / 4  # the steps next to a spike stray by less than this share of it
 _COMES_BACK = 1 / 3  # it ends within this share of its size from where the motion would be
+_IMPOSSIBLE = np.radians(90)  # nothing real goes this far out and back, a step each way...
+_COMES_NEARER = 2 / 3  # ...so this share is then enough
+_FASTER = 1.5  # times the usual speed; a pause in a fast turn is no spike
 _SUDDEN = 1 / 2  # its first and last step are each at least this share of its size
 
 
@@ -43,6 +46,16 @@ def _turns(quats: Array) -> Array:
     return steps[1:] * np.copysign(angles / np.maximum(sines, 1e-100), steps[0])
 
 
+def _with_flickers(spikes: Array, quats: Array, jumps: Array) -> Array:
+    """Where a tracker flickers to a pose and soon jumps there for good, all keys until then are part of the spike."""
+    for first, end in runs(spikes):
+        size = planar.rotation_angle(quats[:, first], quats[:, end])
+        for step in end + np.flatnonzero(jumps[end : first + _LONGEST]):
+            if planar.rotation_angle(quats[:, first], quats[:, step + 1]) < _COMES_BACK * size:
+                spikes[end : step + 1] = True
+    return spikes
+
+
 def _spikes(times: Array, quats: Array, baked: Array) -> Array:
     """Which keys are in a spike. `baked` tells which steps may belong to one."""
     spikes = np.zeros(len(times), bool)
@@ -50,8 +63,7 @@ def _spikes(times: Array, quats: Array, baked: Array) -> Array:
     velocities = _usual(turns / widths)
     strays = planar.length(turns - velocities * widths)
     sudden = baked & (strays > np.maximum(_SMALLEST, _STANDS_OUT * _usual(strays)))
-    # A step must also be faster than the motion, or a pause in a fast turn would count.
-    sudden &= strays > 1.5 * planar.length(velocities) * widths
+    sudden &= strays > _FASTER * planar.length(velocities) * widths
 
     def is_calm(step: int, size: float) -> bool:
         return not 0 <= step < len(strays) or strays[step] < _CALM * size
@@ -62,9 +74,12 @@ def _spikes(times: Array, quats: Array, baked: Array) -> Array:
         expected = planar.product(quats[:, [out]], planar.from_rotvec(velocity * since))
         away = planar.rotation_angle(expected, quats[:, out + 1 : back + 2])
         edge = min(strays[out], strays[back])
-        comes_back = away[-1] < _COMES_BACK * edge and edge > _SUDDEN * away.max()
+        share = _COMES_NEARER if edge > _IMPOSSIBLE else _COMES_BACK
+        sides = (strays[max(out - _AROUND, 0) : out], strays[back + 1 : back + 1 + _AROUND])
+        stands_out = all(edge > _STANDS_OUT * np.median(side) for side in sides if len(side) > _LONGEST)
+        comes_back = away[-1] < share * edge and edge > _SUDDEN * away.max()
         alone = (is_calm(out - 1, edge) or spikes[out - 1]) and (is_calm(back + 1, edge) or begins_spike(back + 1))
-        return bool(comes_back and alone and baked[out : back + 1].all())
+        return bool(comes_back and stands_out and alone and baked[out : back + 1].all())
 
     def begins_spike(step: int) -> bool:
         """Whether another spike of one key follows at once."""
@@ -79,7 +94,7 @@ def _spikes(times: Array, quats: Array, baked: Array) -> Array:
             if sudden[back] and is_spike(out, back):
                 spikes[out + 1 : back + 1] = True
                 break
-    return spikes
+    return _with_flickers(spikes, quats, sudden & ~spikes[:-1] & ~spikes[1:])
 
 
 def found(track: Track) -> Array:
