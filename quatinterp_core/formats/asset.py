@@ -6,7 +6,8 @@ from os import PathLike
 from pathlib import Path
 
 from ..animation.selection import Names, patterns
-from ..jobs import check, fix, reduce, resample
+from ..jobs import check, fix, reduce, resample, smooth
+from ..jobs import spikes as spikes_job
 from ..jobs.options import BaseOptions
 from ..jobs.report import Report
 from ..jobs.running import Context, Outcome
@@ -92,6 +93,19 @@ class Asset:
         options = reduce.Options(tolerance=tolerance, distance=distance, cubic=cubic, quantize=quantize)
         return apply(self, JOBS["reduce"], options, actions, bones).report
 
+    def remove_spikes(self, *, actions: Names = None, bones: Names = None) -> Report:
+        """Replace glitches of one or a few frames, and invalid keys, by the curve through their neighbours."""
+        return apply(self, JOBS["spikes"], spikes_job.Options(), actions, bones).report
+
+    def smooth(
+        self, cutoff: float | None = None, *, spikes: bool = True, actions: Names = None, bones: Names = None
+    ) -> Report:
+        """Take the jitter out of baked rotations and locations, and with `spikes` their glitches.
+
+        `cutoff` is in Hz. Without it, one is chosen for each track, and given in `report.cutoffs`.
+        """
+        return apply(self, JOBS["smooth"], smooth.Options(cutoff=cutoff, spikes=spikes), actions, bones).report
+
     def save(self, path: str | PathLike[str]) -> list[str]:
         """Write it in its own format, whole or not at all, with any files that it needs beside it.
 
@@ -111,11 +125,20 @@ def _note_sizes(report: Report, before: int, after: int) -> None:
 
 def apply(asset: Asset, job: Job, options: BaseOptions, actions: Names = None, bones: Names = None) -> Outcome:
     """Read the asset's clips, run the job on them, and write back what changed."""
-    clips = asset._source.read(patterns(actions), patterns(bones), job.whole, job.needs_points(options))
+    mended = asset._source.with_sound_times(patterns(actions), patterns(bones))
+    source = mended.source if mended else asset._source
+    clips = source.read(patterns(actions), patterns(bones), job.whole, job.needs_points(options))
     clips = [clip.as_loop() for clip in clips] if asset._loop else clips
-    outcome = perform(job, clips, options, Context(settle=asset._source.settle))
+    outcome = perform(job, clips, options, Context(settle=source.settle))
     size = asset._source.size() if options.compacts else None
-    asset._source.write(outcome)
+    source.write(outcome)
+    if mended and job.changes:
+        asset._source = source
+        mended.note_as_fixed(outcome.report)
+    elif mended:
+        outcome.report.faults[:0] = mended.faults
+    if job.changes and (actions or bones) and source.with_sound_times(None, None):
+        outcome.report.warnings.append("repeated or negative key times are left outside the chosen actions and bones")
     if size:
         _note_sizes(outcome.report, size, asset._source.size() or size)
     return outcome

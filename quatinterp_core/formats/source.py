@@ -8,6 +8,7 @@ from typing import Protocol
 from ..animation.clip import Clip
 from ..animation.track import Track
 from ..jobs.running import Outcome
+from .key_times import Mended
 
 Patterns = tuple[str, ...] | None
 
@@ -25,6 +26,10 @@ class Source(Protocol):
         Only with `points` need its joints have the bounds of their meshes.
         """
         ...
+
+    def with_sound_times(self, actions: Patterns, bones: Patterns) -> Mended | None:
+        """A copy without repeated or negative key times in what matches, or None if there are none."""
+        return None
 
     def settle(self, repaired: Track) -> Track:
         """A repaired track, with the automatic tangents that a reader of the format would now work out."""

@@ -17,7 +17,7 @@ from .encoding import Encoder, ticks_of
 from .records import Long, ObjectName, Record
 from .tangents import Keys
 
-__all__ = ["Clock", "Curve", "KeyArrays", "arrays", "is_empty", "new_record", "read", "settled", "store"]
+__all__ = ["Clock", "Curve", "KeyArrays", "arrays", "is_empty", "keys_of", "new_record", "read", "settled", "store"]
 
 _EXTRAPOLATIONS = {"C": "constant", "K": "slope", "R": "repeat", "A": "offset", "M": "mirror"}
 _EXTRAPOLATION_RECORDS = ("Pre-Extrapolation", "Post-Extrapolation")
@@ -62,7 +62,7 @@ def is_empty(record: Record) -> bool:
     return not len(_part(record, "KeyTime").array(np.int64))
 
 
-def _keys(record: Record) -> Keys:
+def keys_of(record: Record) -> Keys:
     ticks = _part(record, "KeyTime").array(np.int64)
     values = _part(record, "KeyValueFloat").array(np.float32)
     if len(ticks) != len(values):
@@ -155,7 +155,7 @@ def read(record: Record, clock: Clock, scale: float) -> Curve:
         UnsafeError: where we cannot be sure what it plays.
         ValueError: if its arrays do not fit together.
     """
-    keys = _keys(record)
+    keys = keys_of(record)
     if reason := tangents.doubt(keys):
         raise UnsafeError(reason)
     if (np.abs(keys.values) > _LARGEST_VALUE).any():

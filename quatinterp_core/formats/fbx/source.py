@@ -10,10 +10,12 @@ from ...animation.names import Place
 from ...animation.selection import matches
 from ...animation.skeleton import Skeleton
 from ...animation.track import Track, UnsafeError
+from ...jobs.report import Fault
 from ...jobs.running import Outcome
 from ..files import write_whole
+from ..key_times import CUT, Mended
 from ..source import Patterns
-from . import blender_objects, container, curves, nodes, timing, tracks
+from . import blender_objects, container, curves, key_times, nodes, timing, tracks
 from .container import Document
 from .curves import Clock, KeyArrays
 from .objects import Graph, Object
@@ -129,6 +131,37 @@ class FbxSource:
         skeleton = nodes.skeleton(self.graph, points) if whole else None
         clips = (self._clip(take, actions, bones, skeleton, points) for take in self.graph.of_kind("AnimationStack"))
         return [clip for clip in clips if clip]
+
+    def _with_repeats(self, actions: Patterns, bones: Patterns) -> list[tuple[Place, Object]]:
+        """The curves that match and repeat a time, and what each animates: any property, of any object."""
+        found = []
+        for take in self.graph.of_kind("AnimationStack"):
+            for layer in tracks.layers_of(self.graph, take):
+                for node in (own.child for own in self.graph.children(layer, "AnimationCurveNode")):
+                    own_curves = [own.child for own in self.graph.children(node, "AnimationCurve")]
+                    faulty = [curve for curve in own_curves if key_times.has_repeats(curve.record)]
+                    for use in self.graph.parents(node) if faulty else ():
+                        target = Target(take, layer, node, use.parent, use.property or "")
+                        in_action = matches(take.name, actions) or matches(self._action_name(target), actions)
+                        if use.property and in_action and matches(use.parent.name, bones):
+                            found += [(target.place, curve) for curve in faulty]
+        return found
+
+    def with_sound_times(self, actions: Patterns, bones: Patterns) -> Mended | None:
+        if not self._with_repeats(actions, bones):
+            return None
+        copy = FbxSource(container.parse(self._content or self.document.to_bytes()))
+        faulty = copy._with_repeats(actions, bones)
+        results = {curve: key_times.mend(curve.record, copy.clock) for curve in {curve for _, curve in faulty}}
+        cuts: dict[tuple[Place, float], bool] = {}
+        warnings = []
+        for place, curve in faulty:
+            repeats, automatic = results[curve]
+            for frame, is_cut in repeats:
+                cuts[place, frame] = is_cut or cuts.get((place, frame), False)
+            warnings += [f"{place}: the automatic tangents at a repeated time may have changed"] * automatic
+        faults = [Fault.at(place, "repeated_time", frame, note=CUT * is_cut) for (place, frame), is_cut in cuts.items()]
+        return Mended(copy, faults, list(dict.fromkeys(warnings)))
 
     def settle(self, repaired: Track) -> Track:
         """The repaired track, with the automatic tangents that a reader would now work out."""

@@ -33,10 +33,21 @@ def _draft(document: Document) -> Document:
     return replace(document, json=root, buffers=list(document.buffers))
 
 
-def _edit_in_place(document: Document, links: list[Link], edits: Edits) -> None:
-    """Every index keeps its meaning."""
+def _copy_samplers(document: Document) -> None:
     for animation in document.items("animations"):
         animation.update({name: _copies(animation[name]) for name in ("samplers", "channels") if name in animation})
+
+
+def draft_with_own_samplers(document: Document) -> Document:
+    """A copy whose samplers may be given new data."""
+    draft = _draft(document)
+    _copy_samplers(draft)
+    return draft
+
+
+def _edit_in_place(document: Document, links: list[Link], edits: Edits) -> None:
+    """Every index keeps its meaning."""
+    _copy_samplers(document)
     users = Counter((link.animation, link.sampler) for link in links)
     old_times = {}
     slots: list[rewrite.Slot] = []

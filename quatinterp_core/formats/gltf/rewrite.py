@@ -124,7 +124,7 @@ def _describe(accessor: Json, data: Array, key: str) -> None:
         accessor.pop(name, None)
     component = next(code for code, dtype in accessors.DTYPES.items() if np.dtype(dtype) == data.dtype)
     accessor.update(
-        componentType=component, count=len(data), type="SCALAR" if key == "input" else f"VEC{data.shape[1]}"
+        componentType=component, count=len(data), type="SCALAR" if data.shape[1] == 1 else f"VEC{data.shape[1]}"
     )
     if component != accessors.FLOAT:
         accessor["normalized"] = True
@@ -135,10 +135,10 @@ def _describe(accessor: Json, data: Array, key: str) -> None:
 def _assign_accessors(document: Document, slots: list[Slot], freed: set[int]) -> list[tuple[Json, bytes]]:
     """Point each slot at an accessor for its data, sharing where the data is the same."""
     table, spare = document.items("accessors"), set(freed)
-    known: dict[tuple[int, str, bytes], int] = {}
+    known: dict[tuple[int, str, bytes, str], int] = {}
     pending = []
     for sampler, key, data in slots:
-        content, old = (data.shape[1], data.dtype.str, data.tobytes()), int(sampler[key])
+        content, old = (data.shape[1], data.dtype.str, data.tobytes(), key), int(sampler[key])
         if old in spare or content not in known:
             if old not in spare:
                 table.append({})
@@ -210,7 +210,7 @@ def replace(document: Document, slots: list[Slot]) -> None:
         for accessor, content in pending[n : None if n == len(empty) - 1 else n + 1]:
             accessor["bufferView"] = index
             _set_offset(accessor, len(data) - view["byteOffset"])
-            data += content
+            data += content + bytes(-len(content) % 4)
         data += bytes(4 * (len(data) == view["byteOffset"]))
         view["byteLength"] = len(data) - view["byteOffset"]
         view.pop("byteStride", None), view.pop("target", None)

@@ -6,12 +6,15 @@ from functools import cached_property
 from pathlib import Path
 
 from ...animation.clip import Clip, Style
+from ...animation.names import Place
 from ...animation.rates import guess_rate
 from ...animation.selection import matches
 from ...animation.track import Track
+from ...jobs.report import Fault
 from ...jobs.running import Outcome, tracks_of
+from ..key_times import Mended
 from ..source import Patterns, Source
-from . import accessors, container, editing, keys, meshes, nodes, references, samplers, still
+from . import accessors, container, editing, key_times, keys, meshes, nodes, references, samplers, still
 from .container import Document
 from .keys import Edits, Keys
 from .samplers import Link, Sampler
@@ -28,13 +31,44 @@ class GltfSource(Source):
         _ = self.rotations  # a file that cannot be read is refused at once
 
     def _adopt(self, document: Document) -> None:
-        self._document, self._reader = document, samplers.Reader(document)
-        for name in ("_links", "rotations", "_size"):
+        self._document = document
+        for name in ("_links", "_reader", "rotations", "_size"):
             vars(self).pop(name, None)
 
     @cached_property
     def _links(self) -> list[Link]:
         return samplers.links(self._document)
+
+    @cached_property
+    def _reader(self) -> samplers.Reader:
+        """It reads keys as they will be once their times are mended."""
+        sound, _, _ = key_times.mended(self._document, self._links)
+        return samplers.Reader(sound)
+
+    def _place(self, link: Link) -> Place:
+        node = samplers.name_of(self._document, "nodes", link.node) if link.node >= 0 else f"channel {link.channel}"
+        return Place(samplers.name_of(self._document, "animations", link.animation), node, link.path)
+
+    def with_sound_times(self, actions: Patterns, bones: Patterns) -> Mended | None:
+        def chosen(link: Link) -> bool:
+            place = self._place(link)
+            return matches(place.action, actions) and matches(place.bone, bones)
+
+        document, findings, delays = key_times.mended(self._document, self._links, chosen)
+        if not findings:
+            return None
+        source = GltfSource(document)
+        source.fps = self.fps
+        faults = [
+            Fault.at(self._place(link), kind, round(seconds * source.fps, 3), note=note)
+            for link, kind, seconds, note in findings
+        ]
+        warnings = [
+            f"{samplers.name_of(document, 'animations', index)}: all its channels now play {delay:.6g} s later, "
+            "so that its first key is at zero"
+            for index, delay in delays.items()
+        ]
+        return Mended(source, faults, warnings)
 
     @cached_property
     def rotations(self) -> dict[Link, Sampler]:

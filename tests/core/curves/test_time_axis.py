@@ -36,9 +36,9 @@ def test_stamps_lose_nothing(kind):
 
 
 def test_errors_give_times_as_they_came():
-    times = np.datetime64("2024-05-01T12:00:00") + np.arange(5)
+    times = np.datetime64("2024-05-01T12:00:00") + np.arange(5).astype("m8[s]")
     with pytest.raises(ValueError, match="2024-05-01T12:00:05 is outside"):
-        qi.interpolate(times, KEYS)(times[-1] + 1)
+        qi.interpolate(times, KEYS)(times[-1] + np.timedelta64(1, "s"))
     with pytest.raises(ValueError, match="must be datetime64"):
         qi.interpolate(times, KEYS)(0.5)
     with pytest.raises(ValueError, match="repeats the time 2024-05-01T12:00:01"):
