@@ -7,7 +7,6 @@ Errors are the RMS angle between the truth and what Blender plays.
 """
 
 import argparse
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,16 +31,16 @@ from scipy.signal import butter, sosfiltfilt
 import quatinterp_core as qi
 
 FPS = 120
-FILTERS: list[tuple[str, dict[str, float]]] = [
+FILTERS: list[tuple[str, dict[str, Any]]] = [
     *(
         ("butterworth_smooth", {"cutoff_frequency": cutoff, "filter_order": order})
-        for cutoff in (3, 5, 7, 9, 11, 13, 16)
-        for order in (2, 4)
+        for cutoff in (3, 5, 7, 9, 11, 13, 16, 20)
+        for order in (1, 2, 4)
     ),
     *(
         ("gaussian_smooth", {"sigma": sigma, "filter_width": width})
         for sigma in (0.25, 0.33)
-        for width in (4, 6, 9, 13, 18)
+        for width in (3, 4, 6, 9, 13, 18)
     ),
 ]
 
@@ -110,7 +109,8 @@ def timing(path: Path) -> None:
         blender().context.scene.render.fps = FPS
 
     smooth, reduce = best_times(
-        *(partial(lambda job: job(blender().context.object), job) for job in (api.smooth, api.reduce)),
+        lambda: api.smooth(blender().context.object),
+        lambda: api.reduce(blender().context.object, np.radians(0.4)),
         before=load,
         rounds=3,
     )
@@ -127,6 +127,6 @@ if __name__ == "__main__":
         clean = low_passed(data / clip)
         trial(Path(clip).stem, "noise", damaged(clean, 0), clean)
         trial(Path(clip).stem, "noise and spikes", damaged(clean, 0.01), clean)
-    heading("clip", "smooth, seconds", "reduce, seconds", "ratio")
+    heading("clip", "smooth, seconds", "reduce to 0.4°, seconds", "ratio")
     for clip in CLIPS:
         timing(data / clip)
