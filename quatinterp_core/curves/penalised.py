@@ -69,27 +69,25 @@ def _solve_chain(links: Array) -> Array:
 def _corrections(times: Array, values: Array, weights: Array, cutoffs: Array) -> Array:
     """What the fit adds to `values`."""
     components, keys, tracks = values.shape
-    count = -(-keys // _BLOCK) - 1
+    count = -(-keys // _BLOCK)
     pinned = np.isinf(weights.T)
     penalty = _third_differences(times) / roughness(cutoffs)[:, None, None]
     rough = np.einsum("tkj,cktj->tkc", penalty, sliding_window_view(values, 4, axis=1))
     penalty *= ~sliding_window_view(pinned, 4, axis=1)
 
-    # Keys are added to fill the last block. Like pinned keys, they are tied to nothing and so stay at zero.
+    # Keys are added to fill the last block and one more. Like pinned keys, they are tied to nothing and stay at zero.
     spare = _BLOCK * (count + 1) - keys
     penalty_rows = np.pad(np.concatenate([penalty, -rough], axis=2), ((0, 0), (0, spare), (0, 0)))
     penalty_rows = penalty_rows.reshape(tracks, count, _BLOCK, -1)
     closeness = np.sqrt(np.where(pinned, 1.0, weights.T * shares(times)))
     closeness = np.pad(closeness, ((0, 0), (0, spare)), constant_values=1.0).reshape(tracks, count + 1, _BLOCK)
-    closeness[:, 1:-1] *= np.sqrt(0.5)  # an inner block is in two links
 
-    links = np.zeros((tracks, count, 9, 6 + components))
+    links = np.zeros((tracks, count, 6, 6 + components))
     for key in range(_BLOCK):
         links[..., key, key : key + 4] = penalty_rows[..., key, :4]
         links[..., key, 6:] = penalty_rows[..., key, 4:]
         links[..., 3 + key, key] = closeness[:, :-1, key]
-        links[..., 6 + key, 3 + key] = closeness[:, 1:, key]
-    links = np.asarray(np.linalg.qr(links, mode="r"))[..., :6, :]
+        links[:, -1, key, 3 + key] = 1.0  # the last link has no penalty, so its rows are free to fix the extra block
     return _solve_chain(links).reshape(tracks, -1, components)[:, :keys].T
 
 
