@@ -84,7 +84,8 @@ def to_and_fro(channel: Channel, clip: Clip, laps: int) -> Channel:
     times = np.concatenate([lap * length + (length - since if lap % 2 else since) for lap in range(laps)])
     times, order = np.unique(clip.start + times.round(4), return_index=True)
     keys: dict[str, Any] = {name: getattr(channel, name)[order % len(channel)] for name in PER_KEY}
-    return replace(channel, **(keys | dict.fromkeys(("times", "left_times", "right_times"), times)))
+    keys.update(times=times, left_times=times, right_times=times)
+    return replace(channel, **keys)
 
 
 def lengthened(clip: Clip, laps: int) -> Clip:

@@ -6,16 +6,14 @@ import bpy
 import numpy as np
 from bpy.types import Action, Armature, FCurve, Object, Scene
 
-from ..scene import actions, takes
+from ..scene import actions, keys, takes
 
 _STILL = 1e-4  # of a bone's length: the rounding in the importer's matrices
 
 
 def _reach(curve: FCurve) -> float:
     """The largest value among its keys, of either sign."""
-    points = np.empty(2 * len(curve.keyframe_points), np.float32)
-    curve.keyframe_points.foreach_get("co", points)
-    return float(np.abs(points[1::2]).max(initial=0))
+    return float(np.abs(keys.values(curve)).max(initial=0))
 
 
 def _held_back(rig: Object, played: list[Action]) -> set[str]:

@@ -106,6 +106,12 @@ def read(curve: FCurve) -> Channel:
     )
 
 
+def values(curve: FCurve) -> Array:
+    points = np.empty(2 * len(curve.keyframe_points), np.float32)
+    curve.keyframe_points.foreach_get("co", points)
+    return points[1::2]
+
+
 def selected_frames(curve: FCurve) -> Array:
     keys = _get(curve, {"co": np.float32, "select_control_point": np.bool_})
     return keys["co"][keys["select_control_point"], 0]

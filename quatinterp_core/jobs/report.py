@@ -86,10 +86,11 @@ def _angle_text(angle: float, where: str) -> str:
     return f"{degrees(angle):.3g}°" + (f" ({where})" if where else "")
 
 
-def _change_text(angle: float, where: str, repaired: bool) -> str:
+def _change_text(angle: float, where: str, fixed: list[Fault]) -> str:
+    apart = "apart from the invalid keys, " * any(fault.kind == "invalid_key" for fault in fixed)
     if degrees(angle) < _SMALLEST_SHOWN:
-        return "the motion is unchanged"
-    return f"{'with that repair, ' * repaired}the motion changed by up to {_angle_text(angle, where)}"
+        return f"{apart}the motion is unchanged"
+    return f"{apart or 'with that repair, ' * bool(fixed)}the motion changed by up to {_angle_text(angle, where)}"
 
 
 @dataclass
@@ -142,7 +143,7 @@ class Report:
             lowest, highest = (f"{pick(self.cutoffs.values()):.3g}" for pick in (min, max))
             parts.append(f"smoothed at {lowest if lowest == highest else f'{lowest} to {highest}'} Hz")
         if self.tracks_changed:
-            parts.append(_change_text(self.max_change, self.max_change_at, bool(self.fixed)))
+            parts.append(_change_text(self.max_change, self.max_change_at, self.fixed))
         if self.max_error is not None and self.tracks_changed:
             parts.append(f"the new keys fit their curve to {_angle_text(self.max_error, self.max_error_at)}")
         if self.max_tip_movement is not None:

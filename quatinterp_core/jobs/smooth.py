@@ -68,10 +68,10 @@ class _KeyRun:
         repeats = (track.loop == "repeat" and track.closed) if keying.on_sphere(track) else track.loop in _REPEATS
         return repeats and len(self.times) == len(track.times)
 
-    def weights(self) -> Array:
-        """Holds stay, and so do the end keys of a track that plays on from them."""
+    def weights(self, frame_range: FrameRange | None) -> Array:
+        """Holds stay. So do a track's end keys if it plays on from them, or holds them outside a frame range."""
         track, pinned = self.work.track, self.work.held.copy()
-        if (track.loop and not self.loops) or any(channel.extrapolates for channel in track.keyed):
+        if ((track.loop or frame_range) and not self.loops) or any(channel.extrapolates for channel in track.keyed):
             pinned[[0, -1]] = True
         return np.where(pinned[self.keys], np.inf, 1.0)
 
@@ -140,7 +140,7 @@ def _smooth_together(alike: list[_KeyRun], options: Options, fps: float) -> None
     result = smoothed(
         first.times,
         points,
-        np.stack([own.weights() for own in alike], axis=-1),
+        np.stack([own.weights(options.frame_range) for own in alike], axis=-1),
         cutoff=options.cutoff and options.cutoff / fps,
         spikes=options.spikes,
         lap=_lap(points, on_sphere) if first.loops else None,

@@ -20,6 +20,9 @@ FILES = [
     "fbx/maya_transform_animation_7500_binary.fbx",
     "fbx/maya_transform_animation_7500_ascii.fbx",
 ]
+PLAYERS = ["three.js", "python", "native"]
+# Blender's Python importer reads no ASCII files.
+PAIRS = [(name, player) for name in FILES for player in PLAYERS if not (player == "python" and "ascii" in name)]
 
 
 def fcurves_of(action):
@@ -34,8 +37,6 @@ def in_blender(path, operator, parts):
 
     if operator == "native" and "fbx_import" not in dir(bpy.ops.wm):
         pytest.skip("this Blender has only the Python importer")
-    if operator == "python" and "ascii" in path.parent.name:
-        pytest.skip("the Python importer reads no ASCII files")
     bpy.ops.wm.read_factory_settings(use_empty=True)
     load = bpy.ops.wm.fbx_import if operator == "native" else bpy.ops.import_scene.fbx
     assert load(filepath=str(path), anim_offset=0) == {"FINISHED"}
@@ -87,7 +88,7 @@ def with_angles_added(source, target, degrees):
     return target
 
 
-@pytest.fixture(scope="module", params=FILES)
+@pytest.fixture(scope="module")
 def outputs(request, data, tmp_path_factory):
     """The dense file has a key wherever it is sampled, so that every player shows the very curve."""
     source = data / request.param
@@ -100,12 +101,13 @@ def outputs(request, data, tmp_path_factory):
     }
 
 
-@pytest.fixture(params=["three.js", "python", "native"])
+@pytest.fixture(params=PLAYERS)
 def player(request):
     return request.param
 
 
 @pytest.mark.parametrize("output", ["fitted", "reduced"])
+@pytest.mark.parametrize(("outputs", "player"), PAIRS, indirect=["outputs"], scope="module")
 def test_few_linear_keys_play_within_the_tolerance_between_frames(outputs, output, player):
     assert outputs[output].read_bytes() != outputs["dense"].read_bytes()
     assert largest_difference(play(outputs[output], player), play(outputs["dense"], player)) <= TOLERANCE

@@ -65,5 +65,7 @@ JOBS = (
     Job(api.resample, _resample_options, (*_OF_NEW_KEYS, promises.resample_keeps_keyed_poses)),
     Job(api.reduce, _reduce_options, (*_OF_NEW_KEYS, promises.reduce_stays_in_tolerance)),
     Job(api.reduce, _distance_options, _OF_DISTANCES),
+    Job(api.remove_spikes, _frame_range, (promises.the_rest_is_untouched,), weight=1),
+    Job(api.smooth, _frame_range, (promises.skipped_tracks_are_untouched, promises.outside_the_range_stays)),
     Job(api.change_fps, _rate_options, (promises.new_rate_plays_the_same, promises.new_rate_keeps_locations)),
 )

@@ -75,10 +75,10 @@ def options_of(name, **values):
 @pytest.mark.parametrize("panel", ["QUATINTERP_PT_graph", "QUATINTERP_PT_dopesheet"])
 def test_the_panel_before_and_after_each_step(panel):
     draw = getattr(bpy.types, panel).draw
-    tools = ["Resample...", "Reduce Keys...", "Change Frame Rate...", "Align Actions", "Aim at Selected"]
+    tools = ["Smooth...", "Resample...", "Reduce Keys...", "Change Frame Rate...", "Align Actions", "Aim at Selected"]
     assert drawn_by(draw) == ["scope", "selected_range", "copy", "Check", *tools]
     busy_scene()
-    assert drawn_by(draw)[4:-5] == [
+    assert drawn_by(draw)[4 : -len(tools)] == [
         "2 faults in 2 tracks",
         "Thing, frame 18: sign flip",
         "Thing, frame 4: strip clash",
@@ -88,13 +88,13 @@ def test_the_panel_before_and_after_each_step(panel):
     ops.show_fault(index=0)
     assert "Sign flip. It whips round the long way." in " ".join(drawn_by(draw))
     ops.fix_listed()
-    assert drawn_by(draw)[4:-5] == ["No faults in 2 tracks"]
+    assert drawn_by(draw)[4 : -len(tools)] == ["No faults in 2 tracks"]
 
 
 @pytest.mark.parametrize("menu", ["GRAPH_MT_key", "DOPESHEET_MT_key", "VIEW3D_MT_object_animation"])
 def test_the_menus(menu):
     (entry,) = (f for f in getattr(bpy.types, menu)._dyn_ui_initialize() if "quatinterp" in f.__module__)
-    assert drawn_by(entry)[:3] == ["Check", "Fix Flips", "Resample..."]
+    assert drawn_by(entry)[:5] == ["Check", "Fix Flips", "Remove Spikes", "Smooth...", "Resample..."]
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -108,7 +108,7 @@ def test_only_the_options_that_apply_show(method):
 def test_every_operator_draws_and_explains_its_options():
     busy_scene()
     drawing = [cls for cls in ui._CLASSES if issubclass(cls, bpy.types.Operator) and hasattr(cls, "draw")]
-    assert len(drawing) == 7
+    assert len(drawing) == 10
     for cls in drawing:
         name = cls.bl_idname.partition(".")[2]
         properties = getattr(ops, name).get_rna_type().properties

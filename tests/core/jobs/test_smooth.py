@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import quatinterp_core as qi
+from quatinterp_core.animation import modes
+from quatinterp_core.animation.channel import CONSTANT
+from tests.core.jobs.clips import clip, poses, run, track
+from tests.motion import ORDERS, Z, about_z, degrees_apart, random_signs, seeds, smooth
+
+FRAMES = np.arange(120.0)
+TRUTH = smooth(FRAMES / 60)
+
+
+def noisy(rng, quats, degrees=0.5):
+    return qi.fix_flips(qi.multiply(quats, qi.from_rotvec(rng.normal(0, np.radians(degrees), (len(quats), 3)))))
+
+
+def in_mode(quats, mode):
+    if mode == "QUATERNION":
+        return track(FRAMES, quats)
+    if mode == "AXIS_ANGLE":
+        angles = 2 * np.arctan2(np.linalg.norm(quats[:, 1:], axis=1), quats[:, 0])
+        return track(FRAMES, np.column_stack([angles, qi.normalize(quats * [0, 1, 1, 1])[:, 1:]]), mode)
+    return track(FRAMES, np.degrees(qi.fix_euler(qi.to_euler(quats, mode), mode)), mode)
+
+
+def smoothed(given, **options):
+    return run("smooth", clip(given), **options)[0][0]
+
+
+def rms(quats, truth):
+    return np.sqrt(np.mean(degrees_apart(quats, truth) ** 2))
+
+
+def test_jitter_goes_and_the_chosen_cutoff_is_reported(rng):
+    quats = noisy(rng, TRUTH)
+    (result,), report = run("smooth", clip(track(FRAMES, random_signs(rng, quats))))
+    assert rms(poses(result, FRAMES), TRUTH) < 0.5 * rms(quats, TRUTH)
+    assert 0 < report.cutoffs["Clip / Bone"] < 12
+    assert f"smoothed at {report.cutoffs['Clip / Bone']:.3g} Hz" in str(report)
+
+
+@pytest.mark.parametrize("mode", ["AXIS_ANGLE", *ORDERS])
+@settings(max_examples=4)
+@given(rng=seeds)
+def test_every_mode_gives_the_same_motion_through_gimbal_lock(mode, rng):
+    middle = np.eye(3)["XYZ".index(mode[1]) if mode in ORDERS else 0]
+    quats = noisy(rng, qi.from_rotvec(np.outer(np.radians(30 + FRAMES), middle)))
+    wanted = poses(smoothed(track(FRAMES, quats), cutoff=3), FRAMES)
+    assert degrees_apart(poses(smoothed(in_mode(quats, mode), cutoff=3), FRAMES), wanted).max() < 0.01
+
+
+@pytest.mark.parametrize("cutoff", [None, 2])
+@pytest.mark.parametrize("mode", ["QUATERNION", "XYZ"])
+def test_a_steady_spin_keeps_its_turns_to_its_ends(mode, cutoff):
+    result = smoothed(in_mode(Z(40 * FRAMES), mode), cutoff=cutoff)
+    assert degrees_apart(poses(result, FRAMES), Z(40 * FRAMES)).max() < 0.05
+    assert np.ptp(np.unwrap(about_z(poses(result, np.arange(0, 119.1, 0.5))), period=360)) == pytest.approx(
+        4760, abs=0.1
+    )
+
+
+def test_a_calibration_pose_a_cut_and_a_hold_survive(rng):
+    quats = noisy(rng, Z(np.interp(FRAMES, [0, 1, 40, 60, 80, 81, 119], [-90, 0, 30, 30, 50, 140, 120])))
+    quats[40:61] = quats[40]
+    small_move = noisy(rng, Z(np.where(FRAMES > 0, 10, 0)), 0.1)
+    (big, small), _ = run("smooth", clip(track(FRAMES, quats), track(FRAMES, small_move, name="Toe")), cutoff=2)
+    assert about_z(poses(big, [0, 1, 80, 81])) == pytest.approx([-90, 0, 50, 140], abs=1.5)
+    assert degrees_apart(poses(big, np.arange(40, 60.1, 0.5)), quats[40]).max() < 1e-4
+    assert about_z(poses(small, [0, 1])) == pytest.approx([0, 10], abs=0.3)
+
+
+def test_nothing_reaches_across_a_stepped_key(rng):
+    given = track(FRAMES, noisy(rng, Z(np.where(FRAMES > 60, 12, 0)), 0.1))
+    for channel in given.keyed:
+        channel.interpolation[60] = CONSTANT
+    assert about_z(poses(smoothed(given, cutoff=1), [60, 60.9, 61])) == pytest.approx([0, 0, 12], abs=0.2)
+
+
+def test_a_loop_stays_closed_and_a_root_keeps_its_travel(rng):
+    quats = noisy(rng, Z(30 * np.sin(2 * np.pi * FRAMES / 119 + 1)))
+    quats[-1] = quats[0]
+    places = np.outer(FRAMES, (0.1, 0, 0)) + rng.normal(0, 0.01, (120, 3))
+    given = clip(track(FRAMES, quats), track(FRAMES, places, modes.LOCATION, "Root")).as_loop()
+    (turn, root), report = run("smooth", given, cutoff=1.5)
+    first, second, before_last, last = about_z(poses(turn, [0, 1, 118, 119]))
+    assert last == pytest.approx(first, abs=1e-4)
+    assert last - before_last == pytest.approx(second - first, abs=0.15)
+    np.testing.assert_allclose(root.values[:, -1] - root.values[:, 0], places[-1] - places[0], atol=1e-5)
+    assert np.diff(root.values, 2).std() < 0.1 * np.diff(places, 2, axis=0).std()
+    assert report.errors == []
+
+
+def test_a_frame_range_joins_the_rest_with_no_kink(rng):
+    quats = noisy(rng, TRUTH, 0.2)
+    result = poses(smoothed(track(FRAMES, quats), cutoff=1, frame_range=(30, 80)), FRAMES)
+    outside = (FRAMES <= 30) | (FRAMES >= 80)
+    assert degrees_apart(result[outside], quats[outside]).max() < 1e-4
+    bends, old_bends = (np.linalg.norm(np.diff(own, 2, axis=0), axis=1) for own in (result, quats))
+    assert bends[25:85].max() <= old_bends.max()
+    assert bends[45:65].max() < 0.2 * old_bends.mean()
+
+
+@pytest.mark.parametrize(("spikes", "left"), [(True, 0), (False, 50)])
+def test_a_spike_is_removed_or_kept_but_never_smeared(rng, spikes, left):
+    result = smoothed(track(FRAMES, noisy(rng, Z(50 * (FRAMES == 60)), 0.1)), spikes=spikes)
+    assert about_z(poses(result, [59, 60, 61])) == pytest.approx([0, left, 0], abs=0.4)
+
+
+def test_posed_keys_are_skipped_with_the_reason():
+    given = track([1, 10, 20, 30, 40, 50], Z([0, 40, 10, 60, 0, 20]))
+    (result,), report = run("smooth", clip(given))
+    assert result is given
+    assert "sparse poses" in report.skipped[0].reason
+
+
+def test_a_cutoff_beyond_the_rate_is_refused():
+    with pytest.raises(ValueError, match="at 24 fps it must be below half"):
+        run("smooth", clip(track(FRAMES, TRUTH)), cutoff=12)
+
+
+def test_a_capture_keeps_its_t_pose_and_loses_its_glitches(data, tmp_path):
+    asset = qi.load(data / "cmu_05_20.bvh")
+    first = asset.clips[0].sample(0).positions
+    report = asset.smooth()
+    asset.save(tmp_path / "smooth.bvh")
+    result = qi.load(tmp_path / "smooth.bvh")
+    np.testing.assert_allclose(result.clips[0].sample(0).positions, first, atol=1e-4)
+    assert report.skipped == []
+    cuts = [("jump", 2), ("jump", 714)]  # the T-pose, and a toe that jumps and does not come back
+    assert [(fault.kind, fault.frame) for fault in result.check().faults] == cuts
