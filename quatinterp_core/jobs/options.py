@@ -10,7 +10,10 @@ from ..algebra.checks import Like, real_array
 from ..animation.track import FrameRange
 
 Kind = Literal["switch", "positive", "count", "angle", "length", "choice"]
-"""An angle is typed in degrees, and kept in radians. A length is kept as typed. A switch sets the opposite of its default."""
+"""An angle is typed in degrees, and kept in radians. A length is kept as typed.
+
+A switch sets the opposite of its default.
+"""
 
 
 @dataclass(frozen=True)
