@@ -35,6 +35,11 @@ def _to_z_up(graph: Graph) -> Array:
     return matrix if np.linalg.det(matrix) > 0.5 else np.eye(3)
 
 
+def is_mirrored(model: Object) -> bool:
+    """The importers move the signs of such a scale into the rotation, and so blend other angles than the file's."""
+    return min(model.properties.numbers("Lcl Scaling", (1, 1, 1))) < 0
+
+
 def wrapping(graph: Graph, model: Object) -> Wrapping | None:
     """None for a bone, which gets quaternion keys."""
     if model.record.values[-1] in _BONES:

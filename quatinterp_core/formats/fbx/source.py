@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ...animation.clip import Clip, Style
 from ...animation.names import Place
 from ...animation.selection import matches
@@ -64,12 +66,17 @@ class FbxSource:
         centimetres = self.graph.settings.number("UnitScaleFactor", 1.0)
         return centimetres / 100 if centimetres > 0 else None
 
+    def _mixed_layers(self, take: Object) -> list[Object]:
+        layers = tracks.layers_of(self.graph, take)
+        upper = [layer for layer in layers[1:] if self.graph.children(layer, "AnimationCurveNode")]
+        return upper + [layer for layer in layers[:1] if tracks.has_partial_weight(self.graph, layer)]
+
     def _unmeasured(self, take: Object) -> tuple[str, ...]:
         """Readers that solve constraints, or mix layers, put points where the base layer alone does not."""
-        layers = tracks.layers_of(self.graph, take)
-        mixed = [layer for layer in layers[1:] if self.graph.children(layer, "AnimationCurveNode")]
-        mixed += [layer for layer in layers[:1] if tracks.has_partial_weight(self.graph, layer)]
-        found = {"the mixing of layers": mixed, "constraints and IK": self.graph.of_kind("Constraint")}
+        found = {
+            "the mixing of layers": self._mixed_layers(take),
+            "constraints and IK": self.graph.of_kind("Constraint"),
+        }
         return tuple(
             f"not measured, so points may move further: {what} ({', '.join(own.name for own in objects)})"
             for what, objects in found.items()
@@ -192,6 +199,20 @@ class FbxSource:
         added = self.graph.add(curves.new_record(number, arrays, curve.record if curve else None), number)
         self.graph.connect(added, target.node, tracks.COMPONENTS[component])
 
+    def _import_warnings(self, outcome: Outcome) -> list[str]:
+        """Name the rotations with new keys that Blender's importers blend in a way that no job allows for."""
+        warnings = []
+        for old, new in outcome.changed:
+            if not new.is_rotation or (np.array_equal(old.times, new.times) and old.key_count == new.key_count):
+                continue
+            target = _target(new)
+            doubt = f"{target.place}: Blender's importers may play it further off between the new keys"
+            if blender_objects.is_mirrored(target.model):
+                warnings.append(f"{doubt}, because its scale is negative")
+            elif new.object_wrapping and self._mixed_layers(target.take):
+                warnings.append(f"{doubt}, because its take mixes layers")
+        return warnings
+
     def write(self, outcome: Outcome) -> None:
         fps = outcome.clips[0].fps if outcome.clips else self.fps
         if fps != self.fps and self.document.root.child("GlobalSettings") is None:
@@ -199,6 +220,7 @@ class FbxSource:
         clock = replace(self.clock, fps=fps)
         # All that can fail comes before the first change.
         new_keys = [entry for old, new in outcome.changed for entry in self._new_keys(old, new, clock)]
+        outcome.report.warnings += self._import_warnings(outcome)
         if new_keys or fps != self.fps:
             self._content = None
         for entry in new_keys:

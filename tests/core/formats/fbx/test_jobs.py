@@ -248,3 +248,10 @@ def test_a_new_rate_keeps_the_seconds(originals, outputs):
                 if len(index):
                     miss = degrees_between(old.rotations[shared], take.nodes[node].rotations[index])
                     assert miss.max() < AGREE, (path.name, name, node)
+
+
+@pytest.mark.parametrize(("name", "cause"), [(f"fbx/{MIRRORED}", "scale is negative"), ("cases/layers.fbx", "layers")])
+def test_new_keys_that_blender_may_blend_otherwise_are_named(data, name, cause):
+    warnings = qi.load(data / name).resample(step=2).warnings
+    assert any("Blender's importers may play it further off" in warning and cause in warning for warning in warnings)
+    assert not any("Blender's importers" in warning for warning in qi.load(data / name).fix_flips().warnings)
