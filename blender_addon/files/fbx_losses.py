@@ -81,6 +81,14 @@ def _other_inheritance(source: FbxSource, animated: list[Animated]) -> Iterable[
                 yield model.name
 
 
+def _offset_geometry(source: FbxSource) -> Iterable[str]:
+    """The models whose mesh has a transform of its own, which children do not inherit."""
+    plain = {"GeometricTranslation": (0, 0, 0), "GeometricRotation": (0, 0, 0), "GeometricScaling": (1, 1, 1)}
+    for model in source.graph.of_kind("Model"):
+        if not all(np.allclose(model.properties.numbers(name, rest), rest) for name, rest in plain.items()):
+            yield model.name
+
+
 def warnings(source: FbxSource, animated: list[Animated]) -> list[str]:
     imported = [entry for entry in animated if entry.is_imported]
     rotations = [entry for entry in imported if entry.name == tracks.ROTATION]
@@ -104,5 +112,6 @@ def warnings(source: FbxSource, animated: list[Animated]) -> list[str]:
         "Blender passes a parent's scale on in another way than the file does, so these may move: {}": (
             _other_inheritance(source, animated)
         ),
+        "Blender has no geometric transforms, so the origins of these may move: {}": _offset_geometry(source),
     }
     return [text.format(names) for text, found in losses.items() if (names := listed(found))]

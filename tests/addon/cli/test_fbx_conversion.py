@@ -164,6 +164,11 @@ def test_a_layer_is_warned_of(data, tmp_path, extension):
     assert any("does not mix FBX layers" in warning and warning.endswith(": Layer1") for warning in warnings)
 
 
+def test_a_geometric_transform_is_warned_of(data, tmp_path):
+    warnings = convert(data / "fbx" / "max_transformed_skin_7500_binary.fbx", tmp_path / "a.blend").warnings
+    assert any("geometric transforms" in warning and warning.endswith(": Box001") for warning in warnings)
+
+
 def test_an_added_armature_node_is_warned_of(data, tmp_path):
     (warning,) = convert(data / "cases" / "bone_translation.fbx", tmp_path / "a.glb").warnings
     assert "adds a node" in warning
