@@ -150,12 +150,14 @@ def _smooth_together(alike: list[_KeyRun], options: Options, fps: float) -> None
         _add_piece(own, points[..., n], result.values[..., n], float(result.cutoffs[n]), options.frame_range)
 
 
-def _written(work: _Work) -> Track:
+def _written(work: _Work, frame_range: FrameRange | None) -> Track:
     """Linear keys stay linear. Near gimbal lock the new angles may need another spelling."""
     track = work.track
     is_linear = all((channel.interpolation[:-1] <= LINEAR).all() for channel in track.keyed)
     track = track.with_pieces(sorted(work.pieces, key=lambda piece: piece.times[0]), LINEAR if is_linear else BEZIER)
-    return repair.find(track)[0] if modes.angle_rows(track.mode) and not track.readings else track
+    if modes.angle_rows(track.mode) and not track.readings:
+        return repair.find(track, frame_range=frame_range)[0]
+    return track
 
 
 def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
@@ -177,6 +179,6 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     tracks: Tracks = {}
     for work in (key_run.work for alike in groups.values() for key_run in alike):
         if work.pieces and work.track.address not in tracks:
-            tracks[work.track.address] = _written(work)
+            tracks[work.track.address] = _written(work, options.frame_range)
             run.report.cutoffs[str(work.track.place)] = max(work.cutoffs)[1] * clips[0].fps
     return [clip.with_tracks(tracks) for clip in clips]

@@ -150,7 +150,7 @@ class GltfSource(Source):
         for old, new in outcome.changed:
             assert isinstance(new.address, Link)
             edits[new.address] = self._keys_of(outcome, new.address, old, new)
-        if outcome.changed_vectors:
+        if outcome.changed_vectors and outcome.compacts:
             edits = self._with_still_channels_collapsed(outcome, edits)
         self._edit(edits, outcome.compacts)
 

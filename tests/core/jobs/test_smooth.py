@@ -130,3 +130,26 @@ def test_a_capture_keeps_its_t_pose_and_loses_its_glitches(data, tmp_path):
     assert report.skipped == []
     cuts = [("jump", 2), ("jump", 714)]  # the T-pose, and a toe that jumps and does not come back
     assert [(fault.kind, fault.frame) for fault in result.check().faults] == cuts
+
+
+def test_a_wrap_outside_the_range_is_left():
+    frames = np.arange(1.0, 41)
+    angles = np.outer(frames * 0.15 + 0.01 * np.sin(frames * 2), (0, 0, 1))
+    wrapped = (angles + np.pi) % (2 * np.pi) - np.pi
+    given = track(frames, np.degrees(wrapped), "XYZ")
+    result = smoothed(given, cutoff=3, frame_range=(3, 15))
+    assert not np.array_equal(result.values[:, :15], given.values[:, :15])
+    np.testing.assert_array_equal(result.values[:, 15:], given.values[:, 15:])
+
+
+@pytest.mark.parametrize(("name", "action"), [("Knight.glb", "Running_A"), ("walk.fbx", None)])
+def test_a_file_keeps_its_tracks_and_their_key_times(data, tmp_path, name, action):
+    def keys(asset):
+        clips = asset._source.read(None, None, True)
+        return [(str(own.place), own.times.tolist()) for one in clips for own in one.tracks]
+
+    asset = qi.load(data / name)
+    before = keys(asset)
+    assert asset.smooth(5, actions=action).tracks_changed
+    asset.save(tmp_path / name)
+    assert keys(qi.load(tmp_path / name)) == before
