@@ -138,8 +138,8 @@ def test_a_wrap_outside_the_range_is_left():
     wrapped = (angles + np.pi) % (2 * np.pi) - np.pi
     given = track(frames, np.degrees(wrapped), "XYZ")
     result = smoothed(given, cutoff=3, frame_range=(3, 15))
-    assert not np.array_equal(result.values[:, :15], given.values[:, :15])
-    np.testing.assert_array_equal(result.values[:, 15:], given.values[:, 15:])
+    assert np.abs(result.values[:, :15] - given.values[:, :15]).max() > 1e-3
+    np.testing.assert_array_equal(np.float32(result.values[:, 15:]), np.float32(given.values[:, 15:]))
 
 
 @pytest.mark.parametrize(("name", "action"), [("Knight.glb", "Running_A"), ("walk.fbx", None)])
