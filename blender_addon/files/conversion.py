@@ -59,7 +59,7 @@ def _without(options: BaseOptions, name: str) -> BaseOptions:
 
 def _before_sampling(job: Job, options: BaseOptions) -> tuple[Job, BaseOptions]:
     """What to do in the scene if an exporter then samples every frame. Thinning keys first would only lose accuracy."""
-    if not job.thins(options):
+    if not options.thins:
         return job, options
     if options.allowed_change is None and not isinstance(options, reduce.Options):
         return job, _without(options, "tolerance")
@@ -108,7 +108,7 @@ def _add_thinning(report: Report, thinned: Report) -> None:
 
 
 def _warn_of_every_frame(work: _Work) -> None:
-    if work.job.thins(work.options):
+    if work.options.thins:
         work.report.warnings.append(
             f"converting to {suffix(work.target)} gives a key on every frame: "
             "for fewer keys, write .blend or glTF, or reduce an FBX afterwards"
@@ -137,7 +137,7 @@ def _to_gltf(work: _Work) -> None:
     source, warnings = saving.as_gltf(work.scene)
     report.warnings += warnings
     exported = asset.Asset(source, settings.loop)
-    if work.job.thins(work.options):
+    if work.options.thins:
         job, options = _after_sampling(work.job, work.options)
         _add_thinning(report, asset.apply(exported, job, options, settings.actions, settings.bones).report)
     if not settings.dry_run:

@@ -22,9 +22,6 @@ class Job:
     whole: bool = False  # whether it needs the skeleton, locations and scales
     command_defaults: Mapping[str, object] = field(default_factory=dict)  # options that the command line always sets
 
-    def thins(self, options: BaseOptions) -> bool:
-        return options.thins
-
     def needs_points(self, options: BaseOptions) -> bool:
         """Whether its joints need the bounds of the meshes that they move."""
         return getattr(options, "distance", None) is not None
