@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from tests import node
-from tests.addon.cli.command import SMALL_BVH, report, run
+from tests.addon.cli.command import report, run
 from tests.addon.scenes import HAS_SLOTS, armature, bpy, key, keyed, push_down, z_at
+from tests.core.formats.bvh.files import SMALL_BVH
 from tests.core.formats.gltf.files import Builder, flipped
 from tests.motion import Z, about_z
 

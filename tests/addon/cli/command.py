@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 
+from tests.core.formats.bvh.files import SMALL_BVH, with_rows
+
 QUATINTERP = [sys.executable, "-m", "quatinterp_blender"]
 # The command line in a Python that cannot import bpy or matplotlib.
 WITHOUT_EXTRAS = [
@@ -35,31 +37,6 @@ def with_hook(tmp_path, code):
     return {**os.environ, "PYTHONPATH": str(tmp_path / "hook")}
 
 
-SMALL_BVH = """HIERARCHY
-ROOT Hips
-{
-  OFFSET 0 0 0
-  CHANNELS 6 Xposition Yposition Zposition Zrotation Xrotation Yrotation
-  JOINT Chest
-  {
-    OFFSET 0 5.5 0
-    CHANNELS 3 Yrotation Xrotation Zrotation
-    End Site
-    {
-      OFFSET 0 4 1
-    }
-  }
-}
-MOTION
-Frames: 4
-Frame Time: 0.0333333
-0 10 0 0 0 170 5 10 15
-1 10 0 1 2 178 6 12 18
-2 11 0 2 4 -174 7 14 21
-3 11 1 3 6 -166 8 16 24
-"""
-
-
 def small_bvh(path):
     """Its hips wrap on frame 3."""
     path.write_text(SMALL_BVH)
@@ -68,5 +45,4 @@ def small_bvh(path):
 
 def rows_of_bvh(angles):
     """The text of a BVH whose hips take these angles about Z."""
-    rows = "".join(f"0 0 0 {angle} 0 0 0 0 0\n" for angle in angles)
-    return f"{SMALL_BVH.partition('Frames')[0]}Frames: {len(angles)}\nFrame Time: 0.0333333\n{rows}"
+    return with_rows([(0, 0, 0, angle, 0, 0, 0, 0, 0) for angle in angles])

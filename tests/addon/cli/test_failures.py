@@ -9,8 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.addon.cli.command import QUATINTERP, SMALL_BVH, run, small_bvh, with_hook
+from tests.addon.cli.command import QUATINTERP, run, small_bvh, with_hook
 from tests.addon.scenes import bpy, keyed
+from tests.core.formats.bvh.files import SMALL_BVH
 from tests.core.formats.gltf.files import flipped
 from tests.motion import Z
 

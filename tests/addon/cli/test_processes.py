@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.addon.cli.command import SMALL_BVH, run, small_bvh, with_hook
+from tests.addon.cli.command import run, small_bvh, with_hook
+from tests.core.formats.bvh.files import SMALL_BVH
 
 
 def batch(tmp_path, padding):
