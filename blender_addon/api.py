@@ -23,6 +23,7 @@ from quatinterp_core.animation.selection import Names
 from quatinterp_core.animation.track import FrameRange
 from quatinterp_core.jobs import align as _align
 from quatinterp_core.jobs import check as _check
+from quatinterp_core.jobs import convert as _convert
 from quatinterp_core.jobs import fix as _fix
 from quatinterp_core.jobs import reduce as _reduce
 from quatinterp_core.jobs import resample as _resample
@@ -46,6 +47,7 @@ __all__ = [
     "align_actions",
     "change_fps",
     "check",
+    "convert",
     "fix_flips",
     "reduce",
     "remove_spikes",
@@ -170,6 +172,25 @@ def smooth(
     """
     options = _smooth.Options(cutoff=cutoff, spikes=spikes, frame_range=frame_range)
     return applying.apply(JOBS["smooth"], options, target, bones, copy, progress).report
+
+
+def convert(
+    target: Any,
+    mode: str,
+    *,
+    tolerance: float = _convert.TOLERANCE,
+    bones: Names = None,
+    copy: bool = False,
+    progress: Progress | None = None,
+) -> Report:
+    """Give objects and bones another rotation mode, with keys that play the same within `tolerance` radians.
+
+    `mode` is one of Blender's, or "BEST_EULER" for the order that keeps each furthest from gimbal lock. Every action
+    that an owner plays is converted, or it stays as it was and is skipped. Keyed frames, key types, cuts, spins and
+    loops are kept. Keys for a mode that their owner is not in play again. `report.modes` has the modes that were set.
+    """
+    options = _convert.Options(mode=mode, tolerance=tolerance)
+    return applying.apply(JOBS["convert"], options, target, bones, copy, progress).report
 
 
 def change_fps(

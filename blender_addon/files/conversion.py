@@ -13,6 +13,7 @@ from bpy.types import Action, Scene
 from quatinterp_core.animation.selection import matches
 from quatinterp_core.formats import asset
 from quatinterp_core.formats.fbx.source import open_fbx
+from quatinterp_core.jobs import convert as convert_job
 from quatinterp_core.jobs import fix, reduce, resample
 from quatinterp_core.jobs.options import BaseOptions
 from quatinterp_core.jobs.reducing import lengths
@@ -159,6 +160,11 @@ def convert(
     """Returns the outcome in the scene, with the report of the whole trip; and the source's frame rate."""
     if target and suffix(target) not in _WRITERS:
         raise ValueError(f"Blender cannot write a {suffix(target)}, which can be made only from glTF: write a .glb")
+    converts_modes = isinstance(options, convert_job.Options)
+    if converts_modes and target and suffix(target) != ".blend":
+        raise ValueError(
+            f"an export to {suffix(target)} would not keep the rotation mode: write a .blend, or convert a BVH to a BVH"
+        )
     loaded = loading.load(source, _intent(options, settings))
     scene, fps = loaded.scene, timing.rate_of(loaded.scene)
     options = _in_scene_units(options, source, scene)
@@ -166,7 +172,9 @@ def convert(
     if target and keeps_keys:
         loading.refuse_newer_blend(source)
     scene_job, scene_options = (job, options) if keeps_keys else _before_sampling(job, options)
-    chosen = _chosen_actions(scene, settings.actions)
+    chosen: list[Action | Scene] = [*_chosen_actions(scene, settings.actions)]
+    if converts_modes and not settings.actions:  # bones that have no keys, or only spare actions, are meant too
+        chosen += bpy.data.scenes
     outcome = applying.apply(scene_job, scene_options, chosen, settings.bones, loop=settings.loop)
     outcome.report.fixed += loaded.fixed
     outcome.report.warnings += loaded.warnings

@@ -11,6 +11,7 @@ import numpy as np
 from quatinterp_core.algebra.checks import Array
 from quatinterp_core.animation.clip import Clip
 from quatinterp_core.animation.selection import Names
+from quatinterp_core.jobs import convert
 from quatinterp_core.jobs.options import BaseOptions
 from quatinterp_core.jobs.report import Skipped
 from quatinterp_core.jobs.running import Outcome, Progress, Tracks, tracks_of
@@ -19,6 +20,7 @@ from quatinterp_core.jobs.table import Job, perform
 from . import binding, hierarchy, playback, retiming, source
 from .binding import Selection
 from .edit import Edit
+from .rotation_mode import converting
 from .watch import Watch
 
 if TYPE_CHECKING:
@@ -100,6 +102,8 @@ def apply(
     assert scene
     if getattr(options, "fps", None):
         return retiming.retime(scene, job, options, target, bones, progress, loop)
+    if isinstance(options, convert.Options):
+        return converting.convert(scene, job, options, target, bones, copy, progress)
     selection = binding.select(target, bones, vectors=options.changes_vectors)
     clips = hierarchy.read(selection, scene) if job.needs_points(options) else source.read(selection, scene, job.whole)
     clips = [clip.as_loop() if loop else clip for clip in clips]

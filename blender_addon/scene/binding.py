@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -61,18 +61,25 @@ class Selection:
         return [new.get(track.address, track) for track in self.tracks]
 
 
-def _flattened(target: Any) -> list[Any]:
+def parts_of(target: Any) -> list[Any]:
+    """Its scenes, objects, actions and pose bones."""
     import bpy
 
-    if isinstance(target, bpy.types.Scene):
-        return list(target.objects)
-    if isinstance(target, bpy.types.Object | bpy.types.Action | bpy.types.PoseBone):
+    if isinstance(target, bpy.types.Scene | bpy.types.Object | bpy.types.Action | bpy.types.PoseBone):
         return [target]
     if isinstance(target, str | bpy.types.bpy_struct) or not isinstance(
         target, Iterable | bpy.types.bpy_prop_collection
     ):
         raise ValueError(f"target is {target!r}: give an object, a pose bone, an action, a scene, or a list of them")
-    return [item for part in target for item in _flattened(part)]
+    return [item for part in target for item in parts_of(part)]
+
+
+def _flattened(target: Any) -> list[Any]:
+    import bpy
+
+    return [
+        item for part in parts_of(target) for item in (part.objects if isinstance(part, bpy.types.Scene) else [part])
+    ]
 
 
 def _wanted(target: Any, all_uses: list[Use]) -> tuple[dict[tuple[Any, int], set[str] | None], list[Any]]:
@@ -107,6 +114,23 @@ def _bind(selection: Selection, place: Place, source: reading.Source) -> None:
         selection.bindings.append(Binding(track, source.action, source.slot, source.path, source.uses))
 
 
+def sources_in(action: Action, slot: int, uses: list[Use]) -> Iterator[tuple[str, reading.Source]]:
+    """The curves of each transform property in one slot, with the name of their bone."""
+    import bpy
+
+    by_path: dict[str, dict[int, Any]] = {}
+    for curve in actions.looked_up(actions.curves_by_slot(action).get(slot, ())):
+        by_path.setdefault(curve.data_path, {})[curve.array_index] = curve
+    for path, curves in by_path.items():
+        found = _PATH.fullmatch(path)
+        if not found:
+            continue
+        bone = bpy.utils.unescape_identifier(found[2]) if found[2] is not None else ""
+        if found[1] and not bone:  # addressed by its index
+            bone = next((owner.name for owner, _ in reading.owners_of(uses, found[1])), found[1][:-1])
+        yield bone, reading.Source(action, slot, found[1] or "", found[3], curves, uses)
+
+
 def select(target: Any, bones: Names = None, vectors: bool = False) -> Selection:
     """Every rotation track of the target, once; with `vectors`, its locations and scales too.
 
@@ -122,20 +146,12 @@ def select(target: Any, bones: Names = None, vectors: bool = False) -> Selection
         users.setdefault((use.action, use.slot), []).append(use)
     selection = Selection(objects=objects)
     for (action, slot), own_bones in wanted.items():
-        uses, by_path = users.get((action, slot), []), dict[str, dict[int, Any]]()
-        for curve in actions.looked_up(actions.curves_by_slot(action).get(slot, ())):
-            by_path.setdefault(curve.data_path, {})[curve.array_index] = curve
-        for path, curves in by_path.items():
-            found = _PATH.fullmatch(path)
-            if not found or (found[3] in reading.VECTORS and not vectors):
-                continue
-            bone = bpy.utils.unescape_identifier(found[2]) if found[2] is not None else ""
-            if found[1] and not bone:  # addressed by its index
-                bone = next((owner.name for owner, _ in reading.owners_of(uses, found[1])), found[1][:-1])
-            place = Place(action.name, bone, found[3], uses[0].owner.name if uses else "")
-            if (own_bones is not None and bone not in own_bones) or not matches(bone or place.object, names):
-                continue
-            _bind(selection, place, reading.Source(action, slot, found[1] or "", found[3], curves, uses))
+        uses = users.get((action, slot), [])
+        for bone, source in sources_in(action, slot, uses):
+            place = Place(action.name, bone, source.name, uses[0].owner.name if uses else "")
+            chosen = (own_bones is None or bone in own_bones) and matches(bone or place.object, names)
+            if chosen and (vectors or source.name not in reading.VECTORS):
+                _bind(selection, place, source)
     return selection
 
 

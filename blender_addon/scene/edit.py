@@ -17,6 +17,7 @@ from .binding import Binding, Selection
 if TYPE_CHECKING:
     from bpy.types import Action, FCurve, Object
 
+_SET_ASIDE = "quatinterp: to be removed"
 _HANDLES = ("left_times", "left_values", "right_times", "right_values")
 
 
@@ -26,6 +27,7 @@ class Edit:
     def __init__(self) -> None:
         self._undo: list[Callable[[], object]] = []
         self._touched: set[Any] = set()
+        self._set_aside: list[tuple[Any, FCurve]] = []  # curves to remove in the end, each with its collection
 
     def __enter__(self) -> Edit:
         return self
@@ -33,6 +35,8 @@ class Edit:
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         if failure:
             self.take_back()
+        for curves, curve in self._set_aside:
+            curves.remove(curve)
         self.publish()
 
     def publish(self) -> None:
@@ -51,6 +55,14 @@ class Edit:
     def set(self, owner: Any, name: str, value: Any) -> None:
         self.on_failure(setattr, owner, name, getattr(owner, name))
         setattr(owner, name, value)
+
+    def remove(self, curves: Any, curve: FCurve) -> None:
+        """A removed curve cannot be put back, so until the block ends it is only moved off its property."""
+        self.set(curve, "mute", True)
+        self.set(curve, "data_path", f'["{_SET_ASIDE} {len(self._set_aside)}"]')
+        self._set_aside.append((curves, curve))
+        self.on_failure(self._set_aside.pop)
+        self._touched.add(curve.id_data)
 
     def write(self, curve: FCurve, channel: Channel, exact: bool = True, was: Channel | None = None) -> None:
         """`was` is what the curve holds now, if that has been read already."""
@@ -72,7 +84,7 @@ class Edit:
                 self.on_failure(curves.remove, curve)
             self.write(curve, channel, exact, old)
 
-    def _copy(self, action: Action, objects: list[Object]) -> Action:
+    def copy(self, action: Action, objects: list[Object], in_constraints: bool = False) -> Action:
         """A copy that takes the action's place on the objects. The original is kept, with a fake user."""
         import bpy
 
@@ -80,10 +92,12 @@ class Edit:
         assert copy
         self.on_failure(bpy.data.actions.remove, copy)
         self.set(action, "use_fake_user", True)
-        uses = [use for obj in objects for use in actions.uses_by(obj) if use.action == action]
+        uses = [use for obj in objects for use in actions.uses_by(obj)]
+        uses += [use for obj in objects if in_constraints for use in actions.constraint_uses_by(obj)]
+        uses = [use for use in uses if use.action == action]
         copy.use_fake_user = not uses
         for use in uses:
-            if use.owner.animation_data.use_tweak_mode:
+            if not use.in_constraint and use.owner.animation_data.use_tweak_mode:
                 raise ValueError(
                     f"{use.owner.name} is in NLA tweak mode, where its action cannot be swapped: leave it first"
                 )
@@ -95,7 +109,7 @@ class Edit:
         """Write the tracks that changed. Returns the copy of each action, if copies are asked for."""
         changed = [(b, track) for b, track in zip(selection.bindings, tracks, strict=True) if track is not b.track]
         originals = dict.fromkeys(binding.action for binding, _ in changed) if copy else {}
-        copies = {action: self._copy(action, selection.objects) for action in originals}
+        copies = {action: self.copy(action, selection.objects) for action in originals}
         for binding, track in changed:
             self.write_track(binding, track, action=copies.get(binding.action))
         self.publish()

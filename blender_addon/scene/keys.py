@@ -117,6 +117,18 @@ def selected_frames(curve: FCurve) -> Array:
     return keys["co"][keys["select_control_point"], 0]
 
 
+def marks(curves: list[FCurve]) -> tuple[Array, Keys]:
+    """Every frame on which one of the curves has a key; and as `settings`, each frame's key type and selection."""
+    each = [_get(curve, {"co": np.float32, "type": np.uint8, **_SELECTION}) for curve in curves]
+    frames, index = np.unique(np.concatenate([own["co"][:, 0] for own in each]), return_inverse=True)
+    merged: Keys = {name: np.zeros(len(frames), np.uint8) for name in _TYPES}
+    for name in ("type", *_SELECTION):  # any other type comes before a plain key
+        values = np.concatenate([own[name] for own in each])
+        merged[name] = np.zeros(len(frames), values.dtype)
+        np.maximum.at(merged[name], index, values)
+    return frames.astype(float), merged
+
+
 def _fix_handles(keys: Keys, channel: Channel, where: Array) -> None:
     """Make handles aligned where a key's two lie in one line, to float32 rounding, and otherwise free."""
     back, forth = channel.times - channel.left_times, channel.right_times - channel.times

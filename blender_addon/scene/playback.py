@@ -64,11 +64,16 @@ def _is_plain(binding: Binding, obj: Object, selection: Selection) -> bool:
 
 def worth_playing(bindings: list[Binding], selection: Selection) -> list[Object]:
     """The objects whose movement these tracks alone do not tell, with those that drivers turn after them."""
+    pairs = [(binding, obj) for binding in bindings for obj in players(binding, selection)]
+    not_plain = [obj for binding, obj in pairs if not _is_plain(binding, obj, selection)]
+    return with_followers(not_plain, {obj for _, obj in pairs})
+
+
+def with_followers(objects: list[Object], moved: set[Object]) -> list[Object]:
+    """The objects, and those that drivers turn after any that has `moved`."""
     import bpy
 
-    pairs = [(binding, obj) for binding in bindings for obj in players(binding, selection)]
-    found = dict.fromkeys(obj for binding, obj in pairs if not _is_plain(binding, obj, selection))
-    moved = {obj for _, obj in pairs}
+    found, moved = dict.fromkeys(objects), set(moved)
     sources = {
         obj: {target.id for curve in drivers for _, target in surroundings.targets_of(curve)}
         for obj in bpy.data.objects

@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     from bpy.types import Action, FCurve, Object, PoseBone
 
 DEFAULTS = {
-    "quaternion": (1.0, 0.0, 0.0, 0.0),
-    "euler": (0.0, 0.0, 0.0),
-    "axis_angle": (0.0, 0.0, 1.0, 0.0),
+    "quaternion": modes.no_rotation(modes.QUATERNION),
+    "euler": modes.no_rotation(modes.ANY_EULER),
+    "axis_angle": modes.no_rotation(modes.AXIS_ANGLE),
     "location": (0.0, 0.0, 0.0),
     "scale": (1.0, 1.0, 1.0),
 }
@@ -75,10 +75,10 @@ def owners_of(uses: list[Use], prefix: str) -> list[Owner]:
     return owners
 
 
-def _playing(source: Source, owners: list[Owner], mode_is_animated: bool) -> list[Owner]:
+def _playing(source: Source, owners: list[Owner], in_any_mode: bool) -> list[Owner]:
     """The owners that are in the rotation mode of the keys."""
     playing = [(owner, use) for owner, use in owners if _KINDS.get(owner.rotation_mode, "euler") == source.kind]
-    if mode_is_animated or not owners:
+    if in_any_mode or not owners:
         return owners
     if not playing and source.uses:
         raise UnusedError(f"its owner is in {owners[0][0].rotation_mode} mode, so these keys do not play")
@@ -211,12 +211,12 @@ def vector_track(place: Place, source: Source, around: Surroundings) -> Track:
     return _with_timing(plain, source, curves, objects, around)
 
 
-def track(place: Place, source: Source, around: Surroundings) -> Track:
-    """Raises `UnsafeError` if no job can be trusted with it."""
+def track(place: Place, source: Source, around: Surroundings, in_any_mode: bool = False) -> Track:
+    """Raises `UnsafeError` if no job can be trusted with it; or, unless `in_any_mode`, if it is not its owner's."""
     key, mode_path = (source.action, source.slot), f"{source.prefix}rotation_mode"
     objects = list(dict.fromkeys(use.owner for use in source.uses))
     mode_is_animated = mode_path in around.keyed(key) or any(around.is_animated(obj, mode_path) for obj in objects)
-    owners = _playing(source, owners_of(source.uses, source.prefix), mode_is_animated)
+    owners = _playing(source, owners_of(source.uses, source.prefix), mode_is_animated or in_any_mode)
     objects = list(dict.fromkeys(use.owner for _, use in owners if use))
     curves, channels = _channels(source)
     keyed = [channel for channel in channels if channel is not None]

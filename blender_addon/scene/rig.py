@@ -18,12 +18,10 @@ from . import actions, keys
 if TYPE_CHECKING:
     from bpy.types import Action, Object, PoseBone
 
-_PROPERTIES = {modes.QUATERNION: "rotation_quaternion", modes.AXIS_ANGLE: "rotation_axis_angle"}
-
 
 def rotation_property(owner: Object | PoseBone) -> str:
     """The property that an object's or bone's rotation mode plays."""
-    return _PROPERTIES.get(owner.rotation_mode, "rotation_euler")
+    return modes.property_name(owner.rotation_mode)
 
 
 def is_connected(owner: Any) -> bool:

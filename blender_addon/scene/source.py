@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import TYPE_CHECKING
 
+from quatinterp_core.algebra.euler import ORDERS
+from quatinterp_core.animation import modes
 from quatinterp_core.animation.clip import Clip, Style
 from quatinterp_core.animation.rates import exact_rate
 from quatinterp_core.animation.track import Track
@@ -17,6 +19,8 @@ from .edit import with_settled_handles
 
 if TYPE_CHECKING:
     from bpy.types import Scene
+
+STYLE = Style(rotation_modes=(modes.QUATERNION, *ORDERS, modes.AXIS_ANGLE))
 
 
 def rate_of(scene: Scene) -> float:
@@ -40,7 +44,7 @@ def clip_of(bindings: list[Binding], scene: Scene, whole: bool) -> Clip:
         rate_of(scene),
         min(float(track.times[0]) for track in tracks),
         max(float(track.times[-1]) for track in tracks),
-        Style(),
+        STYLE,
         tracks,
         fixed,
         rig.skeleton(objects) if objects else None,
@@ -78,9 +82,10 @@ def _blends(selection: Selection) -> tuple[list[Blend], frozenset[Hashable]]:
     return blends, frozenset(held)
 
 
-def context(selection: Selection, progress: Progress | None, error_gains: Mapping[Hashable, float]) -> Context:
-    def settle(repaired: Track) -> Track:
-        return with_settled_handles(selection.by_address[repaired.address], repaired)
+def settler(selection: Selection) -> Callable[[Track], Track]:
+    return lambda repaired: with_settled_handles(selection.by_address[repaired.address], repaired)
 
+
+def context(selection: Selection, progress: Progress | None, error_gains: Mapping[Hashable, float]) -> Context:
     blends, held = _blends(selection)
-    return Context(progress, blends, held, settle, error_gains)
+    return Context(progress, blends, held, settler(selection), error_gains)

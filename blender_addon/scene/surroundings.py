@@ -16,7 +16,7 @@ from .stack import Layer, Stack
 if TYPE_CHECKING:
     from bpy.types import ID, FCurve, FModifier, Object
 
-_EULER_CHANNELS = ("ROT_X", "ROT_Y", "ROT_Z")
+EULER_CHANNELS = ("ROT_X", "ROT_Y", "ROT_Z")
 _VECTOR = re.compile(r"(.*(?:location|scale))(?:\[\d\]|\.[xyz])?", re.S)
 
 
@@ -40,6 +40,21 @@ def _all_blocks() -> Iterator[Any]:
             yield block
             if getattr(block, "node_tree", None):
                 yield block.node_tree
+
+
+def driver_targets() -> Iterator[tuple[Any, FCurve, Any, Any]]:
+    """All that the file's drivers read: the data-block that has the driver, its curve, the variable and the target."""
+    for block in dict.fromkeys(_all_blocks()):  # Blender 5 lists each twice
+        for curve in drivers_of(block):
+            for variable, target in targets_of(curve):
+                yield block, curve, variable, target
+
+
+def rotation_path(data_path: str) -> str:
+    """The path of a whole rotation property, as its curves have it, from one that may go on to a component."""
+    path = data_path.replace("'", '"')
+    end = path.rindex("rotation_")
+    return path[:end] + path[end:].partition("[")[0].partition(".")[0]
 
 
 def modifier_readings(modifiers: Iterable[FModifier]) -> list[Reading]:
@@ -107,23 +122,20 @@ class Surroundings:
     def _driver_reads(self) -> dict[tuple[Any, str], Reading]:
         """By object and data path. A driver's Euler angles keep the keys' spelling, even as a transform channel."""
         found = {}
-        for block in _all_blocks():
-            for variable, target in (pair for curve in drivers_of(block) for pair in targets_of(curve)):
-                reading = Reading(f"a driver of {block.name} reads its values")
-                if variable.type == "SINGLE_PROP" and "rotation_" in target.data_path:
-                    path = target.data_path.replace("'", '"')
-                    end = path.rindex("rotation_") if "rotation_" in path else 0
-                    found[target.id, path[:end] + path[end:].partition("[")[0].partition(".")[0]] = reading
-                elif variable.type == "SINGLE_PROP" and (vector := _VECTOR.fullmatch(target.data_path)):
-                    found[target.id, vector[1].replace("'", '"')] = reading
-                elif variable.type == "TRANSFORMS" and target.transform_type.startswith(("LOC", "SCALE")):
-                    bone = target.id.pose and target.id.pose.bones.get(target.bone_target)
-                    name = "location" if target.transform_type.startswith("LOC") else "scale"
-                    found[target.id, (bone or target.id).path_from_id(name)] = reading
-                elif variable.type == "TRANSFORMS" and target.transform_type in _EULER_CHANNELS:
-                    bone = target.id.pose and target.id.pose.bones.get(target.bone_target)
-                    if target.rotation_mode == "AUTO" and target.transform_space != "WORLD_SPACE":
-                        found[target.id, (bone or target.id).path_from_id("rotation_euler")] = reading
+        for block, _, variable, target in driver_targets():
+            reading = Reading(f"a driver of {block.name} reads its values")
+            if variable.type == "SINGLE_PROP" and "rotation_" in target.data_path:
+                found[target.id, rotation_path(target.data_path)] = reading
+            elif variable.type == "SINGLE_PROP" and (vector := _VECTOR.fullmatch(target.data_path)):
+                found[target.id, vector[1].replace("'", '"')] = reading
+            elif variable.type == "TRANSFORMS" and target.transform_type.startswith(("LOC", "SCALE")):
+                bone = target.id.pose and target.id.pose.bones.get(target.bone_target)
+                name = "location" if target.transform_type.startswith("LOC") else "scale"
+                found[target.id, (bone or target.id).path_from_id(name)] = reading
+            elif variable.type == "TRANSFORMS" and target.transform_type in EULER_CHANNELS:
+                bone = target.id.pose and target.id.pose.bones.get(target.bone_target)
+                if target.rotation_mode == "AUTO" and target.transform_space != "WORLD_SPACE":
+                    found[target.id, (bone or target.id).path_from_id("rotation_euler")] = reading
         return found
 
     def readings(self, obj: Object, key: Key, path: str) -> list[Reading]:

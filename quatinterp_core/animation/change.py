@@ -76,9 +76,16 @@ def largest_in_baked(old: Track, new: Track, new_at_quarters: Array) -> Change:
     return max(on_keys, between(old, quarters(old.times), played_at_quarters(old), new_at_quarters))
 
 
+def at(old: Track, new: Track, frames: Array) -> Change:
+    """The largest angle between what the two play at the frames. Their modes may differ."""
+    if old.mode == new.mode:
+        return between(old, frames, old.play(frames), new.play(frames))
+    return _between_quaternions(frames, *(modes.to_quats(own.played_mode, own.play(frames)) for own in (old, new)))
+
+
 def largest(old: Track, new: Track, spacing: float) -> Change:
     """The largest angle between what the two play, every `spacing` frames over the keys of both."""
-    if spacing == 0.25 and not old.spherical and keyed_on_every_frame(old, new):
+    if spacing == 0.25 and old.mode == new.mode and not old.spherical and keyed_on_every_frame(old, new):
         return largest_in_baked(old, new, played_at_quarters(new))
     first, last = min(old.times[0], new.times[0]), max(old.times[-1], new.times[-1])
     while (last - first) / spacing > _MOST_SAMPLES:
@@ -88,6 +95,5 @@ def largest(old: Track, new: Track, spacing: float) -> Change:
         frames = np.union1d(frames, np.concatenate([old.times, new.times]))
     worst = Change(0.0, float(first))
     for start in range(0, len(frames), _BLOCK):
-        t = frames[start : start + _BLOCK]
-        worst = max(worst, between(old, t, old.play(t), new.play(t)))
+        worst = max(worst, at(old, new, frames[start : start + _BLOCK]))
     return worst

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..algebra import planar
 from ..algebra.checks import Array
+from ..algebra.euler import ORDERS
 from . import modes, together
 from .names import Place
 from .skeleton import Poses, Skeleton
@@ -28,11 +29,17 @@ class Style:
     tangents: bool = True  # it can hold cubic keys, if asked to
     quantizes: bool = False  # it can hold quaternions in 16 bits
     both_ways: bool = False  # some players blend its Euler angles, and others the poses at the keys, ignoring tangents
+    rotation_modes: tuple[str, ...] = ()  # those that a track can be converted to
+    last_axis_first: bool = False  # its users name an Euler order backwards, by the way that it lists the axes
 
     @property
     def share(self) -> float:
         """Of the tolerance, what the samples may use. The rest is room for what happens between eighth frames."""
         return 0.97 if self.any_time else 1.0
+
+    def named(self, mode: str) -> str:
+        """What its users call a mode; and so too the mode that they mean by a name."""
+        return mode[::-1] if self.last_axis_first and mode in ORDERS else mode
 
     def with_cubic(self, cubic: bool) -> Style:
         return replace(self, linear=False) if cubic and self.tangents else self
@@ -103,7 +110,7 @@ def _pose(poses: Poses, skeleton: Skeleton, tracks: list[Track], frames: Array) 
     """Write what the tracks play at the frames into `poses`."""
     by_mode: dict[str, list[Track]] = {}
     for track in tracks:
-        by_mode.setdefault(track.owner_order or track.mode, []).append(track)
+        by_mode.setdefault(track.played_mode, []).append(track)
     for mode, alike in by_mode.items():
         values = np.nan_to_num(together.played(alike, frames), copy=False)
         if mode in modes.VECTORS:

@@ -17,6 +17,15 @@ VECTORS = (LOCATION, SCALE)
 _LOCKED = 1e-6
 
 
+def property_name(mode: str) -> str:
+    """What Blender calls the property that holds a rotation in this mode."""
+    return {QUATERNION: "rotation_quaternion", AXIS_ANGLE: "rotation_axis_angle"}.get(mode, "rotation_euler")
+
+
+def no_rotation(mode: str) -> tuple[float, ...]:
+    return {QUATERNION: (1.0, 0.0, 0.0, 0.0), AXIS_ANGLE: (0.0, 0.0, 1.0, 0.0)}.get(mode, (0.0, 0.0, 0.0))
+
+
 def angle_rows(mode: str) -> range:
     """The components that are angles."""
     return range({QUATERNION: 0, AXIS_ANGLE: 1, LOCATION: 0, SCALE: 0}.get(mode, 3))

@@ -94,6 +94,11 @@ class Track:
         return self.mode not in modes.VECTORS
 
     @property
+    def played_mode(self) -> str:
+        """Its mode; for Euler angles that are worked on one by one, their order if that is known."""
+        return self.owner_order or self.mode
+
+    @property
     def is_polyline(self) -> bool:
         """Whether it is a linear sampler, which plays straight lines or great arcs from key to key."""
         return self.spherical and self.keyed[0].interpolation[0] == LINEAR

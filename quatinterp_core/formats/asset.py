@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from ..animation.selection import Names, patterns
-from ..jobs import check, fix, reduce, resample, smooth
+from ..jobs import check, convert, fix, reduce, resample, smooth
 from ..jobs import spikes as spikes_job
 from ..jobs.options import BaseOptions
 from ..jobs.report import Report
@@ -105,6 +105,14 @@ class Asset:
         `cutoff` is in Hz. Without it, one is chosen for each track, and given in `report.cutoffs`.
         """
         return apply(self, JOBS["smooth"], smooth.Options(cutoff=cutoff, spikes=spikes), actions, bones).report
+
+    def convert(self, mode: str, *, actions: Names = None, bones: Names = None) -> Report:
+        """Give a BVH's joints another order of rotation channels, with the same pose on every frame.
+
+        `mode` is the axes as a CHANNELS line lists them, such as "ZXY"; or "BEST_EULER" for the order that keeps each
+        joint furthest from gimbal lock.
+        """
+        return apply(self, JOBS["convert"], convert.Options(mode=mode), actions, bones).report
 
     def save(self, path: str | PathLike[str]) -> list[str]:
         """Write it in its own format, whole or not at all, with any files that it needs beside it.

@@ -114,6 +114,10 @@ class Report:
     bytes_before: int | None = None  # of the whole file, after a job that thins its keys
     bytes_after: int | None = None
     cutoffs: dict[str, float] = field(default_factory=dict)  # after smoothing: in Hz, by the name of each track
+    modes: dict[str, str] = field(default_factory=dict)  # after converting: the new mode, by "object / bone"
+
+    def note_mode(self, place: Place, mode: str) -> None:
+        self.modes[" / ".join(filter(None, (place.object, place.bone))) or place.action] = mode
 
     def note_error(self, place: Place, frame: float, angle: float) -> None:
         """Keep an error of fitting, if it is the largest yet."""
@@ -135,6 +139,9 @@ class Report:
         """One line with the figures."""
         changed = f"Changed {self.tracks_changed:,} of" if self.tracks_changed else "No change to"
         parts = [f"{changed if self.keys_after else 'Checked'} {counted(self.tracks, 'track')}"]
+        if self.modes:
+            counts = Counter(self.modes.values()).most_common()
+            parts.append("set " + ", ".join(f"{count:,} to {mode}" for mode, count in counts))
         if self.fixed:
             parts.append(f"fixed {_by_kind(self.fixed)}")
         if self.keys_after and self.keys_after != self.keys_before:

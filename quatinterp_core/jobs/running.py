@@ -30,6 +30,7 @@ class Context:
     held: frozenset[Hashable] = frozenset()  # tracks that are blended with ones that were not read
     settle: Callable[[Track], Track] | None = None  # gives a repaired track the automatic handles that its player would
     error_gains: Mapping[Hashable, float] = field(default_factory=dict)  # how far a track's error was seen to grow
+    same_mode: Sequence[Sequence[Hashable]] = ()  # groups of tracks that can only change their rotation mode together
 
 
 @dataclass
@@ -85,10 +86,22 @@ class Run:
         self._warnings: dict[Hashable, list[str]] = {}
         self._errors: dict[Hashable, Change] = {}
         self._rate_changed = False
+        self._judged_anew: set[Hashable] = set()
+        self._groups = {address: group for group in context.same_mode for address in group}
+
+    def sharing_a_mode(self, address: Hashable) -> Sequence[Hashable]:
+        """The track at this address, and all that must have its rotation mode."""
+        return self._groups.get(address, (address,))
 
     def skip(self, track: Track, reason: object) -> None:
-        """Leave the track as it was given, whatever the job returns for it."""
+        """Leave the track as it was given, whatever the job returns for it; and so those that share its mode."""
         self._skipped.setdefault(track.address, str(reason))
+        for address in self.sharing_a_mode(track.address):
+            self._skipped.setdefault(address, f"it must have the same mode as {track.place}, where {reason}")
+
+    def judge_the_result(self, track: Track) -> None:
+        """Report the faults of what the job returns for the track, since those of its old keys no longer apply."""
+        self._judged_anew.add(track.address)
 
     def is_skipped(self, track: Track) -> bool:
         return track.address in self._skipped
@@ -175,7 +188,9 @@ class Run:
     def _faults_left(self, kept: Tracks) -> list[Fault]:
         faults = []
         for address, given in self.given.items():
-            if given.is_rotation:
+            if given.is_rotation and address in self._judged_anew:
+                faults += detect.faults_in(kept[address], self._frame_range)
+            elif given.is_rotation:
                 mended = not self.is_skipped(given) and address in self.repaired
                 find = detect.left_in if mended and address in self._sound else detect.faults_in
                 faults += find(self.repaired[address] if mended else given, self._frame_range)
@@ -200,6 +215,8 @@ class Run:
                 fault for fault in dict.fromkeys(self._fixed.get(address, ())) if fault not in report.faults
             ]
             report.warnings += self._warnings.get(address, ())
+            if track.played_mode != before[address].played_mode:
+                report.note_mode(track.place, self._before[0].style.named(track.mode))
             if address in self._errors:
                 report.note_error(track.place, self._errors[address].frame, self._errors[address].angle)
             if address in changes:

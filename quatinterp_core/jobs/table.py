@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..animation.clip import Clip
-from . import align, check, fix, reduce, resample, retime, smooth, spikes
+from . import align, check, convert, fix, reduce, resample, retime, smooth, spikes
 from .options import BaseOptions
 from .running import Context, Outcome, Run
 
@@ -48,6 +48,7 @@ JOBS = {
         "repair, then keep the fewest keys that stay within an angle or a distance",
         whole=True,
     ),
+    "convert": Job(convert.Options, convert.run, "repair, then give the same motion another rotation mode"),
 }
 
 

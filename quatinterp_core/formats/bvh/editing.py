@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Context, Decimal
 
@@ -17,6 +18,7 @@ _EXACT = Context(prec=40)
 _DECIMALS = 6
 _ROUNDING = 1.2e-7  # relative; jobs hold new keys as float32
 _NEGLIGIBLE = 1e-9
+_FIRST_CHANNEL = 5  # its index in a CHANNELS line that `_WORD` has split
 _BLOCK = 1024  # rows at a time
 
 
@@ -78,6 +80,25 @@ def with_motion(document: Document, motion: Array) -> Document:
     for index, row in zip(document.row_lines, _rows_from(document, np.arange(len(motion)), motion), strict=True):
         items[index] = row
     return replace(document, lines=replace(document.lines, items=items), bvh=replace(document.bvh, motion=motion))
+
+
+def with_orders(document: Document, orders: Mapping[int, str]) -> Document:
+    """The document with the rotation channels of some joints, by index, named for other Euler orders.
+
+    Its rows stay, so they mean something else until they are given new values.
+    """
+    lines, items, joints = document.lines, list(document.lines.items), list(document.bvh.joints)
+    for index, order in orders.items():
+        joint = joints[index]
+        parts = _WORD.split(lines.decoded(joint.channels_line))
+        places = [n for n, channel in enumerate(joint.channels) if channel.endswith("rotation")]
+        words = {joint.channels[n][0]: parts[_FIRST_CHANNEL + 2 * n] for n in places}
+        channels = list(joint.channels)
+        for n, axis in zip(places, reversed(order), strict=True):
+            channels[n], parts[_FIRST_CHANNEL + 2 * n] = f"{axis}rotation", words[axis]
+        items[joint.channels_line] = "".join(parts).encode(lines.encoding)
+        joints[index] = replace(joint, channels=channels)
+    return replace(document, lines=replace(lines, items=items), bvh=replace(document.bvh, joints=joints))
 
 
 def _line_end(line: bytes) -> bytes:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ...algebra.checks import Array
+from ...algebra.euler import ORDERS
 from ...animation import change
 from ...animation.clip import Clip, Style
 from ...animation.names import frame_text
@@ -22,7 +23,7 @@ from . import editing, text, turns
 from .columns import FIRST_FRAME, Tracks, address_of, columns_of, skeleton_of
 from .text import Document
 
-_STYLE = Style(linear=True, every_frame=True, tangents=False)
+_STYLE = Style(linear=True, every_frame=True, tangents=False, rotation_modes=ORDERS, last_axis_first=True)
 _ON_A_FRAME = 1e-3  # frames; an end that is this near to one needs no row after it
 
 
@@ -62,6 +63,10 @@ class BvhSource(Source):
         if fps == self.fps and not changed:
             outcome.report.warnings += warnings
             return
+        if any(new.mode != old.mode for old, new in changed):
+            self._write_other_orders(changed)
+            outcome.report.warnings += warnings
+            return
         if fps == self.fps:
             motion = self._document.bvh.motion.copy()
         else:
@@ -82,6 +87,16 @@ class BvhSource(Source):
         # Keys that were only respelled are in the rows as the job measured them.
         if fps != before.bvh.fps or any(new is not outcome.repaired.get(new.address) for _, new in changed):
             self._report_as_written(outcome, before)
+
+    def _write_other_orders(self, changed: list[tuple[Track, Track]]) -> None:
+        """The tracks have a key on every frame."""
+        orders = {address_of(new).joint: new.mode for old, new in changed if new.mode != old.mode}
+        document = editing.with_orders(self._document, orders)
+        columns, motion = columns_of(document.bvh.joints), document.bvh.motion.copy()
+        rotations = {own.joint: own for own in columns if own.is_rotation}
+        for _, track in changed:
+            rotations[address_of(track).joint].store(track.values, motion)
+        self._document, self._columns = editing.with_motion(document, motion), columns
 
     def _blank_rows(self, fps: float, warnings: list[str]) -> Array:
         """As many rows as the clip needs at another rate."""

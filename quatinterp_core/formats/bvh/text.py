@@ -26,6 +26,7 @@ class Joint:
     parent: int  # -1 for a root
     offset: list[float] = field(default_factory=list)
     channels: list[str] = field(default_factory=list)
+    channels_line: int = field(default=-1, compare=False)  # its index, if the joint was read from a file
 
     @property
     def euler_order(self) -> str:
@@ -108,7 +109,7 @@ def _hierarchy(lines: Iterator[Line]) -> list[Joint]:
         elif keyword == "OFFSET" and inside:
             joints[open_joints[-1]].offset = _numbers(line, words[1:], 3)
         elif keyword == "CHANNELS" and inside and open_joints[-1] == len(joints) - 1 and joints[-1].name:
-            joints[-1].channels = _channels(line)
+            joints[-1].channels, joints[-1].channels_line = _channels(line), line[0] - 1
         elif words == ["}"] and inside and joints[open_joints[-1]].offset:
             open_joints.pop()
         elif keyword == "MOTION" and joints and not inside:

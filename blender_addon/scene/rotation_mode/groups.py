@@ -1,0 +1,162 @@
+"""The objects and bones that a target names, gathered with the actions that tie their rotation modes together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from quatinterp_core.animation.names import Place, printable
+from quatinterp_core.animation.selection import Names, matches, patterns
+
+from .. import actions, binding, reading
+from ..actions import Use
+from ..reading import Source
+
+if TYPE_CHECKING:
+    from bpy.types import Action, Object, PoseBone
+
+
+class Owner(NamedTuple):
+    """What has a rotation mode: an object, or one of its bones."""
+
+    obj: Object
+    bone: str = ""
+
+    @classmethod
+    def of(cls, holder: Any) -> Owner:
+        return cls(holder.id_data, "" if holder == holder.id_data else holder.name)
+
+    @property
+    def holder(self) -> Object | PoseBone:
+        return self.obj.pose.bones[self.bone] if self.obj.pose and self.bone else self.obj
+
+    @property
+    def mode(self) -> str:
+        return self.holder.rotation_mode
+
+    @property
+    def place(self) -> Place:
+        return Place("", self.bone, "", self.obj.name)
+
+    def path(self, name: str) -> str:
+        return self.holder.path_from_id(name)
+
+    def __str__(self) -> str:
+        return printable(" / ".join(filter(None, (self.obj.name, self.bone))))
+
+
+@dataclass(eq=False)
+class Keyed:
+    """The rotation curves that one slot of an action has for one owner."""
+
+    action: Action
+    bone: str
+    sources: dict[str, Source]  # by property
+    owners: list[Owner]  # that play them; for a spare action, the bones that it fits
+
+    @property
+    def is_spare(self) -> bool:
+        return not next(iter(self.sources.values())).uses
+
+
+@dataclass(eq=False)
+class Group:
+    """Owners and curves that change their mode together, or not at all."""
+
+    owners: list[Owner]
+    keyed: list[Keyed]
+    unasked: list[Owner] = field(default_factory=list)  # owners that only share an action with the target
+
+
+def _keyed_in(action: Action, slot: int, uses: list[Use]) -> Iterator[Keyed]:
+    by_prefix: dict[str, Keyed] = {}
+    for bone, source in binding.sources_in(action, slot, uses):
+        if source.name in reading.VECTORS:
+            continue
+        if source.prefix not in by_prefix:
+            owners = dict.fromkeys(Owner.of(holder) for holder, _ in reading.owners_of(uses, source.prefix))
+            by_prefix[source.prefix] = Keyed(action, bone, {}, list(owners))
+        by_prefix[source.prefix].sources[source.name] = source
+    return iter(by_prefix.values())
+
+
+def _all_keyed(copied_for: list[Object] | None) -> list[Keyed]:
+    """In the whole file. Where the actions of some objects are to be copied, their other users do not count."""
+    import bpy
+
+    users: dict[tuple[Action, int], list[Use]] = {}
+    for obj in bpy.data.objects:
+        for use in actions.uses_by(obj) + actions.constraint_uses_by(obj):
+            users.setdefault((use.action, use.slot), []).append(use)
+    found: list[Keyed] = []
+    for action in bpy.data.actions:
+        for slot in actions.curves_by_slot(action):
+            uses = users.get((action, slot), [])
+            found += _keyed_in(action, slot, [use for use in uses if use.owner in (copied_for or ())] or uses)
+    return found
+
+
+def _named_by(item: Object | PoseBone, keyed: set[Owner], in_a_scene: bool) -> list[Owner]:
+    """A rig stands for all its bones. Of a whole scene, only what is animated is meant."""
+    own = Owner.of(item)
+    if own.bone:
+        return [own]
+    bones = [Owner(own.obj, bone.name) for bone in own.obj.pose.bones] if own.obj.pose else []
+    if in_a_scene and not keyed & {own, *bones}:
+        return []
+    return [own, *bones] if own in keyed or not bones else bones
+
+
+def _asked(items: list[Any], in_scenes: list[Object], all_keyed: list[Keyed], spares: list[Keyed]) -> list[Owner]:
+    import bpy
+
+    played = [own for own in all_keyed if not own.is_spare]
+    keyed = {owner for own in played + spares for owner in own.owners}
+    owners = [owner for obj in in_scenes for owner in _named_by(obj, keyed, in_a_scene=True)]
+    for item in items:
+        if isinstance(item, bpy.types.Action):
+            owners += [owner for own in played if own.action == item for owner in own.owners]
+        else:
+            owners += _named_by(item, keyed, in_a_scene=False)
+    return list(dict.fromkeys(owners))
+
+
+def _gathered(asked: list[Owner], wanted: list[Keyed]) -> list[Group]:
+    """A spare action ties only owners that were asked for, and is a group by itself if it fits none of them."""
+    is_asked, by_owner = set(asked), dict[Owner, list[Keyed]]()
+    for own in wanted:
+        for owner in own.owners:
+            if owner in is_asked or not own.is_spare:
+                by_owner.setdefault(owner, []).append(own)
+    groups, placed = [], set[Owner]()
+    for first in asked:
+        if first in placed:
+            continue
+        group = Group([first], [])
+        for owner in group.owners:  # it grows meanwhile
+            for own in by_owner.get(owner, ()):
+                if own not in group.keyed:
+                    group.keyed.append(own)
+                    sharers = (other for other in own.owners if other in is_asked or not own.is_spare)
+                    group.owners += [other for other in sharers if other not in group.owners]
+        group.unasked = [owner for owner in group.owners if owner not in is_asked]
+        placed.update(group.owners)
+        groups.append(group)
+    return groups + [Group([], [own]) for own in wanted if own.is_spare and is_asked.isdisjoint(own.owners)]
+
+
+def find(target: Any, bones: Names, copy: bool) -> tuple[list[Group], list[Keyed]]:
+    """The target's groups; and the curves of spare actions that it does not name."""
+    import bpy
+
+    names, parts = patterns(bones), binding.parts_of(target)
+    items = [part for part in parts if not isinstance(part, bpy.types.Scene)]
+    in_scenes = [obj for part in parts if isinstance(part, bpy.types.Scene) for obj in part.objects]
+    named_actions = {item for item in items if isinstance(item, bpy.types.Action)}
+    all_keyed = _all_keyed(in_scenes + [item.id_data for item in items] if copy else None)
+    spares = [own for own in all_keyed if own.is_spare and own.action in named_actions and matches(own.bone, names)]
+    asked = _asked(items, in_scenes, all_keyed, spares)
+    asked = [owner for owner in asked if matches(owner.bone or owner.obj.name, names)]
+    groups = _gathered(asked, [own for own in all_keyed if not own.is_spare] + spares)
+    return groups, [own for own in all_keyed if own.is_spare and own.action not in named_actions]

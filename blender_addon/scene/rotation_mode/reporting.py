@@ -1,0 +1,128 @@
+"""What a conversion in Blender tells its user, beyond what the job says of each track."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from quatinterp_core.algebra.checks import Array
+from quatinterp_core.algebra.euler import ORDERS
+from quatinterp_core.animation import modes
+from quatinterp_core.animation.names import Place, printable
+from quatinterp_core.animation.track import Track
+from quatinterp_core.jobs.report import Fault, Report, Skipped
+from quatinterp_core.jobs.running import Outcome
+
+from ..binding import Binding, Selection
+from ..playback import Movement, players
+from .checking import Miss
+from .dependents import Dependents
+from .groups import Keyed, Owner
+from .tracks import ASSUMED_ORDER, Work, place_of
+
+
+@dataclass(eq=False)
+class Step:
+    """A group's conversion."""
+
+    work: Work
+    mode: str
+    tracks: list[Track]  # for each of the work's bindings
+    dependents: Dependents
+    lost_modifiers: list[tuple[Place, str]] = field(default_factory=list)
+    fades: list[tuple[Owner, Miss]] = field(default_factory=list)  # that play outside the tolerance
+
+    @property
+    def changed(self) -> list[tuple[Binding, Track]]:
+        return [(old, new) for old, new in zip(self.work.bindings, self.tracks, strict=True) if new is not old.track]
+
+    @property
+    def changes(self) -> bool:
+        return self.mode != self.work.mode or bool(self.changed)
+
+
+def add_blends(report: Report, aligned: Report) -> None:
+    report.faults += [fault for fault in aligned.faults if fault.kind == "strip_clash"]
+    report.warnings += aligned.warnings
+
+
+def set_max_change(outcome: Outcome, selection: Selection, movements: Iterable[Movement], frames: Array) -> None:
+    """By what Blender played; and for an action that nothing plays now, by its tracks."""
+    report = outcome.report
+    report.max_change, report.max_change_at = 0.0, ""
+    for address, (angle, frame) in outcome.changes.items():
+        old = selection.by_address[address]
+        if not players(old, selection):
+            report.note_change(old.track.place, frame, angle)
+    for movement in movements:
+        worst = Miss.of(movement.angles, frames)
+        report.note_change(movement.place, worst.frame, worst.angle)
+
+
+def _warnings(step: Step) -> Iterator[str]:
+    work = step.work
+    yield from step.dependents.warnings
+    for owner in work.group.unasked if step.mode != work.mode else ():
+        yield f"{owner} is now in {step.mode} mode too, since it plays the same action"
+    for track in work.dormant:
+        if track.played_mode == ASSUMED_ORDER and work.mode not in ORDERS:
+            yield (
+                f"{track.place}: nothing says what order these angles are in, so they were taken as {ASSUMED_ORDER}. "
+                "If that is wrong, undo, give their owner the right order, and convert again"
+            )
+    for place, name in step.lost_modifiers:
+        yield f"{place}: its muted {name} modifier is gone, with the old curves"
+    for owner, miss in step.fades:
+        yield f"{owner}: its strips fade by another way in {step.mode} mode, up to {miss}. Their own motion is kept"
+
+
+def _add_unused(report: Report, step: Step) -> None:
+    """Keys for another mode play from now on, or have made way for those that played, or stay as they were."""
+    work = step.work
+    if work.group.owners:
+        report.fixed += [Fault.at(track.place, "unused", track.times[0]) for track in work.dormant]
+    for place, source in work.stale:
+        if source.name.endswith(modes.property_name(step.mode)):
+            report.warnings.append(f"{place}: these keys did not play, and the converted ones have replaced them")
+        else:
+            reason = "these keys do not play, and the action has others that do: delete them if they are not needed"
+            report.skipped.append(Skipped.at(place, reason))
+
+
+def _left_behind(steps: list[Step], spares: list[Keyed]) -> list[str]:
+    """The spare actions that have keys for an owner's old mode."""
+    old_modes = {
+        owner: step.work.mode for step in steps if step.mode != step.work.mode for owner in step.work.group.owners
+    }
+    of_objects = {mode for owner, mode in old_modes.items() if not owner.bone}
+    names = []
+    for keyed in spares:
+        keyed_for = {old_modes[owner] for owner in keyed.owners if owner in old_modes} if keyed.bone else of_objects
+        if any(modes.property_name(mode) in keyed.sources for mode in keyed_for):
+            names.append(printable(keyed.action.name))
+    return list(dict.fromkeys(names))
+
+
+def add_steps(report: Report, steps: list[Step], spares: list[Keyed]) -> None:
+    report.modes.clear()
+    for step in steps:
+        for owner in step.work.group.owners if step.mode != step.work.mode else ():
+            report.note_mode(owner.place, step.mode)
+        report.warnings += _warnings(step)
+        _add_unused(report, step)
+    if left := _left_behind(steps, spares):
+        report.warnings.append(
+            f"left in the old mode, since nothing plays them: {', '.join(left)}. They will not play right until they "
+            "are converted too: put them in NLA strips, or in the target, and convert them with their owner"
+        )
+
+
+def add_refusals(report: Report, works: list[Work], mode: str) -> None:
+    """One entry for each track of a group that stays as it was, or for each owner if it has no keys."""
+    for work in works:
+        group = work.group
+        sources = [(keyed, source) for keyed in group.keyed for source in keyed.sources.values()]
+        nothing_to_do = work.mode == mode and all(own.name.endswith(modes.property_name(mode)) for _, own in sources)
+        if work.refusal and not nothing_to_do:
+            places = [place_of(*pair) for pair in sources] or [owner.place for owner in group.owners]
+            report.skipped += [Skipped.at(place, work.refusal) for place in places]

@@ -1,0 +1,1 @@
+"""Spelling a track's motion in another rotation mode."""
