@@ -1,4 +1,4 @@
-"""Operators, menus and the sidebar panel."""
+"""Operators, menus, the sidebar panel and the speed overlay."""
 
 from __future__ import annotations
 
@@ -6,9 +6,10 @@ from typing import Any
 
 import bpy
 
-from . import capture, faults, operators, panels, scene_operators, state
+from . import capture, convert, faults, findings, loop, operators, overlay, panels, remedies, scene_operators, state
 
-_CLASSES = [cls for module in (state, faults, operators, capture, scene_operators, panels) for cls in module.CLASSES]
+_MODULES = (state, faults, remedies, operators, capture, convert, loop, scene_operators, findings, panels)
+_CLASSES = [cls for module in _MODULES for cls in module.CLASSES]
 _MENUS = ("GRAPH_MT_key", "DOPESHEET_MT_key", "VIEW3D_MT_object_animation")
 _FORGET_AFTER = ("load_post", "undo_post", "redo_post")
 
@@ -33,6 +34,7 @@ def register() -> None:
 
 
 def unregister() -> None:
+    overlay.switch(False)
     while _commands:
         bpy.utils.unregister_cli_command(_commands.pop())
     for event in _FORGET_AFTER:

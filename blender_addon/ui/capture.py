@@ -1,31 +1,31 @@
 """The operators that clean up capture."""
 
-from collections.abc import Callable
-
 import bpy
 from bpy.props import BoolProperty, FloatProperty
 from bpy.types import Context
 
+from quatinterp_core.jobs.running import Progress
+
 from .. import api
-from . import scope
-from .operators import Asks
+from . import forms, scope
+from .job import Asks, Job
 
 
-class QUATINTERP_OT_remove_spikes(scope.ScopeSettings, scope.Job, bpy.types.Operator):
+class QUATINTERP_OT_remove_spikes(scope.ScopeSettings, Job, bpy.types.Operator):
     """Replace glitches of one or a few frames, and invalid keys, by the curve through their neighbours"""
 
     bl_idname = "quatinterp.remove_spikes"
     bl_label = "Remove Spikes"
 
     def draw(self, context: Context) -> None:
-        scope.draw_scope(scope.form(self.layout), self)
+        forms.draw_scope(forms.form(self.layout), self)
 
-    def work(self, context: Context, progress: Callable[[float], None]) -> api.Report:
+    def work(self, context: Context, progress: Progress) -> api.Report:
         target = scope.targets(context, self.scope)
         return api.remove_spikes(target, frame_range=scope.frame_range(self, target), copy=self.copy, progress=progress)
 
 
-class QUATINTERP_OT_smooth(Asks, scope.ScopeSettings, scope.Job, bpy.types.Operator):
+class QUATINTERP_OT_smooth(Asks, scope.ScopeSettings, Job, bpy.types.Operator):
     """Take the jitter out of captured rotations and locations. Cuts, holds and loops are kept"""
 
     bl_idname = "quatinterp.smooth"
@@ -48,15 +48,13 @@ class QUATINTERP_OT_smooth(Asks, scope.ScopeSettings, scope.Job, bpy.types.Opera
     )
 
     def draw(self, context: Context) -> None:
-        layout = scope.form(self.layout)
+        layout = forms.form(self.layout)
         layout.prop(self, "automatic")
         if not self.automatic:
             layout.prop(self, "cutoff")
-        layout.prop(self, "spikes")
-        layout.separator()
-        scope.draw_scope(layout, self)
+        forms.draw_scope(layout, self, "spikes")
 
-    def work(self, context: Context, progress: Callable[[float], None]) -> api.Report:
+    def work(self, context: Context, progress: Progress) -> api.Report:
         passed = [name for name in ("cutoff", "automatic") if self.properties.is_property_set(name, ghost=False)]
         self.automatic = self.automatic and passed != ["cutoff"]  # a script that passes a cutoff means it
         target = scope.targets(context, self.scope)

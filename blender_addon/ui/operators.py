@@ -1,76 +1,20 @@
-"""The operators that change rotation curves within a scope."""
+"""The operators that repair, resample and reduce rotation curves."""
 
-from collections.abc import Callable
-from math import radians
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
-from bpy.types import Context, Event, UILayout
+from bpy.props import BoolProperty, EnumProperty, FloatProperty
+from bpy.types import Context, Event
 
-from quatinterp_core.curves.methods import DEFAULT_ORDER, METHODS
+from quatinterp_core.jobs.running import Progress
 
 from .. import api
-from . import scope
+from . import forms, scope, state
+from .forms import MethodSettings, tolerance_property
+from .job import Asks, Job, available, why_not_now
 
 
-def tolerance_property(degrees: float, description: str) -> Any:
-    return FloatProperty(
-        name="Tolerance",
-        description=description,
-        subtype="ANGLE",
-        default=radians(degrees),
-        min=radians(0.001),
-        soft_max=radians(10),
-        max=radians(90),
-        precision=3,
-        step=10,
-    )
-
-
-class Asks:
-    """For work that can take a while: show the options first."""
-
-    def invoke(self, context: Any, event: Event) -> set[Any]:
-        return context.window_manager.invoke_props_dialog(self, width=340)
-
-
-class MethodSettings:
-    method: EnumProperty(  # type: ignore[valid-type]
-        name="Method",
-        description="How the rotation moves between keys",
-        items=[(name, row.label, row.advice) for name, row in METHODS.items()],
-        default="squad",
-    )
-    order: IntProperty(  # type: ignore[valid-type]
-        name="Order",
-        description="How many keys shape each gap. Higher follows clean motion closely, but wobbles on noisy keys",
-        default=DEFAULT_ORDER,
-        min=2,
-        max=8,
-    )
-    clamp: BoolProperty(  # type: ignore[valid-type]
-        name="Clamp",
-        description="Keep holds still. Squad and Hermite also never overshoot a pose, as with Auto Clamped handles",
-        default=True,
-    )
-
-    def method_options(self) -> dict[str, Any]:
-        return {
-            "method": self.method,
-            "order": self.order if METHODS[self.method].orders else None,
-            "clamp": self.clamp,
-        }
-
-    def draw_method(self, layout: UILayout) -> None:
-        layout.prop(self, "method")
-        if METHODS[self.method].orders:
-            layout.prop(self, "order")
-        if self.method != "slerp":
-            layout.prop(self, "clamp")
-
-
-class QUATINTERP_OT_fix_flips(scope.ScopeSettings, scope.Job, bpy.types.Operator):
+class QUATINTERP_OT_fix_flips(scope.ScopeSettings, Job, bpy.types.Operator):
     """Stop rotations from whipping round the long way between keys. No keyed pose changes"""
 
     bl_idname = "quatinterp.fix_flips"
@@ -82,14 +26,14 @@ class QUATINTERP_OT_fix_flips(scope.ScopeSettings, scope.Job, bpy.types.Operator
     )
 
     def draw(self, context: Context) -> None:
-        scope.draw_scope(scope.form(self.layout), self, ("scope", "selected_range", "copy", "spins"))
+        forms.draw_scope(forms.form(self.layout), self, "spins")
 
-    def work(self, context: Context, progress: Callable[[float], None]) -> api.Report:
+    def work(self, context: Context, progress: Progress) -> api.Report:
         target = scope.targets(context, self.scope)
         return api.fix_flips(target, spins=self.spins, frame_range=scope.frame_range(self, target), copy=self.copy)
 
 
-class QUATINTERP_OT_resample(Asks, MethodSettings, scope.ScopeSettings, scope.Job, bpy.types.Operator):
+class QUATINTERP_OT_resample(Asks, MethodSettings, scope.ScopeSettings, Job, bpy.types.Operator):
     """Make rotations turn evenly and smoothly through their keyed poses, as ordinary Bezier keys"""
 
     bl_idname = "quatinterp.resample"
@@ -114,27 +58,26 @@ class QUATINTERP_OT_resample(Asks, MethodSettings, scope.ScopeSettings, scope.Jo
         options={"SKIP_SAVE"},
     )
 
-    def invoke(self, context: Any, event: Event) -> set[Any]:
+    def invoke(self, context: Context, event: Event) -> set[Any]:
         if not self.properties.is_property_set("keep_easing"):
-            self.keep_easing = context.window_manager.quatinterp.keep_easing
+            self.keep_easing = state.of(context).keep_easing
         return super().invoke(context, event)
 
     def draw(self, context: Context) -> None:
-        layout = scope.form(self.layout)
-        self.draw_method(layout)
+        layout = forms.form(self.layout)
+        layout.prop(self, "method")
         layout.prop(self, "keep_easing")
         layout.row().prop(self, "spacing", expand=True)
         layout.prop(self, "step" if self.spacing == "STEP" else "tolerance")
-        layout.separator()
-        scope.draw_scope(layout, self)
+        forms.draw_scope(layout, self, *self.method_details())
 
-    def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:
+    def work(self, context: Context, progress: Progress) -> api.Report:
         given = self.properties.is_property_set
         if given("tolerance") and not given("spacing"):  # a script that passes a tolerance means it, as in `api`
             self.spacing = "FEWEST"
         self.spacing = self.spacing  # from here on it counts as set, for the redo panel and the next use
         if self.options.is_invoke and given("keep_easing"):
-            context.window_manager.quatinterp.keep_easing = self.keep_easing
+            state.of(context).keep_easing = self.keep_easing
         target = scope.targets(context, self.scope)
         tolerance = self.tolerance if self.spacing == "FEWEST" else None
         return api.resample(
@@ -149,7 +92,7 @@ class QUATINTERP_OT_resample(Asks, MethodSettings, scope.ScopeSettings, scope.Jo
         )
 
 
-class QUATINTERP_OT_reduce(Asks, scope.ScopeSettings, scope.Job, bpy.types.Operator):
+class QUATINTERP_OT_reduce(Asks, scope.ScopeSettings, Job, bpy.types.Operator):
     """Thin out baked or captured keys, so that no bone is ever further off than an angle or a distance you choose"""
 
     bl_idname = "quatinterp.reduce"
@@ -182,9 +125,9 @@ class QUATINTERP_OT_reduce(Asks, scope.ScopeSettings, scope.Job, bpy.types.Opera
         step=0.1,
     )
 
-    def invoke(self, context: Any, event: Event) -> set[Any]:
+    def invoke(self, context: Context, event: Event) -> set[Any]:
         if not self.properties.is_property_set("limit") and not self._is_passed("distance"):
-            self.limit = context.window_manager.quatinterp.reduce_limit
+            self.limit = state.of(context).reduce_limit
         self._settle_limit()
         return super().invoke(context, event)
 
@@ -199,19 +142,18 @@ class QUATINTERP_OT_reduce(Asks, scope.ScopeSettings, scope.Job, bpy.types.Opera
         self.limit = self.limit  # from here on it counts as set, for the redo panel
 
     def draw(self, context: Context) -> None:
-        layout = scope.form(self.layout)
+        layout = forms.form(self.layout)
         layout.row().prop(self, "limit", expand=True)
         if self.limit != "DISTANCE":
             layout.prop(self, "tolerance")
         if self.limit != "ANGLE":
             layout.prop(self, "distance")
-        layout.separator()
-        scope.draw_scope(layout, self)
+        forms.draw_scope(layout, self)
 
-    def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:
+    def work(self, context: Context, progress: Progress) -> api.Report:
         self._settle_limit()
         if self.options.is_invoke:
-            context.window_manager.quatinterp.reduce_limit = self.limit
+            state.of(context).reduce_limit = self.limit
         target = scope.targets(context, self.scope)
         return api.reduce(
             target,
@@ -223,24 +165,25 @@ class QUATINTERP_OT_reduce(Asks, scope.ScopeSettings, scope.Job, bpy.types.Opera
         )
 
 
-class QUATINTERP_OT_align_actions(scope.ScopeSettings, scope.Job, bpy.types.Operator):
+class QUATINTERP_OT_align_actions(scope.ScopeSettings, Job, bpy.types.Operator):
     """Stop NLA strips from swinging the long way round while they cross-fade. No pose changes"""
 
     bl_idname = "quatinterp.align_actions"
     bl_label = "Align Actions"
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
+        assert context.scene
         has_strips = any(obj.animation_data and obj.animation_data.nla_tracks for obj in context.scene.objects)
-        return scope.available(
-            cls, scope.why_not_now(context) or ("" if has_strips else "No object has NLA strips to align")
-        )
+        return available(cls, why_not_now(context) or ("" if has_strips else "No object has NLA strips to align"))
 
     def draw(self, context: Context) -> None:
-        scope.draw_scope(scope.form(self.layout), self, ("scope", "copy"))
+        layout = forms.form(self.layout)
+        layout.prop(self, "scope")
+        forms.draw_advanced(layout, self, "copy")
 
-    def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:
-        active = context.view_layer.objects.active
+    def work(self, context: Context, progress: Progress) -> api.Report:
+        active = scope.active_object(context)
         # One action alone has nothing to agree with, so that scope means the active object's strips.
         return api.align_actions(
             [active] if self.scope == "ACTION" and active else scope.targets(context, self.scope), copy=self.copy

@@ -1,20 +1,21 @@
 """The operators that have a scope of their own: the whole scene, and the active object."""
 
 import re
-from collections.abc import Callable
-from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty
-from bpy.types import Object
+from bpy.types import Context, Object
+
+from quatinterp_core.jobs.running import Progress
 
 from .. import api
 from ..scene import aiming, timing
-from . import scope
-from .operators import Asks, MethodSettings
+from . import forms, scope
+from .forms import MethodSettings
+from .job import Asks, Job, available
 
 
-class QUATINTERP_OT_change_fps(Asks, MethodSettings, scope.Job, bpy.types.Operator):
+class QUATINTERP_OT_change_fps(Asks, MethodSettings, Job, bpy.types.Operator):
     """Move the whole scene to another frame rate. Everything keeps its timing in seconds"""
 
     bl_idname = "quatinterp.change_fps"
@@ -30,27 +31,29 @@ class QUATINTERP_OT_change_fps(Asks, MethodSettings, scope.Job, bpy.types.Operat
         step=100,
     )
 
-    def draw(self, context: Any) -> None:
-        layout = scope.form(self.layout)
+    def draw(self, context: Context) -> None:
+        assert context.scene
+        layout = forms.form(self.layout)
         layout.label(text=f"The whole scene, now at {round(timing.rate_of(context.scene), 3):g} fps", icon="SCENE_DATA")
         layout.prop(self, "fps")
-        self.draw_method(layout)
+        forms.draw_advanced(layout, self, "method", *self.method_details())
 
-    def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:
+    def work(self, context: Context, progress: Progress) -> api.Report:
+        assert context.scene
         return api.change_fps(context.scene, self.fps, **self.method_options(), progress=progress)
 
 
-def _aim_targets(context: Any) -> list[Object]:
+def _aim_targets(context: Context) -> list[Object]:
     """In order of name, with "Target 2" before "Target 10". Blender does not keep the order of selection."""
-    objects = context.view_layer.objects
+    active = scope.active_object(context)
 
-    def key(obj: Object) -> list[Any]:
+    def key(obj: Object) -> list[int | str]:
         return [int(part) if n % 2 else part.lower() for n, part in enumerate(re.split(r"(\d+)", obj.name))]
 
-    return sorted((obj for obj in scope.selected_objects(context) if obj != objects.active), key=key)
+    return sorted((obj for obj in scope.selected_objects(context) if obj != active), key=key)
 
 
-class QUATINTERP_OT_aim(scope.Job, bpy.types.Operator):
+class QUATINTERP_OT_aim(Job, bpy.types.Operator):
     """Key the active camera or object to look at the other selected objects in turn, as gently as possible"""
 
     bl_idname = "quatinterp.aim"
@@ -75,21 +78,23 @@ class QUATINTERP_OT_aim(scope.Job, bpy.types.Operator):
     cyclic: BoolProperty(name="Loop", description="End on the first target again, at the speed it started with")  # type: ignore[valid-type]
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, context: Context) -> bool:
         if context.mode != "OBJECT":
-            return scope.available(cls, "Switch to Object Mode first")
-        objects = context.view_layer.objects
-        ready = objects.active and len(_aim_targets(context)) > 1
-        return scope.available(cls, "" if ready else "Select two or more targets, and last the camera or object to aim")
+            return available(cls, "Switch to Object Mode first")
+        ready = scope.active_object(context) and len(_aim_targets(context)) > 1
+        return available(cls, "" if ready else "Select two or more targets, and last the camera or object to aim")
 
-    def draw(self, context: Any) -> None:
-        layout = scope.form(self.layout)
+    def draw(self, context: Context) -> None:
+        layout = forms.form(self.layout)
         layout.label(text=f"{len(_aim_targets(context))} targets, in order of name")
-        scope.draw_scope(layout, self, ("timing", "axis", "cyclic"))
+        forms.draw_options(layout, self, "timing", "cyclic")
+        forms.draw_advanced(layout, self, "axis")
 
-    def work(self, context: Any, progress: Callable[[float], None]) -> api.Report:
+    def work(self, context: Context, progress: Progress) -> api.Report:
+        active = scope.active_object(context)
+        assert active
         return api.aim(
-            context.view_layer.objects.active,
+            active,
             _aim_targets(context),
             "markers" if self.timing == "MARKERS" else None,
             axis=None if self.axis == "AUTO" else self.axis,

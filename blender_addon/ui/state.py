@@ -4,12 +4,15 @@ from typing import Any
 
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, FloatProperty, FloatVectorProperty, IntProperty, StringProperty
+from bpy.types import Context
 
 from quatinterp_core.animation.names import printable
+from quatinterp_core.animation.track import FrameRange
 from quatinterp_core.jobs.faults.glitches import MENDABLE
 
 from .. import api
-from .scope import ScopeSettings
+from . import overlay
+from .scope import ScopeSettings, Target
 
 
 class QUATINTERP_PG_entry(bpy.types.PropertyGroup):
@@ -18,6 +21,7 @@ class QUATINTERP_PG_entry(bpy.types.PropertyGroup):
     object: StringProperty()  # type: ignore[valid-type]
     bone: StringProperty()  # type: ignore[valid-type]
     action: StringProperty()  # type: ignore[valid-type]
+    channel: StringProperty()  # type: ignore[valid-type]
     kind: StringProperty()  # type: ignore[valid-type]
     frame: FloatProperty()  # type: ignore[valid-type]
     mendable: BoolProperty()  # type: ignore[valid-type]
@@ -33,8 +37,14 @@ class QUATINTERP_PG_state(ScopeSettings, bpy.types.PropertyGroup):
     skipped: IntProperty()  # type: ignore[valid-type]
     keep_easing: BoolProperty(default=True)  # type: ignore[valid-type]
     reduce_limit: StringProperty(default="ANGLE")  # type: ignore[valid-type]
+    show_speed: BoolProperty(  # type: ignore[valid-type]
+        name="Show Speed",
+        description="Draw how fast the active bone or object turns, with its faults and its speed before the last job",
+        get=lambda _: overlay.is_on(),
+        set=lambda _, on: overlay.switch(on),
+    )
 
-    def remember(self, target: list[Any], frame_range: tuple[float, float] | None) -> None:
+    def remember(self, target: Target, frame_range: FrameRange | None) -> None:
         """Keep what was checked: clicking a fault changes the selection, and Fix All must not follow that."""
         self.checked.clear()
         self.checked_range = frame_range or (0, 0)
@@ -42,10 +52,10 @@ class QUATINTERP_PG_state(ScopeSettings, bpy.types.PropertyGroup):
             entry = self.checked.add()
             if isinstance(item, bpy.types.Action):
                 entry.action = item.name
-            else:
+            elif item.id_data:
                 entry.object, entry.bone = item.id_data.name, item.name if item != item.id_data else ""
 
-    def recall(self) -> tuple[list[Any], tuple[float, float] | None]:
+    def recall(self) -> tuple[Target, FrameRange | None]:
         """What was checked and still exists, and over which frames."""
         found = []
         for entry in self.checked:
@@ -59,7 +69,7 @@ class QUATINTERP_PG_state(ScopeSettings, bpy.types.PropertyGroup):
         for fault in sorted(report.faults, key=lambda fault: fault.severity != "error"):
             entry = self.faults.add()
             entry.name = printable(fault.bone or fault.object or fault.action)  # what the list shows and searches
-            for name in ("object", "bone", "action", "kind", "frame"):
+            for name in ("object", "bone", "action", "channel", "kind", "frame"):
                 setattr(entry, name, getattr(fault, name))
             entry.mendable = MENDABLE in fault.note
         self.active, self.is_current, self.tracks, self.skipped = -1, True, report.tracks, len(report.skipped)
@@ -69,11 +79,14 @@ class QUATINTERP_PG_state(ScopeSettings, bpy.types.PropertyGroup):
         self.is_current = False
 
 
+def of(context: Context) -> QUATINTERP_PG_state:
+    return context.window_manager.quatinterp  # type: ignore[union-attr]
+
+
 @bpy.app.handlers.persistent
-def forget(*_: Any) -> None:
+def forget(*_: object) -> None:
     """After undo or loading, the list no longer describes the file."""
-    manager: Any = bpy.context.window_manager
-    manager.quatinterp.outdate()
+    of(bpy.context).outdate()
 
 
 CLASSES = (QUATINTERP_PG_entry, QUATINTERP_PG_state)

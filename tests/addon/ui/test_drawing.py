@@ -10,11 +10,13 @@ from tests.addon.ui.test_operators import busy_scene, ops
 from tests.motion import METHODS
 
 ui = importlib.import_module("quatinterp_blender.ui")  # only now, when a Python without bpy has skipped
+TOOLS = ["Smooth...", "Resample...", "Reduce Keys...", "Close Loop...", "Convert Mode..."]
+TOOLS += ["Change Frame Rate...", "Align Actions", "Aim at Selected"]
 
 
 class Layout:
-    def __init__(self, drawn):
-        vars(self)["drawn"] = drawn
+    def __init__(self, drawn, unfolded=True):
+        vars(self).update(drawn=drawn, unfolded=unfolded)
 
     def __setattr__(self, name, value):
         assert not bpy.types.UILayout.bl_rna.properties[name].is_readonly
@@ -36,8 +38,10 @@ class Layout:
             elif name == "menu":
                 getattr(bpy.types, arguments[0]).draw(SimpleNamespace(layout=self), bpy.context)
             elif name == "operator":
-                self.drawn.append(options.get("text", arguments[0]))
+                self.drawn.append(options.get("text") or arguments[0])
                 return bpy.context.window_manager.operator_properties_last(arguments[0])
+            elif name == "panel":
+                return self, self if self.unfolded or not options["default_closed"] else None
             elif name == "label":
                 self.drawn.append(options["text"])
             return self
@@ -45,13 +49,13 @@ class Layout:
         return call
 
 
-def drawn_by(draw):
+def drawn_by(draw, unfolded=False):
     drawn = []
-    draw(SimpleNamespace(layout=Layout(drawn)), bpy.context)
+    draw(SimpleNamespace(layout=Layout(drawn, unfolded)), bpy.context)
     return drawn
 
 
-def options_of(name, **values):
+def options_of(name, unfolded=True, **values):
     """What an operator's dialog and redo panel show."""
     cls, drawn = getattr(bpy.types, f"QUATINTERP_OT_{name}"), []
     properties = bpy.context.window_manager.operator_properties_last(f"quatinterp.{name}")
@@ -59,7 +63,7 @@ def options_of(name, **values):
         setattr(properties, key, value)
 
     class Operator:
-        layout = Layout(drawn)
+        layout = Layout(drawn, unfolded)
 
         def __getattr__(self, attribute):
             return (
@@ -75,26 +79,29 @@ def options_of(name, **values):
 @pytest.mark.parametrize("panel", ["QUATINTERP_PT_graph", "QUATINTERP_PT_dopesheet"])
 def test_the_panel_before_and_after_each_step(panel):
     draw = getattr(bpy.types, panel).draw
-    tools = ["Smooth...", "Resample...", "Reduce Keys...", "Change Frame Rate...", "Align Actions", "Aim at Selected"]
-    assert drawn_by(draw) == ["scope", "selected_range", "copy", "Check", *tools]
+    tools = [*TOOLS, "Advanced"]
+    assert drawn_by(draw) == ["scope", "show_speed", "Check", *tools]
+    assert drawn_by(draw, unfolded=True)[-3:] == ["Advanced", "selected_range", "copy"]
     busy_scene()
-    assert drawn_by(draw)[4 : -len(tools)] == [
+    assert drawn_by(draw)[3 : -len(tools)] == [
         "2 faults in 2 tracks",
         "Thing, frame 18: sign flip",
+        "quatinterp.fix_fault",
         "Thing, frame 4: strip clash",
+        "quatinterp.fix_fault",
         "Click one to go there",
         "quatinterp.fix_listed",
     ]
     ops.show_fault(index=0)
-    assert "Sign flip. It whips round the long way." in " ".join(drawn_by(draw))
+    assert "Sign flip. It whips round the long way. Fix This Track" in " ".join(drawn_by(draw))
     ops.fix_listed()
-    assert drawn_by(draw)[4 : -len(tools)] == ["No faults in 2 tracks"]
+    assert drawn_by(draw)[3 : -len(tools)] == ["No faults in 2 tracks"]
 
 
 @pytest.mark.parametrize("menu", ["GRAPH_MT_key", "DOPESHEET_MT_key", "VIEW3D_MT_object_animation"])
 def test_the_menus(menu):
     (entry,) = (f for f in getattr(bpy.types, menu)._dyn_ui_initialize() if "quatinterp" in f.__module__)
-    assert drawn_by(entry)[:5] == ["Check", "Fix Flips", "Remove Spikes", "Smooth...", "Resample..."]
+    assert drawn_by(entry) == ["Check", "Fix Flips", "Remove Spikes", *TOOLS]
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -105,10 +112,18 @@ def test_only_the_options_that_apply_show(method):
     assert {"step", "tolerance"} & set(options_of("resample", spacing="FEWEST")) == {"tolerance"}
 
 
+def test_a_folded_option_that_is_on_shows_in_the_heading():
+    assert options_of("resample", False, spacing="STEP", copy=False, selected_range=False) == [
+        *("method", "keep_easing", "spacing", "step", "scope"),
+        "Advanced",
+    ]
+    assert options_of("fix_flips", False, copy=True, selected_range=True, spins=False)[-1] == "Advanced (range, copy)"
+
+
 def test_every_operator_draws_and_explains_its_options():
     busy_scene()
     drawing = [cls for cls in ui._CLASSES if issubclass(cls, bpy.types.Operator) and hasattr(cls, "draw")]
-    assert len(drawing) == 10
+    assert len(drawing) == 13
     for cls in drawing:
         name = cls.bl_idname.partition(".")[2]
         properties = getattr(ops, name).get_rna_type().properties
@@ -122,5 +137,5 @@ def test_a_narrow_sidebar_keeps_each_faults_frame_in_view(monkeypatch):
     busy_scene()
     draw = bpy.types.QUATINTERP_PT_graph.draw
     for letters, row in ((25, "Thing, frame 18"), (14, "18: Thing")):
-        monkeypatch.setattr(ui.panels, "_letters_across", lambda context, letters=letters: letters)
+        monkeypatch.setattr(ui.findings, "_letters_across", lambda context, letters=letters: letters)
         assert row in drawn_by(draw)

@@ -1,0 +1,140 @@
+"""The remedy that each fault's row offers. It acts on that fault's track, whatever is selected."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import bpy
+from bpy.props import FloatProperty, StringProperty
+from bpy.types import Context, UILayout
+
+from quatinterp_core.animation.track import FrameRange
+from quatinterp_core.jobs.report import KINDS
+
+from .. import api
+from ..scene import finding
+from . import forms, scope
+from .faults import OnListed
+from .loop import BlendSetting
+from .state import QUATINTERP_PG_entry
+
+_FAULT_FIELDS = ("action", "bone", "channel", "object", "kind", "frame")
+_SAME_FRAME = 0.01  # Blender merges keys that are closer
+
+
+class Request(NamedTuple):
+    fault: api.Fault
+    checked_frames: FrameRange | None
+    blend: int | None
+    copy: bool
+
+
+def _fix(request: Request) -> api.Report:
+    """A track that cross-fades can be repaired only together with the bone's tracks in the other strips."""
+    target, bones, tracks = finding.alone(request.fault)
+    fades = any(reading.cross_fade is not None for track in tracks for reading in track.readings)
+    if fades:
+        target = finding.owner_at(request.fault)
+    return api.fix_flips(target, align=fades, bones=bones, frame_range=request.checked_frames, copy=request.copy)
+
+
+def _shorten(request: Request) -> api.Report:
+    """Only the step that leads to the fault, since the track's other spins may be deliberate."""
+    target, bones, tracks = finding.alone(request.fault)
+    frame = request.fault.frame
+    earlier = [float(time) for track in tracks for time in track.times[track.times < frame - _SAME_FRAME][-1:]]
+    step = max(earlier, default=frame - 1) + _SAME_FRAME / 2, frame - _SAME_FRAME / 2
+    return api.fix_flips(target, spins=True, bones=bones, frame_range=step, copy=request.copy)
+
+
+def _align(request: Request) -> api.Report:
+    """A clash lies between strips, so this takes the bone's track in all of them."""
+    return api.align_actions(finding.owner_at(request.fault), bones=finding.names_at(request.fault), copy=request.copy)
+
+
+def _remove_spikes(request: Request) -> api.Report:
+    target, bones, _ = finding.alone(request.fault)
+    return api.remove_spikes(target, bones=bones, frame_range=request.checked_frames, copy=request.copy)
+
+
+def _close_loop(request: Request) -> api.Report:
+    """Where a strip repeats only a part of the track, that part is the loop."""
+    target, bones, tracks = finding.alone(request.fault)
+    seams = (seam for track in tracks for seam in track.seams if abs(seam[1] - request.fault.frame) < _SAME_FRAME)
+    return api.close_loop(target, blend=request.blend, bones=bones, frame_range=next(seams, None), copy=request.copy)
+
+
+def _convert(request: Request) -> api.Report:
+    owner = finding.owner_at(request.fault)
+    return api.convert(owner, owner.rotation_mode, bones=finding.names_at(request.fault), copy=request.copy)
+
+
+class Remedy(NamedTuple):
+    label: str
+    icon: Any
+    description: str
+    run: Callable[[Request], api.Report]
+
+
+_FIX = Remedy("Fix This Track", "CHECKMARK", "Repair the flips and wraps of this track. No keyed pose changes", _fix)
+_SPIKES = Remedy(
+    "Remove Its Spikes", "SHARPCURVE", "Replace the glitches and invalid keys of this track", _remove_spikes
+)
+_REMEDIES = {
+    **{name: _FIX for name, kind in KINDS.items() if kind.repairable},
+    **dict.fromkeys(("jump", "spike", "invalid_key"), _SPIKES),
+    "strip_clash": Remedy("Align Its Strips", "NLA", "Make this track blend the short way. No pose changes", _align),
+    "detour": Remedy("Take the Short Way", "CHECKMARK", "Turn straight to this key. No keyed pose changes", _shorten),
+    "seam_pop": Remedy("Close Loop", "FILE_REFRESH", "Make this track end as it starts, at one speed", _close_loop),
+    "unused": Remedy("Convert Its Keys", "ORIENTATION_GIMBAL", "Convert these keys to their owner's mode", _convert),
+}
+
+
+def remedy_for(fault: QUATINTERP_PG_entry) -> Remedy | None:
+    """None where only the animator can say what was meant."""
+    remedy = _REMEDIES.get(fault.kind)
+    return None if remedy is _SPIKES and not fault.mendable else remedy
+
+
+def draw_button(layout: UILayout, fault: QUATINTERP_PG_entry, copy: bool, *, labelled: bool) -> None:
+    remedy = remedy_for(fault)
+    if remedy:
+        properties: Any = layout.operator("quatinterp.fix_fault", text=remedy.label * labelled, icon=remedy.icon)
+        properties.copy = copy
+        for name in _FAULT_FIELDS:
+            setattr(properties, name, getattr(fault, name))
+
+
+class QUATINTERP_OT_fix_fault(BlendSetting, OnListed, bpy.types.Operator):
+    """Apply a listed fault's remedy to its track"""
+
+    bl_idname = "quatinterp.fix_fault"
+    bl_label = "Fix Fault"
+    bl_options = {"REGISTER", "UNDO", "INTERNAL"}
+
+    # The fault itself and not its row, since the redo panel runs this again after an undo has emptied the list.
+    action: StringProperty(options={"HIDDEN", "SKIP_SAVE"})  # type: ignore[valid-type]
+    bone: StringProperty(options={"HIDDEN", "SKIP_SAVE"})  # type: ignore[valid-type]
+    channel: StringProperty(options={"HIDDEN", "SKIP_SAVE"})  # type: ignore[valid-type]
+    object: StringProperty(options={"HIDDEN", "SKIP_SAVE"})  # type: ignore[valid-type]
+    kind: StringProperty(options={"HIDDEN", "SKIP_SAVE"})  # type: ignore[valid-type]
+    frame: FloatProperty(options={"HIDDEN", "SKIP_SAVE"})  # type: ignore[valid-type]
+
+    @classmethod
+    def description(cls, context: Context, properties: Any) -> str:
+        remedy = _REMEDIES.get(properties.kind)
+        return f"{remedy.label}.\n{remedy.description}" if remedy else ""
+
+    def draw(self, context: Context) -> None:
+        layout = forms.form(self.layout)
+        if self.kind == "seam_pop":
+            self.draw_blend(layout)
+        layout.prop(self, "copy")
+
+    def mend(self, target: scope.Target, frames: FrameRange | None) -> api.Report:
+        if self.kind not in _REMEDIES:
+            raise ValueError(f"there is no remedy for a fault of the kind {self.kind!r}")
+        fault = api.Fault(**{name: getattr(self, name) for name in _FAULT_FIELDS})
+        return _REMEDIES[self.kind].run(Request(fault, frames, self.blend or None, self.copy))
+
+
+CLASSES = (QUATINTERP_OT_fix_fault,)
