@@ -25,6 +25,7 @@ from quatinterp_core.jobs import align as _align
 from quatinterp_core.jobs import check as _check
 from quatinterp_core.jobs import convert as _convert
 from quatinterp_core.jobs import fix as _fix
+from quatinterp_core.jobs import loop as _loop
 from quatinterp_core.jobs import reduce as _reduce
 from quatinterp_core.jobs import resample as _resample
 from quatinterp_core.jobs import retime as _retime
@@ -47,6 +48,7 @@ __all__ = [
     "align_actions",
     "change_fps",
     "check",
+    "close_loop",
     "convert",
     "fix_flips",
     "reduce",
@@ -172,6 +174,25 @@ def smooth(
     """
     options = _smooth.Options(cutoff=cutoff, spikes=spikes, frame_range=frame_range)
     return applying.apply(JOBS["smooth"], options, target, bones, copy, progress).report
+
+
+def close_loop(
+    target: Any,
+    *,
+    blend: float | None = None,
+    bones: Names = None,
+    frame_range: FrameRange | None = None,
+    copy: bool = False,
+    progress: Progress | None = None,
+) -> Report:
+    """Make rotations, locations and scales end in the pose and with the velocity that they start with.
+
+    The change has the least acceleration that keeps it near the size of the gap, and is spread over the whole loop or
+    its last `blend` frames. A root that travels or turns goes on doing so. The loop is `frame_range`; or else what a
+    Cycles modifier or a strip repeats; or else the action's range.
+    """
+    options = _loop.Options(blend=blend, frame_range=frame_range)
+    return applying.apply(JOBS["loop"], options, target, bones, copy, progress).report
 
 
 def convert(

@@ -39,17 +39,20 @@ def clip_of(bindings: list[Binding], scene: Scene, whole: bool) -> Clip:
     action, slot, tracks = bindings[0].action, bindings[0].slot, tuple(own.track for own in bindings)
     objects = list(dict.fromkeys(use.owner for use in bindings[0].uses)) if whole else []
     fixed = tuple(rig.other_tracks(objects[0], action, slot, {own.path for own in bindings})) if objects else ()
+    keys = [float(frame) for track in (*tracks, *fixed) for frame in track.times[[0, -1]]]
+    start, end = (action.frame_start, action.frame_end) if whole and action.use_frame_range else (min(keys), max(keys))
     return Clip(
         action.name,
         rate_of(scene),
-        min(float(track.times[0]) for track in tracks),
-        max(float(track.times[-1]) for track in tracks),
+        start,
+        end,
         STYLE,
         tracks,
         fixed,
         rig.skeleton(objects) if objects else None,
         loop=action.use_cyclic,
         origin=scene.frame_start,
+        up=2,
         metres_per_unit=metres_per_unit(scene),
     )
 

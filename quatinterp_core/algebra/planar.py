@@ -80,6 +80,12 @@ def from_rotvec(vector: Array) -> Array:
     return np.concatenate([np.cos(half)[None], vector * np.where(half == 0, 0.5, np.sin(safe) / (2 * safe))])
 
 
+def to_rotvec(q: Array) -> Array:
+    """Of a unit quaternion, the short way."""
+    sine = length(q[1:])
+    return q[1:] * np.copysign(2 * np.arctan2(sine, np.abs(q[0])) / np.maximum(sine, 1e-300), q[0])
+
+
 def arc_length(a: Array, b: Array) -> Array:
     """The angle between unit vectors, accurate near 0 and near pi."""
     return 2 * np.arctan2(length(a - b), length(a + b))

@@ -60,6 +60,7 @@ class Clip:
     loop: bool = False
     origin: float = 0.0  # the frame at zero seconds, which a change of rate keeps
     skipped: tuple[tuple[Place, str], ...] = ()  # tracks that the source cannot vouch for, and why
+    up: int = 1  # the world's axis, counted from X
     metres_per_unit: float | None = None
     unmeasured: tuple[str, ...] = ()  # warnings of what moves its points, besides its tracks and skeleton
 

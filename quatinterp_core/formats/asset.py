@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..animation.selection import Names, patterns
 from ..jobs import check, convert, fix, reduce, resample, smooth
+from ..jobs import loop as loop_job
 from ..jobs import spikes as spikes_job
 from ..jobs.options import BaseOptions
 from ..jobs.report import Report
@@ -105,6 +106,13 @@ class Asset:
         `cutoff` is in Hz. Without it, one is chosen for each track, and given in `report.cutoffs`.
         """
         return apply(self, JOBS["smooth"], smooth.Options(cutoff=cutoff, spikes=spikes), actions, bones).report
+
+    def close_loop(self, *, blend: float | None = None, actions: Names = None, bones: Names = None) -> Report:
+        """Make each clip end in the pose and with the velocity that it starts with. A root keeps its travel and turn.
+
+        The change is spread over the whole clip, or over its last `blend` frames.
+        """
+        return apply(self, JOBS["loop"], loop_job.Options(blend=blend), actions, bones).report
 
     def convert(self, mode: str, *, actions: Names = None, bones: Names = None) -> Report:
         """Give a BVH's joints another order of rotation channels, with the same pose on every frame.

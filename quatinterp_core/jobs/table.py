@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..animation.clip import Clip
-from . import align, check, convert, fix, reduce, resample, retime, smooth, spikes
+from . import align, check, convert, fix, loop, reduce, resample, retime, smooth, spikes
 from .options import BaseOptions
 from .running import Context, Outcome, Run
 
@@ -47,6 +47,9 @@ JOBS = {
         reduce.run,
         "repair, then keep the fewest keys that stay within an angle or a distance",
         whole=True,
+    ),
+    "loop": Job(
+        loop.Options, loop.run, "repair, then make each clip end as it starts, but keep its travel", whole=True
     ),
     "convert": Job(convert.Options, convert.run, "repair, then give the same motion another rotation mode"),
 }

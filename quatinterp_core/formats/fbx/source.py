@@ -130,6 +130,7 @@ class FbxSource:
             tuple(fixed),
             skeleton,
             skipped=tuple(skipped),
+            up=int(self.graph.settings.number("UpAxis", 1)),
             metres_per_unit=self.metres_per_unit,
             unmeasured=self._unmeasured(take),
         )

@@ -43,7 +43,7 @@ class Motion:
         return ~self.cuts[self.keys.searchsorted(self.times[:-1], "right") - 1]
 
     def finer_where_needed(self, mode: str, values: Array, allowed: float) -> Motion:
-        """With a sample half way through each step that is large, or in which blending these `values` is too far off."""
+        """With a sample half way through each step that is large, or where a blend of these `values` is far off."""
         widths = np.diff(self.times)
         middles = single(self.times[:-1] + widths / 2)
         blended = modes.to_quats(mode, (values[:, :-1] + values[:, 1:]) / 2)

@@ -35,7 +35,7 @@ class Blend:
         return [self.upper] if self.lower is None else [self.lower, self.upper]
 
 
-def _respelling(mode: str, values: Array, reference: Array) -> tuple[Array, Array] | None:
+def respelling(mode: str, values: Array, reference: Array) -> tuple[Array, Array] | None:
     """The scale and offset that bring `values` nearest to `reference`, or None if they are there."""
     size = len(values)
     options = [(np.ones((size, 1)), np.zeros((size, 1)))] + ([] if mode == modes.ANY_EULER else [modes.twin(mode)])
@@ -62,7 +62,7 @@ def _at_rest(mode: str, values: Array) -> Array:
 def _clash(tracks: Tracks, blend: Blend, move_upper: bool = True) -> tuple[Array, Array] | None:
     mode, upper = tracks[blend.upper].mode, tracks[blend.upper].play(blend.upper_frames)
     lower = _at_rest(mode, upper) if blend.lower is None else tracks[blend.lower].play(blend.lower_frames)
-    return _respelling(mode, *((upper, lower) if move_upper else (lower, upper)))
+    return respelling(mode, *((upper, lower) if move_upper else (lower, upper)))
 
 
 def clashing(tracks: Tracks, blends: Iterable[Blend]) -> list[Blend]:
@@ -118,7 +118,7 @@ def anchored(old: Track, repaired: Track, faults: list[Fault], align: bool) -> t
     keys = {reading: _keys_read(old, reading, faults) for reading in old.readings}
     options = [repaired]
     for own in keys.values():
-        change = _respelling(old.mode, repaired.play(old.times[own[:1]]), old.values[:, own[:1]])
+        change = respelling(old.mode, repaired.play(old.times[own[:1]]), old.values[:, own[:1]])
         if change is not None:
             options.append(_respelled(repaired, *change))
 

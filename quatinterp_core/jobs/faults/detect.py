@@ -144,6 +144,10 @@ def _strip_seams(track: Track) -> list[Fault]:
     return faults
 
 
+def seam_pops(track: Track) -> list[Fault]:
+    return _seam(track) + _strip_seams(track) if track.is_rotation else []
+
+
 def _within(faults: list[Fault], frame_range: FrameRange | None) -> list[Fault]:
     low, high = frame_range or (-np.inf, np.inf)
     return sorted((fault for fault in faults if low <= fault.frame <= high), key=lambda fault: fault.frame)
@@ -153,7 +157,7 @@ def left_in(track: Track, frame_range: FrameRange | None) -> list[Fault]:
     """What is wrong or doubtful in a track of valid keys, and is not for repair to mend."""
     gentle = repair.is_gentle(track, _JUMP_ANGLE)
     faults = [] if gentle else _spins(track) + _detours(track) + _sudden_steps(track)
-    return _within(faults + _seam(track) + _strip_seams(track), frame_range)
+    return _within(faults + seam_pops(track), frame_range)
 
 
 def faults_in(track: Track, frame_range: FrameRange | None = None) -> list[Fault]:

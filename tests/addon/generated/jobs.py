@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from quatinterp_blender import api
 
-from tests.motion import METHODS
+from tests.motion import METHODS, ORDERS
 
 from . import promises
 
@@ -50,6 +50,15 @@ def _rate_options(dice, scene):
     return {"fps": dice.choice(rates), "method": _method(dice)}
 
 
+def _convert_options(dice, scene):
+    mode = dice.pick("QUATERNION", "QUATERNION", dice.choice(ORDERS), "BEST_EULER", "AXIS_ANGLE")
+    return {"mode": mode, "tolerance": radians(dice.pick(0.1, 0.1, 1))}
+
+
+def _loop_options(dice, scene):
+    return {"blend": dice.pick(None, None, 3, 5)}
+
+
 _OF_REPAIRS = (promises.the_rest_is_untouched, promises.fix_moves_no_keyed_pose)
 _OF_NEW_KEYS = (promises.the_rest_is_untouched, promises.outside_the_range_stays)
 _OF_DISTANCES = (
@@ -68,4 +77,6 @@ JOBS = (
     Job(api.remove_spikes, _frame_range, (promises.the_rest_is_untouched,), weight=1),
     Job(api.smooth, _frame_range, (promises.skipped_tracks_are_untouched, promises.outside_the_range_stays)),
     Job(api.change_fps, _rate_options, (promises.new_rate_plays_the_same, promises.new_rate_keeps_locations)),
+    Job(api.convert, _convert_options, (promises.skipped_tracks_are_untouched, promises.convert_plays_the_same), 3),
+    Job(api.close_loop, _loop_options, (promises.skipped_tracks_are_untouched, promises.loops_are_closed_or_named)),
 )

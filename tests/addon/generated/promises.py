@@ -5,7 +5,9 @@ from collections import Counter
 
 import numpy as np
 
-from . import tracks
+from tests.motion import degrees_apart
+
+from . import recording, tracks
 from .trial import is_whole
 
 SAME = 0.01  # float32 keys, times and matrices; a tenth of a pixel at a thousand pixels to the radian is 0.006°
@@ -168,8 +170,42 @@ def new_rate_keeps_locations(trial):
             yield f"{_label(subject)} is {moved.max():.4g} units off at f{new.frames[moved.argmax()]:g}"
 
 
+def convert_plays_the_same(trial):
+    """But for what it repairs, and the fades that it warns of."""
+    limit = np.degrees(trial.options["tolerance"]) + ROUNDING
+    repaired = set(map(tracks.name_of, trial.report.fixed))
+    fades = " ".join(warning for warning in trial.report.warnings if "fade" in warning)
+    for subject, old in trial.before.items():
+        if not repaired & {track for track, _ in old.layers}:
+            where = np.logical_not(old.blending & any(name in fades for name in old.names)) & old.in_range
+            yield from _held(convert_plays_the_same, subject, trial.after[subject], old, where, limit)
+    for track, (successor, mode) in trial.now.items():
+        if track not in trial.skipped and trial.options["mode"] not in (mode, "BEST_EULER"):
+            yield f"{_label(successor)} is in {mode} mode, and is not skipped"
+
+
+def loops_are_closed_or_named(trial):
+    """A track that nothing repeats must meet itself over the keys of its action."""
+    said, curves = " ".join(trial.report.warnings), tracks.all_curves()
+    pops = {tracks.name_of(fault) for fault in trial.new_check.errors if fault.kind == "seam_pop"}
+    for track, mode in trial.built.modes.items():
+        if track in trial.skipped or f"{track[2]}: it keeps its turn" in said:
+            continue
+        if track in pops:
+            yield f"{_label(track)} still pops"
+        if not any(state["modifiers"] for state in trial.old_keys[track].values()) and not recording.is_in_a_strip(
+            track[0]
+        ):
+            together = [own for own in trial.old_keys if own[0] == track[0] and (own in trial.now or "loc" in own[2])]
+            keys = np.concatenate([trial.keys(own) for own in together])
+            gap = degrees_apart(*tracks.own_poses(curves[track], mode, np.array([keys.min(), keys.max()])))
+            frames_held[loops_are_closed_or_named.__name__] += 1
+            if not gap <= SAME:
+                yield f"{_label(track)} ends {gap:.4g}° from its start"
+
+
 def no_new_error(trial):
-    known = {(fault.kind, tracks.name_of(fault)) for fault in trial.old_check.errors}
+    known = {(fault.kind, trial.now[tracks.name_of(fault)][0]) for fault in trial.old_check.errors}
     for fault in trial.new_check.errors:
         if (fault.kind, tracks.name_of(fault)) not in known:
             yield str(fault)

@@ -101,6 +101,10 @@ def extent():
     return np.min(ranges), np.max(ranges)
 
 
+def is_in_a_strip(action):
+    return any(own.action and own.action.name == action for obj in bpy.data.objects for own in _strips(obj, muted=True))
+
+
 def strip_ends():
     return [end for obj in bpy.data.objects for strip in _strips(obj) for end in (strip.frame_start, strip.frame_end)]
 

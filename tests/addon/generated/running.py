@@ -48,4 +48,5 @@ def run(seed, say=_say_nothing, most_jobs=None):
         promises = (*job.promises, *OF_EVERY_JOB)
         if breaches := [Breach(seed, name, own.__name__, detail) for own in promises for detail in own(trial)]:
             return breaches
+        trial.hand_over()
     return []

@@ -48,6 +48,8 @@ def _change_only_the_rate(scene, fps):
         (_nudge_in_silence, {"tolerance": 0.01}, promises.reduce_stays_in_tolerance),
         (_nudge_in_silence, {"frame_range": (3, 5)}, promises.outside_the_range_stays),
         (_nudge_in_silence, {"distance": 0.001}, promises.reduce_stays_in_distance),
+        (_nudge_in_silence, {"mode": "BEST_EULER", "tolerance": 0.01}, promises.convert_plays_the_same),
+        (_boast, {}, promises.loops_are_closed_or_named),
         (_boast, {}, promises.max_change_invents_nothing),
         (_change_only_the_rate, {"fps": 48}, promises.new_rate_plays_the_same),
         (_change_only_the_rate, {"fps": 48}, promises.new_rate_keeps_locations),

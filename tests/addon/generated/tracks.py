@@ -8,6 +8,8 @@ from scipy.spatial.transform import Rotation
 from tests.addon.scenes import HAS_SLOTS, bpy, curves
 from tests.motion import rotation, wxyz
 
+from .keying import channel_of
+
 _FIELDS = {
     **dict.fromkeys(("co", "handle_left", "handle_right"), (2, "f4")),
     **dict.fromkeys(("back", "amplitude", "period"), (1, "f4")),
@@ -32,6 +34,30 @@ def all_curves():
         for curve in curves(action):
             track = (action.name, bone_of(curve.data_path), curve.data_path.rpartition(".")[2])
             found.setdefault(track, {})[curve.array_index] = curve
+    return found
+
+
+def _modes_played():
+    """By action and bone: the rotation mode of what plays it, through its animation data, a strip or a constraint."""
+
+    def within(strips):
+        return [own for strip in strips for own in (strip, *within(strip.strips))]
+
+    found = {}
+    for obj in (obj for obj in bpy.data.objects if obj.animation_data):
+        strips = within(strip for track in obj.animation_data.nla_tracks for strip in track.strips)
+        for action in filter(None, (holder.action for holder in (obj.animation_data, *strips, *obj.constraints))):
+            found[action.name, ""] = obj.rotation_mode
+            found |= {(action.name, bone.name): bone.rotation_mode for bone in (obj.pose.bones if obj.pose else ())}
+    return found
+
+
+def successors(known):
+    """For each rotation track, the track and the mode that stand for it now that owners may have other modes."""
+    modes, found = _modes_played(), {}
+    for action, bone, channel in known:
+        mode = modes[action, bone]
+        found[action, bone, channel] = (action, bone, "delta_" * ("delta" in channel) + channel_of(mode)), mode
     return found
 
 

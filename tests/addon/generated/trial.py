@@ -29,6 +29,7 @@ class Trial:
         self._anchor = scene.frame_start
         self.ratio = options["fps"] * scene.render.fps_base / scene.render.fps if "fps" in options else 1.0
         self.old_keys = tracks.snapshot()
+        self.now = {track: (track, mode) for track, mode in built.modes.items()}  # each track's name and mode
         self.old_check = api.check(scene)
         self.keys_after_check = tracks.snapshot()
         self.old_turns = self._turns()
@@ -38,7 +39,7 @@ class Trial:
 
         self.report = job(scene, **options)
 
-        self.new_keys = tracks.snapshot()
+        self.new_keys, self.now = tracks.snapshot(), tracks.successors(built.modes)
         self.changed = {track for track in self.old_keys if self.old_keys[track] != self.new_keys.get(track)}
         for spin in (spin for track, spin in built.spins.items() if track in self.changed):
             spin.first, spin.last = self._stretched(spin.first), self._stretched(spin.last)
@@ -48,6 +49,11 @@ class Trial:
         self.new_check = api.check(scene)
         if self.ratio != 1:
             self._drop_timeless_tracks()
+
+    def hand_over(self):
+        """Give the next job the tracks under their present names."""
+        self.built.spins = {self.now[track][0]: spin for track, spin in self.built.spins.items()}
+        self.built.modes = dict(self.now.values())
 
     def _drop_timeless_tracks(self):
         """The frames of a constraint's action are not times, so it may stay as it is. Its result is still judged."""
@@ -74,12 +80,14 @@ class Trial:
     def _record(self, timed=np.asarray):
         takes = recording.record(timed(self._frames), self.built.modes)
         for track, frames in self._own_frames.items():
-            takes[track] = recording.record_track(track, self.built.modes[track], timed(frames))
+            takes[track] = recording.record_track(*self.now[track], timed(frames))
         return takes
 
     def _turns(self):
-        found, built = tracks.all_curves(), self.built
-        return {track: tracks.wound(found[track], built.modes[track], spin) for track, spin in built.spins.items()}
+        found, now = tracks.all_curves(), self.now
+        return {
+            track: tracks.wound(found[now[track][0]], now[track][1], spin) for track, spin in self.built.spins.items()
+        }
 
     @cached_property
     def repaired(self):

@@ -1,0 +1,138 @@
+"""Close a loop: make each track end in the pose and with the velocity that it starts with."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import degrees
+
+import numpy as np
+
+from ..algebra import planar
+from ..algebra.checks import positive
+from ..animation import change
+from ..animation.channel import BEZIER, CONSTANT, single
+from ..animation.clip import Clip
+from ..animation.names import frame_text
+from ..animation.steps import BAKED_WITHIN
+from ..animation.timeline import KEY_GAP
+from ..animation.track import FrameRange, Track, UnsafeError
+from .faults import detect, repair
+from .looping.closing import Closing
+from .looping.seam import INSTANT, kinds_after
+from .looping.travel import Roots, Travel
+from .options import BaseOptions, option
+from .running import Run, Tracks, refuse_too_many, tracks_of
+from .smoothing import breaks
+
+_SHORTEST_BLEND = 2  # frames: one for the pose, and one for the velocity
+_FAR_BEYOND_THE_GAP = 1.5, np.radians(1)  # times it, and then this much more
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(BaseOptions):
+    """The `frame_range` is the loop."""
+
+    blend: float | None = option(
+        None, "change only so many of the last frames; default: the whole clip", "positive", metavar="FRAMES"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.blend is not None and positive("blend", self.blend) < _SHORTEST_BLEND:
+            raise ValueError(f"blend is {self.blend:g}: it takes at least {_SHORTEST_BLEND} frames to match a velocity")
+
+    @property
+    def changes_vectors(self) -> bool:
+        return True
+
+
+def _ends(track: Track, clip: Clip, frame_range: FrameRange | None) -> FrameRange:
+    """The frames that are to meet, each on a key if one is that near."""
+    span = float(track.times[0]), float(track.times[-1])
+    if frame_range is None and not track.loop and len(track.seams) > 1:
+        raise UnsafeError("strips repeat different parts of it: give the frame range of one")
+    ends = frame_range or (span if track.loop else next(iter(track.seams), (clip.start, clip.end)))
+    nearest = track.times[np.abs(track.times - np.array(ends)[:, None]).argmin(axis=1)]
+    first, last = np.where(np.abs(nearest - ends) < KEY_GAP, nearest, single(np.array(ends))).tolist()
+    if track.loop and (first < span[0] or last > span[1]):
+        raise UnsafeError(
+            f"it repeats frames {frame_text(span[0])} to {frame_text(span[1])}: give no range beyond those"
+        )
+    return first, last
+
+
+def _refuse_unless_closable(track: Track, first: float, last: float, jumps: set[float]) -> None:
+    if len(track.invalid_keys()):
+        raise UnsafeError("it has keys that are not finite")
+    if repair.offset_cancels(track):
+        raise UnsafeError("Repeat with Offset cancels its quaternion: set the Cycles modifier to Repeat Motion")
+    for frame in sorted(jumps):
+        if first < frame <= first + BAKED_WITHIN or frame == last:
+            raise UnsafeError(
+                f"the clip jumps at frame {frame_text(frame)}, as beside a calibration pose, and that would be spread "
+                "through the loop: cut that frame off"
+            )
+
+
+def _needs_no_closing(track: Track, first: float, last: float) -> bool:
+    """A mirrored loop always meets itself."""
+    is_still = not any(np.ptp([own.values, own.left_values, own.right_values]) for own in track.keyed)
+    return last - first < KEY_GAP or len(track.times) < 2 or is_still or track.loop == "mirror"
+
+
+def _travel_warnings(track: Track, travel: Travel) -> Iterator[str]:
+    if track.loop == "offset":
+        return
+    advice = ", so it will jump back at the seam unless each lap starts where the last ended"
+    if travel.shift is not None:
+        yield f"it keeps its travel of {planar.length(travel.shift):.3g} units{advice}"
+    if travel.turn is not None:
+        yield f"it keeps its turn of {degrees(planar.length(planar.to_rotvec(travel.turn))):.3g}°{advice}"
+
+
+def _warnings(closing: Closing, closed: Track) -> Iterator[str]:
+    gap = closing.gap_size
+    if max(closing.end_kinds) > BEZIER and closing.has_a_kink(closed):
+        yield "its poses meet, but its velocities do not, since an easing sets one: make the end keys Bezier"
+    if closing.plays_on and gap:
+        yield f"its keys after frame {frame_text(closing.last)} are as they were, so it jumps if it plays on to them"
+    if closed.is_rotation:
+        moved, (factor, slack) = change.largest(closing.track, closed, 0.5).angle, _FAR_BEYOND_THE_GAP
+        if moved > factor * gap + slack:
+            yield f"to match velocities, poses move by up to {degrees(moved):.3g}°, for a gap of {degrees(gap):.3g}°"
+
+
+def _closed(clip: Clip, options: Options, run: Run) -> Iterator[Track]:
+    roots = Roots(clip)
+    jumps = breaks.cuts_of_clip(clip, [breaks.jumps_kept(track, True) for track in clip.rotations])
+    for track in clip.tracks:
+        try:
+            first, last = _ends(track, clip, options.frame_range)
+            if _needs_no_closing(track, first, last):
+                continue
+            _refuse_unless_closable(track, first, last, jumps)
+            travel = roots.travel_of(track, first, last) if track.loop != "offset" else Travel()
+            closing = Closing(track, first, last, travel, clip.style, options.blend)
+            if closing.is_needed and kinds_after(track, last - INSTANT) == {CONSTANT}:
+                raise UnsafeError("it ends in a step, so it cuts back to its start as it is")
+        except UnsafeError as reason:
+            run.skip(track, reason)
+            continue
+        run.warn(track, _travel_warnings(track, travel))
+        closed = closing.closed() if closing.is_needed else track
+        run.warn(track, _warnings(closing, closed) if closed is not track or not closing.can_match_velocities else ())
+        left = {fault.frame for fault in detect.seam_pops(closed)}
+        run.note_fixed(track, [fault for fault in detect.seam_pops(track) if fault.frame not in left])
+        run.judge_the_result(track)
+        yield closed
+
+
+def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
+    refuse_too_many(tracks_of(clips).values(), 1.0, options.frame_range)
+    clips = run.repair(clips)
+    tracks: Tracks = {}
+    for done, clip in enumerate(clips, 1):
+        tracks |= {track.address: track for track in _closed(clip, options, run)}
+        run.progress(done / len(clips))
+    return [clip.with_tracks(tracks) for clip in clips]

@@ -1,0 +1,198 @@
+"""Closing one track: first its gap, and then the corner at its seam."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import ceil, floor
+
+import numpy as np
+
+from ...algebra import euler, planar
+from ...algebra.checks import Array
+from ...animation import modes
+from ...animation.channel import BEZIER, LINEAR, single
+from ...animation.clip import Style
+from ...animation.timeline import KEY_GAP
+from ...animation.track import Track
+from ..faults import repair
+from ..smoothing import breaks
+from . import keying
+from .correction import Correction
+from .seam import INSTANT, Seam, by_pose, kinds_after
+from .travel import Travel
+
+_CLOSED = np.radians(0.005)
+_ROUNDING = 1e-6  # of a location or scale, beside its size
+_LIKE_THE_OTHERS = 1.25  # a corner this much larger than those at its other keys is still no kink
+_SMOOTH = 0.01  # and so is one of this share of its largest change of velocity in a frame
+_WELL_BELOW = 0.8  # of the largest of those: what may be left at the seam
+_SHARES_OF_THE_CORNER = np.linspace(0.9, 0, 10)
+_CUT = 1 / 32  # frames in which what follows the loop gets back to its own motion
+_NEWTON_STEPS = 5
+_NUDGE = 1e-4
+
+
+@dataclass(frozen=True)
+class Closing:
+    track: Track
+    first: float
+    last: float
+    travel: Travel
+    style: Style
+    blend: float | None
+
+    @property
+    def _ends(self) -> Array:
+        return self.track.play(np.array([self.first, self.last]))
+
+    def _pose_to_reach(self) -> Array:
+        start = modes.to_quats(self.track.mode, self._ends[:, :1])
+        return start if self.travel.turn is None else planar.product(self.travel.turn[:, None], start)
+
+    def gap(self, as_rotation: bool) -> Array:
+        """What the last frame lacks: as a rotation vector, or in each channel."""
+        track, (start, end) = self.track, self._ends.T
+        if track.loop == "offset" or (self.travel.turn is not None and not by_pose(track)):
+            return np.zeros(len(start))
+        if as_rotation:
+            end_pose = modes.to_quats(track.mode, end[:, None])
+            return planar.to_rotvec(planar.product(self._pose_to_reach(), planar.conjugate(end_pose)))[:, 0]
+        if by_pose(track):
+            target = modes.from_quats(track.mode, self._pose_to_reach(), end[:, None])[:, 0]
+            target[modes.direction_rows(track.mode)] *= planar.length(end[modes.direction_rows(track.mode)])
+            return target - end
+        gap = start - end + (0 if self.travel.shift is None else self.travel.shift)
+        gap[modes.angle_rows(track.mode)] = euler.wrap(gap[modes.angle_rows(track.mode)])
+        return gap * [channel is not None for channel in track.channels]
+
+    @property
+    def gap_size(self) -> float:
+        return float(planar.length(self.gap(by_pose(self.track))))
+
+    @property
+    def _negligible(self) -> float:
+        return _CLOSED if self.track.is_rotation else _ROUNDING * (1 + float(np.abs(self._ends).max()))
+
+    def _seam(self, track: Track) -> Seam:
+        return Seam.of(track, self.first, self.last, self.travel.heading)
+
+    def has_a_kink(self, track: Track) -> bool:
+        """Whether the velocity changes more at the seam than at the track's other keys."""
+        seam = self._seam(track)
+        corner = float(planar.length(seam.corner(track)))
+        return (
+            corner > self._negligible
+            and corner > _LIKE_THE_OTHERS * float(planar.length(seam.corners_inside(track)).max(initial=0))
+            and corner > _SMOOTH * seam.largest_acceleration(track)
+        )
+
+    @property
+    def end_kinds(self) -> set[int]:
+        """How the segments beside the seam are interpolated."""
+        return kinds_after(self.track, self.first) | kinds_after(self.track, self.last - INSTANT)
+
+    @property
+    def can_match_velocities(self) -> bool:
+        """A step has no velocity, and an easing has no handles to change its own."""
+        return self.end_kinds <= {LINEAR, BEZIER}
+
+    @cached_property
+    def is_needed(self) -> bool:
+        return self.gap_size > self._negligible or (self.can_match_velocities and self.has_a_kink(self.track))
+
+    @property
+    def plays_on(self) -> bool:
+        """Whether the track has keys after the loop."""
+        return bool(self.track.times[-1] > self.last)
+
+    def _start(self) -> float:
+        """Of the correction. It is put on a key where one is near, or where a sampler would be changed by a new one."""
+        if self.blend is None or self.last - self.blend < self.first + KEY_GAP:
+            return self.first
+        start, times = self.last - self.blend, self.track.times
+        later = times[(times > start - KEY_GAP) & (times < self.last)]
+        snaps = breaks.is_baked(self.track) or (self.track.spherical and not self.track.is_polyline)
+        if len(later) and (later[0] < start + KEY_GAP or (snaps and later[0] < start + self.blend / 2)):
+            return float(later[0])
+        return float(single(np.array(start)))
+
+    def _frames_to_key(self, start: float) -> Array:
+        """Where lines must stay lines, the two beside the seam get a key on every frame."""
+        times = np.union1d(self.track.times, (start, self.last))
+        times, frames = times[(times >= start) & (times <= self.last)], [start, self.last]
+        if self.plays_on and not self.style.every_frame and not np.isin(self.last + _CUT, self.track.times):
+            frames.append(float(single(np.array(self.last + _CUT))))
+        ends = [times[-2:]] if self.blend else [times[:2], times[-2:]]
+        for begins, finishes in ends if self.style.linear and self.can_match_velocities else ():
+            if LINEAR in kinds_after(self.track, begins):
+                frames += range(ceil(begins + 0.5), floor(finishes - 0.5) + 1)
+        return np.unique(frames)
+
+    def _prepared(self, start: float, as_rotation: bool) -> Track:
+        """The same motion, with all the keys and handles that the correction needs."""
+        baked = breaks.is_baked(self.track)
+        track = keying.keyed_at(self.track, self._frames_to_key(start), as_rotation or (baked and by_pose(self.track)))
+        if self.can_match_velocities and not (self.style.linear or baked):
+            frames = [self.last - INSTANT] if self.blend else [self.last - INSTANT, self.first]
+            track = keying.with_lines_as_curves(track, frames)
+        stencil = np.concatenate(self._seam(track).stencil)
+        on_keys = stencil[np.isin(stencil, track.times) & (stencil >= start)]
+        return keying.keyed_at(track, on_keys, as_rotation)
+
+    def _matched(
+        self, track: Track, seam: Seam, correction: Correction, wanted: Array, as_rotation: bool
+    ) -> Correction:
+        """The correction with the slope that leaves the `wanted` corner: Newton's method, with one Jacobian."""
+
+        def miss(slope: Array) -> Array:
+            return seam.corner(keying.corrected(track, replace(correction, slope=slope), as_rotation)) - wanted
+
+        slope, left = correction.slope, miss(correction.slope)
+        jacobian = np.array([miss(slope + _NUDGE * axis) - left for axis in np.eye(len(slope))]).T / _NUDGE
+        inverse = np.linalg.pinv(jacobian, rcond=1e-3)
+        for _ in range(_NEWTON_STEPS):
+            better = slope - inverse @ left
+            now_left = miss(better)
+            if planar.length(now_left) >= planar.length(left):
+                break
+            slope, left = better, now_left
+        return replace(correction, slope=slope)
+
+    def _with_bulge(self, track: Track, ramp: Correction, as_rotation: bool) -> Correction:
+        """Where the whole corner cannot go without moving poses beyond the gap, one like those at other keys stays."""
+        seam = self._seam(track)
+        corner, natural = seam.corner(keying.corrected(track, ramp, as_rotation)), seam.natural_corner(self.track)
+        usual = _WELL_BELOW * planar.length(seam.corners_inside(self.track)).max(initial=0)
+        acceleration, shortest = seam.largest_acceleration(self.track), 2 * max(*seam.steps, 0.5)
+        whole = self._matched(track, seam, ramp, natural, as_rotation)
+        best, wanted = whole.shortened(acceleration, shortest), natural
+        for share in _SHARES_OF_THE_CORNER:
+            left = corner + share * (natural - corner)
+            if best.is_near_the_gap or planar.length(left) > usual:
+                break
+            best, wanted = replace(whole, slope=share * whole.slope).shortened(acceleration, shortest), left
+        return self._matched(track, seam, best, wanted, as_rotation)
+
+    def _with_seam_handles_joined(self, track: Track) -> Track:
+        """For baked Bezier keys, whose steps meet already. Only the handles at the seam change."""
+        if not self.blend:
+            track = keying.with_seam_handles_on_chords(track, self.last - INSTANT, self.first)
+        seam = self._seam(track).between_frames()
+        nothing, before_the_last = np.zeros(len(track.channels)), float(track.times[track.times < self.last][-1])
+        tilt = Correction(before_the_last, self.last, True, nothing, nothing)
+        tilt = self._matched(track, seam, tilt, np.zeros(len(seam.corner(track))), as_rotation=False)
+        return keying.corrected(track, tilt, as_rotation=False)
+
+    def closed(self) -> Track:
+        as_rotation, start = keying.turns_poses(self.track), self._start()
+        track, gap = self._prepared(start, as_rotation), self.gap(as_rotation)
+        correction = Correction(start, self.last, self.blend is not None, gap, np.zeros(len(gap)))
+        if self.can_match_velocities:
+            correction = self._with_bulge(track, correction, as_rotation)
+        track = keying.corrected(track, correction, as_rotation)
+        if breaks.is_baked(self.track) and self.end_kinds == {BEZIER}:
+            track = self._with_seam_handles_joined(track)
+        track = keying.stored(self.track, track)
+        respells = modes.angle_rows(track.mode) and not track.readings
+        return repair.find(track)[0] if respells else track

@@ -1,0 +1,106 @@
+"""A loop's two ends, and how far the velocities there are from meeting."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from math import ceil
+
+import numpy as np
+
+from ...algebra import planar
+from ...algebra.checks import Array
+from ...animation import modes
+from ...animation.channel import LINEAR
+from ...animation.steps import BAKED_WITHIN
+from ...animation.track import Track
+from ..smoothing import breaks, keying
+
+INSTANT = 1e-3  # frames: over which a Bezier curve's velocity is taken
+
+_NEIGHBOURS = 3  # keys on each side that tell how the velocity changes about the seam
+_MOST_SAMPLES = 10_000
+
+
+def by_pose(track: Track) -> bool:
+    """Whether its poses must meet. Otherwise its numbers must: they are no whole rotation, or each lap adds to them."""
+    return keying.on_sphere(track) and track.loop != "offset"
+
+
+def velocities(track: Track, starts: Array, ends: Array) -> Array:
+    """From each start to its end, for a frame. An angular velocity is in the bone's own axes, which turn with it."""
+    before, after = track.play(starts), track.play(ends)
+    if not by_pose(track):
+        return (after - before) / (ends - starts)
+    before, after = modes.to_quats(track.mode, before), modes.to_quats(track.mode, after)
+    return planar.to_rotvec(planar.product(planar.conjugate(before), after)) / (ends - starts)
+
+
+def kinds_after(track: Track, frame: float) -> set[int]:
+    """How the track's channels are interpolated just after the frame. Beyond its keys a channel is a line."""
+    kinds = set()
+    for channel in track.keyed:
+        key = int(channel.segments(np.array(frame)))
+        kinds.add(int(channel.interpolation[key]) if 0 <= key < len(channel) - 1 else LINEAR)
+    return kinds
+
+
+@dataclass(frozen=True)
+class Seam:
+    first: float
+    last: float
+    steps: tuple[float, float]  # the frames over which the velocity is taken, after `first` and before `last`
+    turn: Array | None = None  # (3, 3): how a location's velocity has turned by the next lap
+
+    @classmethod
+    def of(cls, track: Track, first: float, last: float, turn: Array | None = None) -> Seam:
+        """Baked keys move by their steps, whatever their handles, and so do straight lines."""
+        times = np.union1d(track.times, (first, last))
+        widths = np.diff(times[(times >= first) & (times <= last)])
+
+        def step(width: float, frame: float) -> float:
+            by_its_keys = breaks.is_baked(track) or LINEAR in kinds_after(track, frame)
+            return float(width) if by_its_keys and width <= BAKED_WITHIN else INSTANT
+
+        return cls(first, last, (step(widths[0], first), step(widths[-1], last - INSTANT)), turn)
+
+    def between_frames(self) -> Seam:
+        return replace(self, steps=(INSTANT, INSTANT))
+
+    @property
+    def stencil(self) -> tuple[Array, Array]:
+        """The starts and the ends of the step that leaves `first`, and of the one that arrives at `last`."""
+        return np.array([self.first, self.last - self.steps[1]]), np.array([self.first + self.steps[0], self.last])
+
+    def _in_the_next_lap(self, vectors: Array) -> Array:
+        return vectors if self.turn is None else self.turn @ vectors
+
+    def corner(self, track: Track) -> Array:
+        """By how much the velocity changes from one lap to the next."""
+        leaving, arriving = velocities(track, *self.stencil).T
+        return self._in_the_next_lap(leaving) - arriving
+
+    def corners_inside(self, track: Track) -> Array:
+        """The same at each of its other keys, `(components, keys)`. It is zero beside a cut."""
+        inside = np.flatnonzero((track.times > self.first) & (track.times < self.last))
+        keys, cuts = track.times[inside], np.pad(track.cuts, 1)
+        if not len(keys):
+            return np.zeros((len(self.corner(track)), 0))
+        before, after = keys - INSTANT, keys + INSTANT
+        if breaks.is_baked(track):
+            before, after = np.append(self.first, keys[:-1]), np.append(keys[1:], self.last)
+        corners = velocities(track, keys, after) - velocities(track, before, keys)
+        return corners * ~(cuts[inside] | cuts[inside + 1])
+
+    def natural_corner(self, track: Track) -> Array:
+        """What baked motion would have at the seam if it flowed on: the mean of the keys around it."""
+        corners = self.corners_inside(track)
+        if not breaks.is_baked(track) or corners.shape[1] < 2 * _NEIGHBOURS:
+            return np.zeros(len(corners))
+        return np.hstack([corners[:, -_NEIGHBOURS:], self._in_the_next_lap(corners[:, :_NEIGHBOURS])]).mean(axis=1)
+
+    def largest_acceleration(self, track: Track) -> float:
+        """From frame to frame, away from the seam and from cuts."""
+        frames = np.linspace(self.first, self.last, min(max(ceil(self.last - self.first), 2), _MOST_SAMPLES) + 1)
+        changes = planar.length(np.diff(velocities(track, frames[:-1], frames[1:]))) / (frames[1] - frames[0])
+        cuts_so_far = track.times[1:][track.cuts].searchsorted(frames, "right")
+        return float((changes * (cuts_so_far[2:] == cuts_so_far[:-2])).max())
