@@ -8,15 +8,17 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from quatinterp_core.algebra import planar
 from quatinterp_core.algebra.checks import Array
-from quatinterp_core.animation import modes
-from quatinterp_core.animation.channel import BEZIER, single
+from quatinterp_core.animation import laps, modes
+from quatinterp_core.animation.channel import BEZIER, Channel, single
+from quatinterp_core.animation.names import Place
 from quatinterp_core.animation.speed import Speed
+from quatinterp_core.animation.track import Track
 
 from . import actions, keys, layering, stack, timing
 from .mixing import Component, Input, Rotation, Transition
@@ -25,6 +27,8 @@ from .stack import Layer
 if TYPE_CHECKING:
     from bpy.types import FCurve, NlaStrip, Object, PoseBone, Scene
 
+_INSTANT = 1e-7  # frames
+_LAPS = {"REPEAT": "repeat", "REPEAT_OFFSET": "offset", "MIRROR": "mirror"}
 _KINDS = {modes.QUATERNION: "quaternion", modes.AXIS_ANGLE: "axis_angle"}
 
 
@@ -54,12 +58,33 @@ def _is_modified(curve: FCurve) -> bool:
     return any(not modifier.mute for modifier in curve.modifiers)
 
 
+def _beyond_the_keys(curve: FCurve) -> tuple[str, str] | None:
+    """What plays before and after them, as `laps` names it. None if a modifier does more than cycle for ever."""
+    plain = "slope" if curve.extrapolation == "LINEAR" else "constant"
+    modifiers: list[Any] = [modifier for modifier in curve.modifiers if not modifier.mute]
+    if not modifiers:
+        return plain, plain
+    cycles = modifiers[0]
+    if len(modifiers) > 1 or cycles.type != "CYCLES":
+        return None
+    if cycles.cycles_before or cycles.cycles_after or cycles.use_restricted_range or cycles.use_influence:
+        return None
+    return _LAPS.get(cycles.mode_before, plain), _LAPS.get(cycles.mode_after, plain)
+
+
+def _played(channel: Channel, beyond: tuple[str, str], frames: Array) -> Array:
+    """On the seam of a later lap, Blender plays the end of the lap that it leaves."""
+    alone = Track(Place(""), modes.LOCATION, (channel,), (0.0,), beyond=(beyond,))
+    return laps.played(alone, frames - _INSTANT * (frames > channel.times[-1]))[0]
+
+
 def _component(curve: FCurve, frames: Array) -> Component:
-    """Plain keys are copied, to be played later if at all. Anything else only Blender can play."""
-    if len(curve.keyframe_points) and not _is_modified(curve) and not _is_eased(curve):
+    """Plain keys and cycles are copied, to be played later if at all. Anything else only Blender can play."""
+    beyond = _beyond_the_keys(curve)
+    if beyond and len(curve.keyframe_points) and not _is_eased(curve):
         channel = keys.read(curve)
         if (np.diff(channel.times) > 0).all():
-            return partial(channel, frames)
+            return partial(_played, channel, beyond, frames)
     distinct, index = np.unique(frames, return_inverse=True)
     played = np.array([curve.evaluate(frame) for frame in distinct.tolist()])
     return partial(played.take, index)

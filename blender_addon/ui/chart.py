@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import degrees, floor, log10, radians
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import blf
 import gpu
@@ -20,6 +20,7 @@ from quatinterp_core.jobs.report import KINDS
 from .speed import Mark, Plot
 
 Colour = tuple[float, float, float, float]
+_Primitive = Literal["LINES", "TRI_STRIP"]
 
 NOW: Colour = (0.2, 1.0, 0.9, 1.0)
 BEFORE: Colour = (0.72, 0.6, 0.95, 1.0)
@@ -110,7 +111,7 @@ class _Picture:
         return (frames - self._view.first) / (self._view.last - self._view.first) * self._view.width
 
     def _add_shape(
-        self, kind: str, points: Array | Sequence[tuple[float, float]], colour: Colour, line_width: float = 0
+        self, kind: _Primitive, points: Array | Sequence[tuple[float, float]], colour: Colour, line_width: float = 0
     ) -> None:
         if len(points) > 1:
             positions = np.pad(np.array(points, np.float32), ((0, 0), (0, 1)))

@@ -3,8 +3,8 @@ import pytest
 import quatinterp_blender
 from quatinterp_blender.scene import actions
 
-from tests.addon.scenes import armature, bpy, curves, empty, everything, frames_of, key, keyed, push_down, z_at
-from tests.motion import METHODS, Z
+from tests.addon.scenes import armature, bpy, curves, empty, everything, frames_of, key, keyed, play, push_down, z_at
+from tests.motion import METHODS, Z, degrees_apart
 
 FLIP = Z([10, 20]) * [[1], [-1]]
 ops = bpy.ops.quatinterp
@@ -44,7 +44,7 @@ def busy_scene():
 
 
 @pytest.mark.parametrize(
-    "name", ["fix_flips", "fix_listed", "resample", "reduce", "align_actions", "change_fps", "aim"]
+    "name", ["fix_flips", "fix_listed", "resample", "reduce", "align_actions", "change_fps", "aim", "close_loop"]
 )
 def test_each_operator_is_one_undo_step(name):
     busy_scene()
@@ -118,6 +118,28 @@ def test_aim_visits_targets_in_order_of_name(scene):
     for frame, place in zip((1, 126, 250), np.eye(3)[::-1], strict=True):
         scene.frame_set(frame)
         np.testing.assert_allclose(obj.matrix_world.col[0][:3], place, atol=1e-5)
+
+
+def test_convert_takes_the_panels_scope_and_its_own_tolerance():
+    counts = []
+    for tolerance in (np.radians(2), np.radians(0.02)):
+        obj = select(keyed([1, 21], [(0, 0, 0), (80, 40, 100)], "BEZIER", "XYZ"))
+        before = play(obj, np.arange(1, 21, 0.25))
+        ops.convert(mode="ZXY", tolerance=tolerance, scope="ACTION")
+        assert obj.rotation_mode == "ZXY"
+        assert degrees_apart(play(obj, np.arange(1, 21, 0.25)), before).max() <= np.degrees(tolerance)
+        counts.append(len(frames_of(obj)))
+    assert counts[0] < counts[1]
+
+
+def test_close_loop_over_the_selected_keys():
+    obj = select(keyed([1, 11, 21, 31, 41], Z([0, 10, 40, 14, 50]), "BEZIER"))
+    for curve in curves(obj):
+        for point in curve.keyframe_points:
+            point.select_control_point = point.co.x in (11, 31)
+    ops.close_loop(selected_range=True)
+    first, start, end, last = z_at(obj, 1, 11, 31, 41)
+    assert (first, last, end) == pytest.approx((0, 50, start), abs=0.01)
 
 
 def test_the_status_line_gives_the_figures(capfd):

@@ -56,6 +56,26 @@ def test_each_mode_and_interpolation(mode, interpolation):
     assert_plays(select(keyed(FRAMES, spelled(POSES, mode), interpolation, mode)))
 
 
+@pytest.mark.parametrize("mode", ["REPEAT", "REPEAT_OFFSET", "MIRROR", "NONE"])
+@pytest.mark.parametrize("laps", [0, 1])
+def test_cycles_on_either_side(mode, laps):
+    obj = select(cycle(keyed([25, 28, 31, 34], spelled(POSES, "XYZ"), "BEZIER", "XYZ"), mode))
+    for curve in curves(obj):
+        curve.extrapolation, curve.modifiers[0].cycles_after = "LINEAR", laps
+    assert_plays(obj)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, 3e38])
+@pytest.mark.parametrize("axis", [0, 1])
+def test_a_damaged_key_stops_no_job(bad, axis):
+    obj = select(keyed([1, 3], FLIP), keyed(FRAMES, POSES, "BEZIER"))
+    points = np.array([point.co[:] for point in curves(obj)[1].keyframe_points], "f4")
+    points[-1, axis] = bad
+    curves(obj)[1].keyframe_points.foreach_set("co", points.ravel())
+    assert np.isfinite(plot().now.values).all()
+    assert ops.fix_flips() == {"FINISHED"}
+
+
 def test_modifiers_muted_curves_and_a_delta_rotation():
     obj = select(cycle(keyed(FRAMES, POSES, "BEZIER")))
     assert_plays(obj)
