@@ -152,7 +152,8 @@ def main(folder: Path) -> None:
         bpy: Any = importlib.import_module("bpy")
     except ImportError:
         return
-    bpy.ops.wm.read_factory_settings(use_empty=True)
+    # Not the factory settings: with those, Blender deletes the wheels of the user's extensions.
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
     build_scene()
     bpy.context.preferences.filepaths.save_version = 0
     bpy.ops.wm.save_as_mainfile(filepath=str((folder / "arm.blend").resolve()))
