@@ -11,7 +11,7 @@ FILES = [
     "00_looping_animation.blend",
     "01_cs_rotate.blend",
     "03_all_animations.blend",
-    "Knight.glb",
+    pytest.param("Knight.glb", marks=pytest.mark.long),
     "cmu_05_20.bvh",
     "cmu_12_01.bvh",
     "interpolation_test.gltf",

@@ -39,7 +39,9 @@ def test_to_every_format_and_back(data, out, name, extension):
 
 
 @pytest.mark.parametrize("name", TRIPS)
-@pytest.mark.parametrize("extension", FORMATS)
+@pytest.mark.parametrize(
+    "extension", [pytest.param(own, marks=[pytest.mark.long] * (own != ".fbx")) for own in FORMATS]
+)
 def test_to_every_format_and_back_at_29_97(data, out, name, extension):
     source, there, back = data / name, out / f"there{extension}", out / f"back{name[-4:]}"
     run("resample", source, "-o", there, "--fps", 29.97)

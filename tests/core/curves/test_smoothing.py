@@ -234,6 +234,7 @@ def test_bad_input_is_named(change, message):
         qi.smooth(**{"times": times, "quats": motion(times), **change})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["cmu_05_20.bvh", "cmu_12_01.bvh"])
 def test_gaps_in_capture_are_filled_better_than_by_slerp(data, name):
     (clip,) = qi.load(data / name).clips

@@ -122,6 +122,7 @@ def drop_rate(root):
     drop(settings, lambda record: record.values[0] in ("TimeMode", "CustomFrameRate"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("command", COMMANDS)
 def test_nothing_changes_but_curves(results, command):
     for source, (target, _) in results(command).items():

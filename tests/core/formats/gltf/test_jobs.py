@@ -32,6 +32,7 @@ def test_knights_flips_are_found_and_fixed_and_nothing_else_changes(data, out):
         assert (np.sum(new_quats[1:] * new_quats[:-1], axis=1) > -1e-6).all()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("cubic", [False, True])
 def test_three_js_plays_a_reduced_knight_within_the_tolerance(data, out, cubic):
     asset = gltf.load(data / "Knight.glb")
