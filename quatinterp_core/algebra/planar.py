@@ -80,10 +80,11 @@ def from_rotvec(vector: Array) -> Array:
     return np.concatenate([np.cos(half)[None], vector * np.where(half == 0, 0.5, np.sin(safe) / (2 * safe))])
 
 
-def to_rotvec(q: Array) -> Array:
-    """Of a unit quaternion, the short way."""
+def to_rotvec(q: Array, short_way: bool = True) -> Array:
+    """Of a unit quaternion. Unless it is to go the short way, its sign decides."""
+    q = np.where(q[0] < 0, -q, q) if short_way else q
     sine = length(q[1:])
-    return q[1:] * np.copysign(2 * np.arctan2(sine, np.abs(q[0])) / np.maximum(sine, 1e-300), q[0])
+    return q[1:] * (2 * np.arctan2(sine, q[0]) / np.maximum(sine, 1e-300))
 
 
 def arc_length(a: Array, b: Array) -> Array:

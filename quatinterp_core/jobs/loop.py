@@ -10,14 +10,14 @@ import numpy as np
 
 from ..algebra import planar
 from ..algebra.checks import positive
-from ..animation import change
+from ..animation import change, modes
 from ..animation.channel import BEZIER, CONSTANT, single
 from ..animation.clip import Clip
 from ..animation.names import frame_text
 from ..animation.steps import BAKED_WITHIN
 from ..animation.timeline import KEY_GAP
 from ..animation.track import FrameRange, Track, UnsafeError
-from .faults import detect, repair
+from .faults import detect
 from .looping.closing import Closing
 from .looping.seam import INSTANT, kinds_after
 from .looping.travel import Roots, Travel
@@ -65,8 +65,8 @@ def _ends(track: Track, clip: Clip, frame_range: FrameRange | None) -> FrameRang
 def _refuse_unless_closable(track: Track, first: float, last: float, jumps: set[float]) -> None:
     if len(track.invalid_keys()):
         raise UnsafeError("it has keys that are not finite")
-    if repair.offset_cancels(track):
-        raise UnsafeError("Repeat with Offset cancels its quaternion: set the Cycles modifier to Repeat Motion")
+    if track.mode == modes.QUATERNION and track.loop == "offset" and np.ptp(track.values[:, [0, -1]], axis=1).any():
+        raise UnsafeError("Repeat with Offset adds quaternions, which is no turn: set its Cycles to Repeat Motion")
     for frame in sorted(jumps):
         if first < frame <= first + BAKED_WITHIN or frame == last:
             raise UnsafeError(
@@ -95,12 +95,14 @@ def _warnings(closing: Closing, closed: Track) -> Iterator[str]:
     gap = closing.gap_size
     if max(closing.end_kinds) > BEZIER and closing.has_a_kink(closed):
         yield "its poses meet, but its velocities do not, since an easing sets one: make the end keys Bezier"
+    elif closing.can_match_velocities and closing.has_a_kink(closed):
+        yield "its poses meet, but its velocities do not quite, since its channels cannot make up the difference"
     if closing.plays_on and gap:
         yield f"its keys after frame {frame_text(closing.last)} are as they were, so it jumps if it plays on to them"
     if closed.is_rotation:
         moved, (factor, slack) = change.largest(closing.track, closed, 0.5).angle, _FAR_BEYOND_THE_GAP
         if moved > factor * gap + slack:
-            yield f"to match velocities, poses move by up to {degrees(moved):.3g}°, for a gap of {degrees(gap):.3g}°"
+            yield f"to match velocities, poses move by up to {degrees(moved):.1f}°, for a gap of {degrees(gap):.1f}°"
 
 
 def _closed(clip: Clip, options: Options, run: Run) -> Iterator[Track]:

@@ -42,6 +42,10 @@ def _keeps_its_curves(binding: Binding, new: Track) -> bool:
     )
 
 
+def _name(modifier: Any) -> str:
+    return modifier.bl_rna.properties["type"].enum_items[modifier.type].name
+
+
 def modifiers_lost(binding: Binding, new: Track) -> list[str]:
     """Those that do nothing now, and go with the old curves. Raises `UnsafeError` for one that does something."""
     if _keeps_its_curves(binding, new):
@@ -51,10 +55,10 @@ def modifiers_lost(binding: Binding, new: Track) -> list[str]:
     for modifier in others:
         if not modifier.mute:
             raise UnsafeError(
-                f"a {modifier.type.title()} modifier works on the {binding.track.place.channel} of "
+                f"a {_name(modifier)} modifier works on the {binding.track.place.channel} of "
                 f"{binding.action.name}, and would do something else to other channels: bake or remove it"
             )
-    return list(dict.fromkeys(modifier.type.title() for modifier in others))
+    return list(dict.fromkeys(map(_name, others)))
 
 
 def refuse_to_replace(binding: Binding, new: Track) -> None:

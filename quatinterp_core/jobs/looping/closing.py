@@ -30,6 +30,7 @@ _WELL_BELOW = 0.8  # of the largest of those: what may be left at the seam
 _SHARES_OF_THE_CORNER = np.linspace(0.9, 0, 10)
 _CUT = 1 / 32  # frames in which what follows the loop gets back to its own motion
 _NEWTON_STEPS = 5
+_FEEBLE = 0.1  # a channel that does this little to the velocity, beside the others, is not pushed to do more
 _NUDGE = 1e-4
 
 
@@ -77,13 +78,13 @@ class Closing:
     def _seam(self, track: Track) -> Seam:
         return Seam.of(track, self.first, self.last, self.travel.heading)
 
-    def has_a_kink(self, track: Track) -> bool:
-        """Whether the velocity changes more at the seam than at the track's other keys."""
+    def has_a_kink(self, track: Track, ratio: float = _LIKE_THE_OTHERS) -> bool:
+        """Whether the velocity changes over `ratio` times as much at the seam as at any of the track's other keys."""
         seam = self._seam(track)
         corner = float(planar.length(seam.corner(track)))
         return (
             corner > self._negligible
-            and corner > _LIKE_THE_OTHERS * float(planar.length(seam.corners_inside(track)).max(initial=0))
+            and corner > ratio * float(planar.length(seam.corners_inside(track)).max(initial=0))
             and corner > _SMOOTH * seam.largest_acceleration(track)
         )
 
@@ -150,7 +151,7 @@ class Closing:
 
         slope, left = correction.slope, miss(correction.slope)
         jacobian = np.array([miss(slope + _NUDGE * axis) - left for axis in np.eye(len(slope))]).T / _NUDGE
-        inverse = np.linalg.pinv(jacobian, rcond=1e-3)
+        inverse = np.linalg.pinv(jacobian, rcond=_FEEBLE)
         for _ in range(_NEWTON_STEPS):
             better = slope - inverse @ left
             now_left = miss(better)
@@ -159,11 +160,12 @@ class Closing:
             slope, left = better, now_left
         return replace(correction, slope=slope)
 
-    def _with_bulge(self, track: Track, ramp: Correction, as_rotation: bool) -> Correction:
+    def _with_bulge(self, track: Track, ramp: Correction, as_rotation: bool, leaves_a_corner: bool) -> Correction:
         """Where the whole corner cannot go without moving poses beyond the gap, one like those at other keys stays."""
         seam = self._seam(track)
-        corner, natural = seam.corner(keying.corrected(track, ramp, as_rotation)), seam.natural_corner(self.track)
-        usual = _WELL_BELOW * planar.length(seam.corners_inside(self.track)).max(initial=0)
+        corner = seam.corner(keying.corrected(track, ramp, as_rotation))
+        natural = leaves_a_corner * seam.natural_corner(self.track)
+        usual = leaves_a_corner * _WELL_BELOW * planar.length(seam.corners_inside(self.track)).max(initial=0)
         acceleration, shortest = seam.largest_acceleration(self.track), 2 * max(*seam.steps, 0.5)
         whole = self._matched(track, seam, ramp, natural, as_rotation)
         best, wanted = whole.shortened(acceleration, shortest), natural
@@ -184,15 +186,32 @@ class Closing:
         tilt = self._matched(track, seam, tilt, np.zeros(len(seam.corner(track))), as_rotation=False)
         return keying.corrected(track, tilt, as_rotation=False)
 
-    def closed(self) -> Track:
+    def _attempt(self, leaves_a_corner: bool) -> Track:
         as_rotation, start = keying.turns_poses(self.track), self._start()
         track, gap = self._prepared(start, as_rotation), self.gap(as_rotation)
         correction = Correction(start, self.last, self.blend is not None, gap, np.zeros(len(gap)))
+        turn = self.travel.turn if as_rotation else self.travel.heading
+        if turn is not None and not self.blend:
+            correction = replace(correction, turn=planar.to_rotvec(turn))
         if self.can_match_velocities:
-            correction = self._with_bulge(track, correction, as_rotation)
+            correction = self._with_bulge(track, correction, as_rotation, leaves_a_corner)
         track = keying.corrected(track, correction, as_rotation)
         if breaks.is_baked(self.track) and self.end_kinds == {BEZIER}:
             track = self._with_seam_handles_joined(track)
         track = keying.stored(self.track, track)
         respells = modes.angle_rows(track.mode) and not track.readings
         return repair.find(track)[0] if respells else track
+
+    def closed(self) -> Track:
+        """The mildest attempt after which the seam is no corner beside the other keys; or failing all, the first.
+
+        Closing can flatten those, so that none may be left. And angles that end in their twin spelling, or at gimbal
+        lock, may have to be bent at the end alone.
+        """
+        mildest = self._attempt(leaves_a_corner=True)
+        if not (self.can_match_velocities and self.has_a_kink(mildest, 1.0)):
+            return mildest
+        for closing in (self, replace(self, blend=self.blend or self.last - self.first)):
+            if not self.has_a_kink(track := closing._attempt(leaves_a_corner=False), 1.0):
+                return track
+        return mildest

@@ -27,6 +27,7 @@ class Correction:
     gap: Array  # what it is at `last`
     slope: Array  # the bulge's at `last`, less that at `start`
     reach: float = np.inf  # the frames from the seam within which the bulge bends
+    turn: Array | None = None  # a rotation vector: the bulge turns by it on its way, along with a root that does
 
     @property
     def length(self) -> float:
@@ -48,7 +49,11 @@ class Correction:
         return self.reach / 6 * ((1 - from_the_seam) ** 3 - 1)
 
     def __call__(self, t: Array) -> Array:
-        return np.outer(self.gap, self._ramp(t)) + np.outer(self.slope, self._bulge(t))
+        bulge = np.outer(self.slope, self._bulge(t))
+        if self.turn is not None:
+            so_far = planar.from_rotvec(np.outer(self.turn, (t - self.start) / self.length))
+            bulge = planar.product(planar.product(so_far, planar.pure(bulge)), planar.conjugate(so_far))[1:]
+        return np.outer(self.gap, self._ramp(t)) + bulge
 
     def rate(self, t: Array) -> Array:
         return (self(t + _INSTANT) - self(t - _INSTANT)) / (2 * _INSTANT)

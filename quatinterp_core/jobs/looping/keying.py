@@ -8,7 +8,7 @@ import numpy as np
 
 from ...algebra import planar
 from ...algebra.checks import Array
-from ...animation import modes, steps
+from ...animation import modes
 from ...animation.channel import BEZIER, LINEAR, Channel
 from ...animation.editing import with_keys_at
 from ...animation.track import Track
@@ -19,17 +19,18 @@ from .correction import Correction
 from .seam import by_pose
 
 _INSTANT = 1e-6  # frames
+_FAST = np.radians(120)  # from one key to the next
 _NEGLIGIBLE = 1e-8
 
 
 def turns_poses(track: Track) -> bool:
     """Whether the correction is a rotation vector in the parent's axes, and not a number for each channel.
 
-    Sparse angles take numbers, since their way between the keys belongs to those.
+    Angles that are sparse or very fast take numbers, since their way between the keys belongs to those.
     """
     if not by_pose(track) or track.mode == modes.QUATERNION:
         return by_pose(track)
-    return breaks.is_baked(track) and bool(steps.direct(track.mode, track.values[:, :-1], track.values[:, 1:]).all())
+    return breaks.is_baked(track) and bool(np.abs(np.diff(track.values)).max() < _FAST)
 
 
 def _sampler_with_keys_at(track: Track, frames: Array) -> Track:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...algebra import planar
 from ...algebra.checks import Array
+from ...algebra.conversions import to_matrix
 from ...animation import modes
 from ...animation.channel import LINEAR
 from ...animation.steps import BAKED_WITHIN
@@ -23,7 +24,7 @@ _MOST_SAMPLES = 10_000
 
 def by_pose(track: Track) -> bool:
     """Whether its poses must meet. Otherwise its numbers must: they are no whole rotation, or each lap adds to them."""
-    return keying.on_sphere(track) and track.loop != "offset"
+    return keying.on_sphere(track) and (track.loop != "offset" or track.mode == modes.QUATERNION)
 
 
 def velocities(track: Track, starts: Array, ends: Array) -> Array:
@@ -32,7 +33,7 @@ def velocities(track: Track, starts: Array, ends: Array) -> Array:
     if not by_pose(track):
         return (after - before) / (ends - starts)
     before, after = modes.to_quats(track.mode, before), modes.to_quats(track.mode, after)
-    return planar.to_rotvec(planar.product(planar.conjugate(before), after)) / (ends - starts)
+    return planar.to_rotvec(planar.product(planar.conjugate(before), after), short_way=False) / (ends - starts)
 
 
 def kinds_after(track: Track, frame: float) -> set[int]:
@@ -49,7 +50,7 @@ class Seam:
     first: float
     last: float
     steps: tuple[float, float]  # the frames over which the velocity is taken, after `first` and before `last`
-    turn: Array | None = None  # (3, 3): how a location's velocity has turned by the next lap
+    turn: Array | None = None  # a quaternion: how a location's velocity has turned by the next lap
 
     @classmethod
     def of(cls, track: Track, first: float, last: float, turn: Array | None = None) -> Seam:
@@ -72,7 +73,7 @@ class Seam:
         return np.array([self.first, self.last - self.steps[1]]), np.array([self.first + self.steps[0], self.last])
 
     def _in_the_next_lap(self, vectors: Array) -> Array:
-        return vectors if self.turn is None else self.turn @ vectors
+        return vectors if self.turn is None else to_matrix(self.turn) @ vectors
 
     def corner(self, track: Track) -> Array:
         """By how much the velocity changes from one lap to the next."""

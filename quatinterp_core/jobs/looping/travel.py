@@ -10,7 +10,6 @@ import numpy as np
 
 from ...algebra import planar
 from ...algebra.checks import Array
-from ...algebra.conversions import to_matrix
 from ...animation import modes
 from ...animation.clip import Clip
 from ...animation.track import Track
@@ -33,7 +32,7 @@ class Travel:
 
     shift: Array | None = None  # of a location
     turn: Array | None = None  # of a rotation: a quaternion in its parent's axes
-    heading: Array | None = None  # (3, 3): the turn of a location's joint, in the location's axes
+    heading: Array | None = None  # of a location: its joint's turn, as a quaternion in the location's axes
 
 
 def _frames(first: float, last: float) -> Array:
@@ -47,17 +46,19 @@ def _goes_one_way(path: Array, least: float, share: float = _BESIDE_OTHER_MOTION
     return bool(is_far and distance**2 >= _ONE_WAY * np.ptp(path[:, -1] @ path))
 
 
-def _kept_shift(path: Array, least: float, up: int | None) -> Array:
+def _kept_shift(path: Array, least: float, up: int | None, turns: bool) -> Array:
     """All of it along the ground. Height, and any axis where it is not known what is up, must travel by itself."""
-    if not _goes_one_way(path, least):
+    goes_round = turns and planar.length(path[:, -1]) > max(least, _STILL)  # maybe most of the way round a circle
+    if not (goes_round or _goes_one_way(path, least)):
         return np.zeros(3)
     by_itself = np.array([_goes_one_way(path * axis[:, None], least) for axis in np.eye(3)])
     on_the_ground = up is not None and np.abs(path[:, -1]).argmax() != up
-    return path[:, -1] * (by_itself | (on_the_ground & (np.arange(3) != up)))
+    kept = by_itself | (on_the_ground & (np.arange(3) != up))
+    return path[:, -1] * (kept | ~kept.any())
 
 
 def _kept_turn(quats: Array, to_world: Array, travels: bool) -> Array | None:
-    """A turn about nearly one of the world's axes is kept about just that axis, so that any tilt closes."""
+    """A turn about nearly one of the world's axes is kept about just that axis, so that a slight tilt closes."""
     steps = planar.to_rotvec(planar.product(quats[:, 1:], planar.conjugate(quats[:, :-1])))
     path = np.cumsum(np.pad(steps, ((0, 0), (1, 0))), axis=1)
     turn, total = planar.product(quats[:, -1], planar.conjugate(quats[:, 0])), planar.length(path[:, -1])
@@ -75,7 +76,8 @@ def _kept_turn(quats: Array, to_world: Array, travels: bool) -> Array | None:
     axis = axes[:, agreement.argmax()]
     twist = np.append(turn[0], axis * (axis @ turn[1:]))
     twist /= planar.length(twist)
-    return twist if planar.length(planar.to_rotvec(twist)) > _MARGIN * _LEAST_TURN else turn
+    is_a_turn = planar.length(planar.to_rotvec(twist)) > _MARGIN * _LEAST_TURN
+    return twist if is_a_turn and planar.rotation_angle(twist, turn) < _LEAST_TURN else turn
 
 
 class Roots:
@@ -114,14 +116,18 @@ class Roots:
                 points += [self._world[index, :3, 3], self._world[index, :3] @ (*joint.tip, 1.0)]
         return float(np.ptp(points, axis=0).max())
 
-    def _to_world(self, index: int | None) -> tuple[Array, Array]:
-        """From the axes of a joint's location, and from those that its rotation turns in."""
+    def _to_world(self, index: int | None) -> Array:
+        """From the axes of a joint's location."""
         if index is None or self._skeleton is None:
-            return np.eye(3), np.eye(3)
+            return np.eye(3)
         joint = self._skeleton.joints[index]
         matrix = self._world[joint.parent, :3, :3] if joint.parent >= 0 else np.eye(3)
-        matrix = matrix if joint.rest is None else matrix @ joint.rest[:3, :3]
-        return matrix, matrix @ joint.pivots.before_rotation[:3, :3] if joint.pivots else matrix
+        return matrix if joint.rest is None else matrix @ joint.rest[:3, :3]
+
+    def _pre_rotation(self, index: int | None) -> Array:
+        """From the axes that a joint's rotation turns in, to those of its location."""
+        pivots = self._skeleton.joints[index].pivots if self._skeleton and index is not None else None
+        return pivots.before_rotation[:3, :3] if pivots else np.eye(3)
 
     def _moving_above(self, index: int | None) -> list[int]:
         if index is None or self._skeleton is None:
@@ -132,19 +138,18 @@ class Roots:
         if location is None:
             return None
         index, values = self._index(location), location.play(frames)
-        to_world, least = self._to_world(index)[0], 0.0
+        to_world, least = self._to_world(index), 0.0
         if index is not None:
             above = self._moving_above(index)
             least = _LEAST_TRAVEL_BELOW * self._size(above[-1]) if above else _LEAST_TRAVEL * self._size(index)
         path = to_world @ (values - values[:, :1])
-        # A root that turns may go most of the way round a circle.
-        if not (_goes_one_way(path, least) or (turns and planar.length(path[:, -1]) > max(least, _STILL))):
-            return None
         up = None if index is None else self._clip.up
-        kept = _kept_shift(path, least, up)
+        kept = _kept_shift(path, least, up, turns)
+        if not kept.any():
+            return None
         closed = path + np.outer(kept - path[:, -1], np.linspace(0, 1, len(frames)))
         # What is kept must count as travel by itself, or a second run would take it away.
-        is_settled = kept.any() and np.allclose(_kept_shift(closed, _MARGIN * least, up), kept)
+        is_settled = np.allclose(_kept_shift(closed, _MARGIN * least, up, turns), kept)
         return np.linalg.pinv(to_world) @ (kept if is_settled else path[:, -1])
 
     def _turn(self, rotation: Track | None, frames: Array, travels: bool) -> Array | None:
@@ -153,9 +158,8 @@ class Roots:
         index = self._index(rotation)
         if self._moving_above(index) and not travels:
             return None
-        return _kept_turn(
-            modes.to_quats(rotation.played_mode, rotation.play(frames)), self._to_world(index)[1], travels
-        )
+        to_world = self._to_world(index) @ self._pre_rotation(index)
+        return _kept_turn(modes.to_quats(rotation.played_mode, rotation.play(frames)), to_world, travels)
 
     def travel_of(self, track: Track, first: float, last: float) -> Travel:
         if track.mode == modes.SCALE:
@@ -170,8 +174,7 @@ class Roots:
             turn = self._turn(rotation, frames, travels=True)
         if track.is_rotation:
             return Travel(turn=turn)
-        if turn is None or shift is None:
+        if turn is None or shift is None or len(track.keyed) < len(track.channels):
             return Travel(shift)
-        of_location, of_rotation = self._to_world(self._index(track))
-        between = np.linalg.pinv(of_location) @ of_rotation
-        return Travel(shift, heading=between @ to_matrix(turn) @ np.linalg.pinv(between))
+        between = self._pre_rotation(self._index(track))
+        return Travel(shift, heading=np.append(turn[0], between @ turn[1:]))

@@ -5,6 +5,7 @@ from collections import Counter
 
 import numpy as np
 
+from tests.addon.scenes import bpy
 from tests.motion import degrees_apart
 
 from . import recording, tracks
@@ -171,14 +172,15 @@ def new_rate_keeps_locations(trial):
 
 
 def convert_plays_the_same(trial):
-    """But for what it repairs, and the fades that it warns of."""
+    """But for what it repairs, and the fades that it warns of. A driver that it names may enlarge the error."""
     limit = np.degrees(trial.options["tolerance"]) + ROUNDING
     repaired = set(map(tracks.name_of, trial.report.fixed))
     fades = " ".join(warning for warning in trial.report.warnings if "fade" in warning)
     for subject, old in trial.before.items():
         if not repaired & {track for track, _ in old.layers}:
             where = np.logical_not(old.blending & any(name in fades for name in old.names)) & old.in_range
-            yield from _held(convert_plays_the_same, subject, trial.after[subject], old, where, limit)
+            gain = 3 if any(f"the driver of {subject[0]}" in warning for warning in trial.report.warnings) else 1
+            yield from _held(convert_plays_the_same, subject, trial.after[subject], old, where, gain * limit)
     for track, (successor, mode) in trial.now.items():
         if track not in trial.skipped and trial.options["mode"] not in (mode, "BEST_EULER"):
             yield f"{_label(successor)} is in {mode} mode, and is not skipped"
@@ -188,8 +190,9 @@ def loops_are_closed_or_named(trial):
     """A track that nothing repeats must meet itself over the keys of its action."""
     said, curves = " ".join(trial.report.warnings), tracks.all_curves()
     pops = {tracks.name_of(fault) for fault in trial.new_check.errors if fault.kind == "seam_pop"}
+    by_constraints = {own.action.name for obj in bpy.data.objects for own in obj.constraints}  # no part of a scene
     for track, mode in trial.built.modes.items():
-        if track in trial.skipped or f"{track[2]}: it keeps its turn" in said:
+        if track in trial.skipped or f"{track[2]}: it keeps its turn" in said or track[0] in by_constraints:
             continue
         if track in pops:
             yield f"{_label(track)} still pops"

@@ -41,6 +41,7 @@ class Trial:
 
         self.new_keys, self.now = tracks.snapshot(), tracks.successors(built.modes)
         self.changed = {track for track in self.old_keys if self.old_keys[track] != self.new_keys.get(track)}
+        self.changed |= {track for track, mode in built.modes.items() if self.now[track] != (track, mode)}
         for spin in (spin for track, spin in built.spins.items() if track in self.changed):
             spin.first, spin.last = self._stretched(spin.first), self._stretched(spin.last)
         self.skipped = set(map(tracks.name_of, self.report.skipped))

@@ -119,18 +119,25 @@ def test_a_kink_alone_is_taken_out(tmp_path):
     assert "for a gap of 0" in outcome.warnings[0]
 
 
-def test_a_root_that_walks_round_a_corner_keeps_its_turn(tmp_path):
-    heading, share = PHASE / 4, PHASE / PHASE[-1]
+@pytest.mark.parametrize("angle", [90, 179, 260])
+def test_a_root_that_walks_round_a_corner_keeps_its_turn(tmp_path, angle):
+    share = PHASE / PHASE[-1]
+    heading = np.radians(angle) * (share + 0.02 * np.sin(PHASE / 2))
     lean = Rotation.from_euler("X", (3 * np.sin(2 * PHASE) + 2 * share)[:, None], degrees=True)
     angles = (Rotation.from_euler("Y", heading[:, None]) * lean).as_euler("ZXY", degrees=True)
     place = [50 * (1 - np.cos(heading)), 10 + np.sin(2 * PHASE) + 0.3 * share, 50 * np.sin(heading)]
     result, outcome = closed(written(tmp_path, dict(enumerate([*place, *angles.T]))))
     hips, rows = rotations_of(result)[0], rows_of(result)
     turn = hips[-1] * hips[0].inv()
-    assert turn.as_rotvec(degrees=True) == pytest.approx([0, 90, 0], abs=0.05)
-    assert rows[-1, :3] - rows[0, :3] == pytest.approx([50, 0, 50], abs=1e-4)
-    assert turn.apply(rows[1, :3] - rows[0, :3]) == pytest.approx(rows[-1, :3] - rows[-2, :3], abs=0.1)
-    assert ["travel" in warning for warning in outcome.warnings].count(True) == 1 and len(outcome.warnings) == 2
+    assert apart(turn, Rotation.from_euler("Y", angle, degrees=True)) < 0.05
+    assert rows[-1, :3] - rows[0, :3] == pytest.approx([place[0][-1], 0, place[2][-1]], abs=1e-4)
+    assert (
+        apart(Rotation.from_euler("ZXY", angles, degrees=True), hips).max() < 8
+        and np.abs(rows[:, :3] - np.transpose(place)).max() < 6
+    )
+    steps = np.diff(rows[:, :3], axis=0)
+    assert np.linalg.norm(turn.apply(steps[0]) - steps[-1]) <= corners(steps)[1]
+    assert ["it keeps its" in warning for warning in outcome.warnings].count(True) == 2
 
 
 @pytest.mark.parametrize(
