@@ -17,6 +17,8 @@ from .task import Result, Task, Trace
 
 _BOOTSTRAP = Path(__file__).resolve().with_name("bootstrap.py")
 _RUN_SCRIPT = "import runpy, sys; runpy.run_path(sys.argv[1], run_name='__main__')"
+# Loading factory settings makes Blender delete the unpacked wheels of every extension that it finds installed.
+_OWN_FOLDERS = ("TMPDIR", "BLENDER_USER_RESOURCES", "BLENDER_USER_EXTENSIONS")
 
 
 def _command(folder: Path) -> list[str]:
@@ -43,7 +45,7 @@ class Process:
             stdin=subprocess.DEVNULL if task.needs_blender else subprocess.PIPE,
             stdout=chatter,
             stderr=chatter,
-            env={**os.environ, "TMPDIR": str(self._folder)},
+            env=os.environ | dict.fromkeys(_OWN_FOLDERS, str(self._folder)),
         )
 
     def _leave(self, task: Task) -> None:
