@@ -1,6 +1,6 @@
 """Convert keeps what Blender plays: between all modes, and through cuts, loops and gimbal lock."""
 
-from itertools import permutations
+from itertools import pairwise, permutations
 from math import degrees, radians
 
 import numpy as np
@@ -10,7 +10,21 @@ from hypothesis import strategies as st
 from quatinterp_blender import api
 
 import quatinterp_core as qi
-from tests.addon.scenes import bpy, curves, cycle, empty, everything, frames_of, keyed, play, spelled, turned
+from tests.addon.scenes import (
+    armature,
+    bpy,
+    curves,
+    cycle,
+    empty,
+    everything,
+    frames_of,
+    key,
+    keyed,
+    play,
+    spelled,
+    turned,
+    watch,
+)
 from tests.motion import ORDERS, Z, degrees_apart, rotation, seeds, wander
 
 pytestmark = pytest.mark.usefixtures("scene")
@@ -40,6 +54,14 @@ def spin(mode):
     return keyed([1, 41], [(20, 0, 0), (20, 0, 720)], "BEZIER", mode)
 
 
+def level_spin(mode):
+    if mode in ORDERS:
+        return keyed([1, 41], [0, 720], "BEZIER", mode)
+    if mode == "AXIS_ANGLE":
+        return keyed([1, 41], [(0, 0, 0, 1), (4 * np.pi, 0, 0, 1)], "BEZIER", mode)
+    return keyed(np.linspace(1, 41, 9), Z(np.linspace(0, 720, 9)), "BEZIER")
+
+
 def converted(obj, mode, frames, tolerance=0.1):
     """The report of a conversion that holds the tolerance."""
     before = play(obj, frames)
@@ -51,7 +73,7 @@ def converted(obj, mode, frames, tolerance=0.1):
     return report
 
 
-@pytest.mark.parametrize("make", [eased, spin])
+@pytest.mark.parametrize("make", [eased, spin, level_spin])
 @pytest.mark.parametrize("old", MODES)
 def test_between_every_pair_of_modes(make, old):
     for new in (mode for mode in MODES if mode != old):
@@ -211,3 +233,47 @@ def test_bad_arguments_change_nothing(arguments):
     with pytest.raises(ValueError, match=r"mode|tolerance"):
         api.convert(obj, **arguments)
     assert everything() == before
+
+
+@pytest.mark.skipif(bpy.app.version < (5, 3), reason="Blender converts keys from 5.3 on")
+@pytest.mark.parametrize("make", [eased, level_spin])
+def test_sparse_tracks_take_at_most_half_the_keys_of_blenders_bake(make):
+    for old, new in permutations(MODES, 2):
+        ours, theirs = make(old), make(old)
+        api.convert(ours, new)
+        theirs.convert_rotation_mode(new, bake=True)
+        assert 2 * len(frames_of(ours)) <= len(frames_of(theirs)), (old, new)
+        bpy.data.batch_remove([ours, theirs, *bpy.data.actions])
+
+
+def every_pair_in_one_walk():
+    """A list of modes in which each follows each other one."""
+    unused, path, walk = {mode: [other for other in MODES if other != mode] for mode in MODES}, [MODES[0]], []
+    while path:
+        if unused[path[-1]]:
+            path.append(unused[path[-1]].pop())
+        else:
+            walk.append(path.pop())
+    return walk
+
+
+def test_a_capture_between_every_pair_of_modes(data):
+    """A second of the dance, in the leg that passes gimbal lock and has a glitch, and in the hips."""
+    (clip,) = qi.load(data / "cmu_05_20.bvh").clips
+    frames = np.arange(660, 790)
+    rotations = clip.sample((frames - 1) / clip.fps).rotations
+    rig = armature(["Hips", "LeftUpLeg"])
+    for bone in rig.pose.bones:
+        key(bone, frames, qi.fix_flips(rotations[:, clip.joints.index(bone.name)]))
+
+    def poses():
+        return watch(quarters(660, 789), lambda: [bone.matrix_basis.to_quaternion() for bone in rig.pose.bones])
+
+    walk = every_pair_in_one_walk()
+    assert set(pairwise(walk)) == set(permutations(MODES, 2))
+    for old, new in pairwise(walk):
+        before = poses()
+        report = api.convert(rig, new)
+        assert report.skipped == report.fixed == api.check(rig).errors == []
+        assert {bone.rotation_mode for bone in rig.pose.bones} == {new}
+        assert degrees_apart(before, poses()).max() <= 0.1, (old, new)
