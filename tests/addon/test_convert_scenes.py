@@ -155,6 +155,26 @@ def test_a_spare_action_in_the_target_is_converted_with_its_bones():
     assert degrees_apart(play(rig.pose.bones["Upper"], [1, 9, 17]), POSES).max() < 1e-3
 
 
+def test_an_objects_spare_action_needs_its_owner_to_tell_its_order():
+    obj = posed("ZXY")
+    before, spare = play(obj, FRAMES), obj.animation_data.action
+    obj.animation_data.action = None
+    refused(spare, "XYZ", "what order")
+    assert api.convert([obj, spare], "XYZ").tracks_changed == 1
+    obj.animation_data.action = spare
+    if HAS_SLOTS:
+        obj.animation_data.action_slot = spare.slots[0]
+    assert moved(before, obj) <= 0.1
+
+
+def test_tweak_mode_hides_the_active_action_and_so_stops_it():
+    obj = key(with_strips(), [1, 9], POSES[:2])
+    data = obj.animation_data
+    data.nla_tracks[0].strips[0].select, data.nla_tracks.active = True, data.nla_tracks[0]
+    data.use_tweak_mode = True
+    refused(obj, "XYZ", "tweak mode")
+
+
 def test_a_scene_leaves_what_is_not_animated():
     obj, still = posed(), empty()
     assert api.convert(bpy.context.scene, "XYZ").modes == {obj.name: "XYZ"} and still.rotation_mode == "QUATERNION"

@@ -89,6 +89,9 @@ def _orders_followed(constraint: Any) -> Iterator[str]:
 def _refuse_unless_free(owner: Owner, mode: str, around: Surroundings) -> None:
     if owner.obj.library:
         raise UnsafeError(f"{owner} is linked from another file")
+    data = owner.obj.animation_data
+    if data and data.use_tweak_mode and data.action_tweak_storage:
+        raise UnsafeError(f"{owner.obj.name} is in NLA tweak mode, which puts its active action away: leave it first")
     if around.is_animated(owner.obj, owner.path("rotation_mode")):
         raise UnsafeError(f"the rotation mode of {owner} is itself animated")
     by_an_action = not owner.bone and any(own.type == "ACTION" for own in owner.obj.constraints)

@@ -156,6 +156,10 @@ def find(target: Any, bones: Names, copy: bool) -> tuple[list[Group], list[Keyed
     named_actions = {item for item in items if isinstance(item, bpy.types.Action)}
     all_keyed = _all_keyed(in_scenes + [item.id_data for item in items] if copy else None)
     spares = [own for own in all_keyed if own.is_spare and own.action in named_actions and matches(own.bone, names)]
+    objects = [item for item in items if isinstance(item, bpy.types.Object)]
+    for own in spares:
+        if not own.bone and len(objects) == 1:  # an object's keys fit any object, so only the target can say whose
+            own.owners = [Owner(objects[0])]
     asked = _asked(items, in_scenes, all_keyed, spares)
     asked = [owner for owner in asked if matches(owner.bone or owner.obj.name, names)]
     groups = _gathered(asked, [own for own in all_keyed if not own.is_spare] + spares)

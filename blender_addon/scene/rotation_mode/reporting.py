@@ -112,8 +112,8 @@ def add_steps(report: Report, steps: list[Step], spares: list[Keyed]) -> None:
         _add_unused(report, step)
     if left := _left_behind(steps, spares):
         report.warnings.append(
-            f"left in the old mode, since nothing plays them: {', '.join(left)}. They will not play right until they "
-            "are converted too: put them in NLA strips, or in the target, and convert them with their owner"
+            f"left in the old mode, since nothing plays them: {', '.join(left)}. They no longer play right on what "
+            "was converted: to take them along, undo, and put them in NLA strips or in the target"
         )
 
 

@@ -53,6 +53,8 @@ def _present_mode(group: Group) -> str:
 
 def _read(work: Work, keyed: Keyed, source: Source, around: Surroundings) -> None:
     plays = source.name.endswith(modes.property_name(work.mode))
+    if source.kind == "euler" and not work.mode:
+        raise UnsafeError("nothing says what order its angles are in: convert it together with its owner")
     track = reading.track(place_of(keyed, source), source, around, in_any_mode=True)
     if source.kind == "euler" and not (plays and track.owner_order):
         track = replace(track, mode=modes.ANY_EULER, owner_order=work.mode if work.mode in ORDERS else ASSUMED_ORDER)
