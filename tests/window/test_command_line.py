@@ -93,9 +93,8 @@ def test_loop(command, folder):
     command("loop open.bvh -o closed.bvh")
     gaps = []
     for name in ("open.bvh", "closed.bvh"):
-        clip = qi.load(folder / name).clips[0]
-        hips = clip.sample(np.array([clip.start, clip.end]) / clip.fps).rotations[:, 0]
-        gaps.append(degrees_apart(hips[0], hips[-1]))
+        rows = np.loadtxt((folder / name).read_text().splitlines()[-len(frames) :])
+        gaps.append(np.abs(rows[-1] - rows[0]).max())
     assert gaps == pytest.approx([4, 0], abs=0.01)
 
 
