@@ -70,7 +70,6 @@ def walk_through(window: Session, folder: Path) -> None:
     window.call("desk.wait_for_speed")
     shoot("redo")
 
-    window.call("desk.shortcut", "Z", ctrl=True)
     window.run("pointer.area(desk.GRAPH).type = 'DOPESHEET_EDITOR'")
     window.call("desk.open_tab", "DOPESHEET_EDITOR")
     window.call("desk.open_menu", "DOPESHEET_EDITOR", "DOPESHEET_MT_key")
