@@ -104,7 +104,7 @@ def _influence_at_edge(strip: NlaStrip, at_end: bool) -> float:
 
 
 def _transition(strip: NlaStrip, sides: dict[Layer, Input], frames: Array) -> Transition:
-    """The stack has both sides at full influence, where Blender keeps what each has at its edge."""
+    """Blender blends two whole results, where the stack only lays one side over the other."""
     progress = (frames - strip.frame_start) / max(strip.frame_end - strip.frame_start, 1e-6)
     transition = Transition(np.clip(progress, 0, 1), [], [])
     for layer, side in sides.items():

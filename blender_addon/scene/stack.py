@@ -73,11 +73,10 @@ def _in_force(strips: list[NlaStrip], n: int, frames: Array) -> Array:
 
 
 def _transition(before: NlaStrip, after: NlaStrip, progress: Array) -> list[Layer]:
-    """The last pose of one strip, and the first of the next fading in over it."""
+    """The last pose of one strip, and the first of the next fading in over it. Each keeps its influence there."""
     last = _strip_layers([before], 0, np.full(len(progress), before.frame_end))
     first = _strip_layers([after], 0, np.full(len(progress), after.frame_start))
-    whole = [replace(layer, influence=1.0 * (layer.influence > 0)) for layer in last]
-    return whole + [replace(layer, influence=progress * (layer.influence > 0)) for layer in first]
+    return last + [replace(layer, influence=progress * layer.influence) for layer in first]
 
 
 def _strip_layers(strips: list[NlaStrip], n: int, frames: Array) -> list[Layer]:

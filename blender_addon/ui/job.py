@@ -13,7 +13,7 @@ from quatinterp_core.jobs.running import Progress
 from .. import api
 from . import overlay, state
 
-_MOST_DETAILS = 10
+_MOST_DETAILS = 100
 _DIALOG_WIDTH = 340
 
 
@@ -75,6 +75,8 @@ class Job:
         details = [printable(text) for text in (*result.warnings, *(f"skipped {skip}" for skip in result.skipped))]
         for detail in details[1:_MOST_DETAILS]:
             self.report({"WARNING"}, detail)
+        if len(details) > _MOST_DETAILS:
+            self.report({"WARNING"}, f"{len(details) - _MOST_DETAILS:,} more notes are not shown")
         self.report({"WARNING" if details else "INFO"}, ". Note: ".join([printable(str(result)), *details[:1]]))
 
 

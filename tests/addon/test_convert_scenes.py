@@ -101,6 +101,16 @@ def test_strips_still_blend_the_short_way():
     assert moved(before, obj) < 0.2 and api.check(obj).faults == []
 
 
+def test_a_spin_that_quaternions_fade_from_twice_is_left():
+    """Two turns apart, quaternions agree with the strip above at both fades. Euler angles can agree at only one."""
+    obj = keyed(range(1, 42, 5), Z(range(0, 721, 90)))
+    push_down(obj)
+    key(obj, [1, 41], Z([10, 20]))
+    strip = push_down(obj)
+    strip.blend_in = strip.blend_out = 2
+    refused(obj, "XYZ", "long way round")
+
+
 @pytest.mark.parametrize("blend_type", ["COMBINE", "ADD"])
 def test_layers_that_would_add_up_differently_are_left(blend_type):
     obj = posed("XYZ")
@@ -258,6 +268,17 @@ def test_a_driven_rotation_or_an_animated_mode_stops_it():
     switched.keyframe_insert("rotation_mode", frame=1)
     refused(driven, "QUATERNION", "a driver sets")
     refused(switched, "XYZ", "itself animated")
+    switched.rotation_mode = "XYZ"  # for now: its key will set it back, so its quaternions are not unused
+    refused(switched, "XYZ", "itself animated")
+
+
+def test_a_driver_of_keys_that_did_not_play_plays_on():
+    obj = posed("XYZ")
+    obj.rotation_mode = "QUATERNION"
+    driven = driven_by(obj, "SINGLE_PROP", "rotation_euler[2]")
+    before = driven()
+    assert any("Follower" in warning for warning in api.convert(obj, "QUATERNION").warnings)
+    assert np.ptp(before) > 1 and driven() == pytest.approx(before)
 
 
 @pytest.mark.parametrize("is_keyed", [False, True])

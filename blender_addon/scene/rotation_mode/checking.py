@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from math import degrees
 from typing import TYPE_CHECKING
@@ -13,6 +15,7 @@ from quatinterp_core.algebra.checks import Array
 from quatinterp_core.animation import modes
 from quatinterp_core.animation.names import frame_text
 from quatinterp_core.animation.track import Track
+from quatinterp_core.jobs.report import Fault
 
 from .. import actions, playback
 from ..binding import Binding
@@ -57,6 +60,10 @@ def fading(owner: Owner, frames: Array, around: Surroundings) -> Array:
             first, last = stack.frames[fade.samples][[0, -1]]
             found |= (frames >= first - _EDGE) & (frames <= last + _EDGE)
     return found
+
+
+def clashes_by_owner(faults: Iterable[Fault]) -> Counter[tuple[str, str]]:
+    return Counter((fault.object, fault.bone) for fault in faults if fault.kind == "strip_clash")
 
 
 def frames_alone(binding: Binding) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -9,11 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from quatinterp_core.algebra.checks import Array
+from quatinterp_core.animation.names import Place
 from quatinterp_core.animation.selection import Names
 from quatinterp_core.animation.track import Track, UnsafeError
 from quatinterp_core.jobs import align
 from quatinterp_core.jobs.convert import BEST_EULER, Options
 from quatinterp_core.jobs.converting import gimbal
+from quatinterp_core.jobs.faults import blending
 from quatinterp_core.jobs.running import Context, Outcome, Progress, tracks_of
 from quatinterp_core.jobs.table import JOBS, Job, perform
 
@@ -80,10 +83,9 @@ class _Conversion:
     def _steps(self, works: list[Work], outcome: Outcome) -> list[Step]:
         """For the groups that can be converted. The others get their refusal."""
         new, steps = tracks_of(outcome.clips), []
-        skipped = {(skip.action, skip.bone, skip.channel, skip.object): skip for skip in outcome.report.skipped}
+        skipped = {Place(skip.action, skip.bone, skip.channel, skip.object): skip for skip in outcome.report.skipped}
         for work in works:
-            places = (tuple(vars(own.track.place).values()) for own in work.bindings)
-            skips = [skipped[place] for place in places if place in skipped]
+            skips = [skipped[own.track.place] for own in work.bindings if own.track.place in skipped]
             try:
                 if skips:
                     cause = min(skips, key=lambda skip: len(skip.reason))  # the others only quote it
@@ -171,6 +173,12 @@ class _Conversion:
                 step.fades.append((owner, in_a_fade))
         return True
 
+    def _blends_no_worse(self, step: Step, old: Counter[tuple[str, str]], new: Counter[tuple[str, str]]) -> bool:
+        for owner in step.work.group.owners:
+            if new[owner.obj.name, owner.bone] > old[owner.obj.name, owner.bone]:
+                step.work.refusal = f"the strips of {owner} would blend the long way round in {step.mode} mode"
+        return not step.work.refusal
+
     def attempt(self, progress: Progress | None) -> tuple[Outcome, list[Step]] | None:
         """Convert all that has not been refused. None if some of that must be tried anew, and nothing is changed."""
         works = [work for work in self.works if not work.refusal]
@@ -182,6 +190,9 @@ class _Conversion:
         frames = playback.frames_of(watched, self._scene) if watched else np.zeros(0)
         before = playback.record(watched, frames)
         meant = self._meant(steps, outcome, watched, frames, before)
+        selection = self._selection(works)
+        given = {track.address: track for track in selection.tracks}
+        old_clashes = checking.clashes_by_owner(blending.faults(given, source.context(selection, None, {}).blends))
         with Edit() as edit:
             copies = self._write(edit, steps)
             aligned = self._align(edit, steps)
@@ -189,22 +200,21 @@ class _Conversion:
             movements = playback.movements(watched, meant.in_the_scene, after)
             moved = {Owner(own.obj, own.bone): own.angles for own in movements}
             rejected = [step for step in steps if not self._holds(step, meant, moved, copies)]
+            clashes = checking.clashes_by_owner(aligned.report.faults)
+            rejected += [step for step in steps if not self._blends_no_worse(step, old_clashes, clashes)]
             if rejected:
                 edit.take_back()
                 return None
         reporting.add_blends(outcome.report, aligned.report)
         changes = playback.movements(watched, before, after)
-        reporting.set_max_change(outcome, self._selection(works), changes, frames)
+        reporting.set_max_change(outcome, selection, changes, frames)
         return outcome, steps
 
 
 def _why_it_strays(bindings: list[Binding]) -> str:
     reasons = [reading.reason for own in bindings for reading in own.track.readings]
-    return (
-        f"{reasons[0]}: bake that first"
-        if reasons
-        else "its layers add up to other poses in that mode: bake them first"
-    )
+    cause = reasons[0] if reasons else "its layers add up to other poses in that mode"
+    return f"{cause}: bake that first"
 
 
 def convert(

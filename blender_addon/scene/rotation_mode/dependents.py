@@ -92,8 +92,6 @@ def _refuse_unless_free(owner: Owner, mode: str, around: Surroundings) -> None:
     data = owner.obj.animation_data
     if data and data.use_tweak_mode and data.action_tweak_storage:
         raise UnsafeError(f"{owner.obj.name} is in NLA tweak mode, which puts its active action away: leave it first")
-    if around.is_animated(owner.obj, owner.path("rotation_mode")):
-        raise UnsafeError(f"the rotation mode of {owner} is itself animated")
     by_an_action = not owner.bone and any(own.type == "ACTION" for own in owner.obj.constraints)
     if by_an_action and modes.QUATERNION in (owner.mode, mode):
         raise UnsafeError(f"{owner} has an Action constraint, to which Blender adds half a turn in QUATERNION mode")
@@ -109,11 +107,11 @@ def _properties(owner: Owner, *rotation_modes: str) -> list[str]:
     return names + deltas
 
 
-def _add_readers_of_numbers(found: Dependents, owner: Owner, mode: str, drivers: Drivers) -> None:
+def _add_readers_of_numbers(found: Dependents, owner: Owner, mode: str, work: Work, drivers: Drivers) -> None:
     for name in [*_properties(owner, mode), "rotation_mode"]:
         for reader in drivers.of_numbers.get((owner.obj, owner.path(name)), ()):
             raise UnsafeError(f"{reader.name} reads the {name} of {owner}, which would change")
-    for name in _properties(owner, owner.mode):
+    for name in _properties(owner, owner.mode, *(track.played_mode for track in work.dormant)):
         for reader in drivers.of_numbers.get((owner.obj, owner.path(name)), ()):
             found.read.add(name)
             found.warnings.append(
@@ -149,8 +147,9 @@ def _add_followers_of_the_order(found: Dependents, owner: Owner, mode: str, work
 def of(work: Work, mode: str, drivers: Drivers, around: Surroundings) -> Dependents:
     """Raises `UnsafeError` if something would play differently once the group's owners are in `mode`."""
     found = Dependents()
-    for owner in work.group.owners if mode != work.mode else ():
+    for owner in work.group.owners if mode != work.mode or work.dormant else ():
         _refuse_unless_free(owner, mode, around)
-        _add_readers_of_numbers(found, owner, mode, drivers)
-        _add_followers_of_the_order(found, owner, mode, work, drivers)
+        _add_readers_of_numbers(found, owner, mode, work, drivers)
+        if mode != work.mode:
+            _add_followers_of_the_order(found, owner, mode, work, drivers)
     return found

@@ -65,6 +65,9 @@ def _read(work: Work, keyed: Keyed, source: Source, around: Surroundings) -> Non
 
 def _read_all(work: Work, mode: str, around: Surroundings) -> None:
     work.mode = _present_mode(work.group)
+    for owner in work.group.owners:
+        if around.is_animated(owner.obj, owner.path("rotation_mode")):
+            raise UnsafeError(f"the rotation mode of {owner} is itself animated")
     preferred = [modes.property_name(own) for own in (work.mode, ASSUMED_ORDER if mode == BEST_EULER else mode) if own]
     for keyed in work.group.keyed:
         for delta in ("", "delta_"):

@@ -19,7 +19,7 @@ from .correction import Correction
 from .seam import by_pose
 
 _INSTANT = 1e-6  # frames
-_FAST = np.radians(120)  # from one key to the next
+_FAST = np.radians(150)  # from one key to the next
 _NEGLIGIBLE = 1e-8
 
 
@@ -30,7 +30,8 @@ def turns_poses(track: Track) -> bool:
     """
     if not by_pose(track) or track.mode == modes.QUATERNION:
         return by_pose(track)
-    return breaks.is_baked(track) and bool(np.abs(np.diff(track.values)).max() < _FAST)
+    steps = planar.rotation_angle(track.quats[:, :-1], track.quats[:, 1:])
+    return breaks.is_baked(track) and bool(steps.max() < _FAST and np.abs(np.diff(track.values)).max() < np.pi)
 
 
 def _sampler_with_keys_at(track: Track, frames: Array) -> Track:
