@@ -40,10 +40,7 @@ def _usual(values: Array) -> Array:
 
 def _turns(quats: Array) -> Array:
     """Each step as a rotation vector, the short way."""
-    steps = planar.product(planar.conjugate(quats[:, :-1]), quats[:, 1:])
-    sines = planar.length(steps[1:])
-    angles = 2 * np.arctan2(sines, np.abs(steps[0]))
-    return steps[1:] * np.copysign(angles / np.maximum(sines, 1e-100), steps[0])
+    return planar.to_rotvec(planar.product(planar.conjugate(quats[:, :-1]), quats[:, 1:]))
 
 
 def _with_flickers(spikes: Array, quats: Array, jumps: Array) -> Array:
@@ -103,7 +100,8 @@ def found(track: Track) -> Array:
     if len(track.times) <= _AROUND:
         return spikes
     quats = track.quats
-    if (np.abs(planar.dot(quats[:, :-1], quats[:, 1:])) > np.cos(_SMALLEST / 4)).all():
+    large_steps = np.abs(planar.dot(quats[:, :-1], quats[:, 1:])) <= np.cos(_SMALLEST / 4)
+    if large_steps.sum() < 2:  # it takes one out, and one back
         return spikes
     loops = filling.repeats(track)
     index, times = filling.unrolled(track.times, loops)
