@@ -26,6 +26,7 @@ from tests.addon.scenes import (
     turned,
     watch,
 )
+from tests.core.formats.test_loops import corners, steps_of, stride
 from tests.motion import Z, degrees_apart, rotation, seeds, smooth
 
 pytestmark = pytest.mark.usefixtures("scene")
@@ -184,3 +185,27 @@ def test_repeat_with_offset_keeps_its_offset_and_loses_its_kink():
 def test_a_bad_blend_is_refused(blend):
     with pytest.raises(ValueError, match="blend"):
         api.close_loop(nearly_a_loop(), blend=blend)
+
+
+@pytest.mark.parametrize("rotate_mode", ["NATIVE", "QUATERNION"])
+def test_an_imported_stride(data, tmp_path, rotate_mode):
+    bpy.ops.import_anim.bvh(filepath=str(stride(data, tmp_path, 150, 302)), rotate_mode=rotate_mode)
+    bones, frames = bpy.context.object.pose.bones, range(1, 154)
+
+    def played():
+        return watch(frames, lambda: [bone.matrix_basis.to_quaternion() for bone in bones])
+
+    def travel():
+        return np.diff(watch([1, 153], lambda: bones["Hips"].head), axis=0)[0]
+
+    before, old_travel = played(), travel()
+    assert api.close_loop(bpy.context.object).skipped == []
+    after = played()
+    assert degrees_apart(after[0], after[-1]).max() < 0.01
+    assert degrees_apart(before, after).max() <= 1.25 * degrees_apart(before[0], before[-1]).max()
+    assert travel() == pytest.approx(old_travel * [1, 1, 0], abs=1e-3) and abs(old_travel[2]) > 0.1
+    for poses in after.swapaxes(0, 1):
+        at_the_seam, elsewhere = corners(steps_of(rotation(poses)))
+        assert at_the_seam <= elsewhere + 1e-4
+    once = everything()
+    assert api.close_loop(bpy.context.object).tracks_changed == 0 and everything() == once
