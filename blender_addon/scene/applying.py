@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from bpy.types import Object, Scene
 
 _TIGHTER = 3.0  # a track that the scene plays outside the tolerance is fitted this much more closely
-_ROUNDING = 2e-6  # radians: of float32 matrices
 
 
 def _played_with(selection: Selection, tracks: Tracks, watched: list[Object], frames: Array) -> list[Array]:
@@ -69,7 +68,7 @@ def _write(selection: Selection, outcome: Outcome, scene: Scene, copy: bool, tol
         after = playback.record(watched, frames)
         if tolerance:
             movements = playback.movements(watched, meant, after)
-            strays = [own for own in movements if own.angles[frames % 1 == 0].max() > tolerance + _ROUNDING]
+            strays = [own for own in movements if own.angles[frames % 1 == 0].max() > tolerance + playback.ROUNDING]
             if blamed := _blamed(selection, outcome, strays):
                 edit.take_back()
                 return blamed

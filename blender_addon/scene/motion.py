@@ -20,7 +20,7 @@ from quatinterp_core.animation.names import Place
 from quatinterp_core.animation.speed import Speed
 from quatinterp_core.animation.track import Track
 
-from . import actions, keys, layering, stack, timing
+from . import actions, keys, layering, reading, rig, stack, timing
 from .mixing import Component, Input, Rotation, Transition
 from .stack import Layer
 
@@ -28,8 +28,6 @@ if TYPE_CHECKING:
     from bpy.types import FCurve, NlaStrip, Object, PoseBone, Scene
 
 _INSTANT = 1e-7  # frames
-_LAPS = {"REPEAT": "repeat", "REPEAT_OFFSET": "offset", "MIRROR": "mirror"}
-_KINDS = {modes.QUATERNION: "quaternion", modes.AXIS_ANGLE: "axis_angle"}
 
 
 @dataclass(frozen=True)
@@ -69,7 +67,7 @@ def _beyond_the_keys(curve: FCurve) -> tuple[str, str] | None:
         return None
     if cycles.cycles_before or cycles.cycles_after or cycles.use_restricted_range or cycles.use_influence:
         return None
-    return _LAPS.get(cycles.mode_before, plain), _LAPS.get(cycles.mode_after, plain)
+    return reading.LOOPS.get(cycles.mode_before, plain), reading.LOOPS.get(cycles.mode_after, plain)
 
 
 def _played(channel: Channel, beyond: tuple[str, str], frames: Array) -> Array:
@@ -96,13 +94,6 @@ def _input(layer: Layer, curves: dict[int, FCurve]) -> Input:
     return Input(layer.blend_type, layer.influence, components)
 
 
-def _influence_at_edge(strip: NlaStrip, at_end: bool) -> float:
-    if not strip.use_animated_influence:
-        return 0.0 if (strip.blend_out if at_end else strip.blend_in) else 1.0
-    curve, frame = strip.fcurves.find("influence"), strip.frame_end if at_end else strip.frame_start
-    return float(np.clip(curve.evaluate(frame) if curve and not curve.is_empty else strip.influence, 0, 1))
-
-
 def _transition(strip: NlaStrip, sides: dict[Layer, Input], frames: Array) -> Transition:
     """Blender blends two whole results, where the stack only lays one side over the other."""
     progress = (frames - strip.frame_start) / max(strip.frame_end - strip.frame_start, 1e-6)
@@ -110,7 +101,8 @@ def _transition(strip: NlaStrip, sides: dict[Layer, Input], frames: Array) -> Tr
     for layer, side in sides.items():
         assert layer.strip
         is_outgoing = layer.strip.frame_start < strip.frame_start
-        influence = (side.influence > 0) * _influence_at_edge(layer.strip, at_end=is_outgoing)
+        edge = np.array([layer.strip.frame_end if is_outgoing else layer.strip.frame_start])
+        influence = (side.influence > 0) * stack.influence_of(layer.strip, edge)
         (transition.outgoing if is_outgoing else transition.incoming).append(replace(side, influence=influence))
     return transition
 
@@ -135,7 +127,7 @@ class Animation:
 
     @staticmethod
     def _names(owner: Object | PoseBone) -> list[str]:
-        name = f"rotation_{_KINDS.get(owner.rotation_mode, 'euler')}"
+        name = rig.rotation_property(owner)
         return [f"delta_{name}", name] if hasattr(owner, f"delta_{name}") else [name]
 
     def _curves(self, owner: Object | PoseBone, name: str) -> dict[Layer, dict[int, FCurve]]:

@@ -21,6 +21,8 @@ from .binding import Binding, Selection
 if TYPE_CHECKING:
     from bpy.types import Action, Object, Scene
 
+ROUNDING = 2e-6  # radians: of float32 matrices
+
 _MOST_SAMPLES = 10_000  # a longer scene is played at half frames, and then at whole ones
 
 
@@ -143,11 +145,15 @@ def record(objects: list[Object], frames: Array) -> list[Array]:
     return [own / np.maximum(np.linalg.norm(own, axis=-1, keepdims=True), 1e-30) for own in axes]
 
 
-def modified_alone(binding: Binding, selection: Selection) -> bool:
-    """Whether nothing plays the track now, and modifiers have a part in what it would play."""
+def has_modifiers(binding: Binding) -> bool:
     curves = actions.curves_by_slot(binding.action)[binding.slot]
     found = (curves.find(binding.path, index=i) for i in range(len(binding.track.channels)))
-    return not players(binding, selection) and any(curve and len(curve.modifiers) for curve in found)
+    return any(curve and len(curve.modifiers) for curve in found)
+
+
+def modified_alone(binding: Binding, selection: Selection) -> bool:
+    """Whether nothing plays the track now, and modifiers have a part in what it would play."""
+    return not players(binding, selection) and has_modifiers(binding)
 
 
 def record_alone(binding: Binding, frames: Array, action: Action | None = None) -> Array:

@@ -29,7 +29,7 @@ DEFAULTS = {
 }
 VECTORS = {"location": modes.LOCATION, "scale": modes.SCALE}
 _KINDS = {modes.QUATERNION: "quaternion", modes.AXIS_ANGLE: "axis_angle"}
-_LOOPS = {"REPEAT": "repeat", "REPEAT_OFFSET": "offset", "MIRROR": "mirror"}
+LOOPS = {"REPEAT": "repeat", "REPEAT_OFFSET": "offset", "MIRROR": "mirror"}
 
 
 class UnusedError(UnsafeError):
@@ -107,7 +107,7 @@ def _cycles(curve: FCurve) -> str:
     modifier: Any
     for modifier in curve.modifiers:
         if modifier.type == "CYCLES" and not modifier.mute:
-            return _LOOPS.get(modifier.mode_after) or _LOOPS.get(modifier.mode_before, "")
+            return LOOPS.get(modifier.mode_after) or LOOPS.get(modifier.mode_before, "")
     return ""
 
 

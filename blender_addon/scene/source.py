@@ -20,7 +20,7 @@ from .edit import with_settled_handles
 if TYPE_CHECKING:
     from bpy.types import Scene
 
-STYLE = Style(rotation_modes=(modes.QUATERNION, *ORDERS, modes.AXIS_ANGLE))
+_STYLE = Style(rotation_modes=(modes.QUATERNION, *ORDERS, modes.AXIS_ANGLE))
 
 
 def rate_of(scene: Scene) -> float:
@@ -46,7 +46,7 @@ def clip_of(bindings: list[Binding], scene: Scene, whole: bool) -> Clip:
         rate_of(scene),
         start,
         end,
-        STYLE,
+        _STYLE,
         tracks,
         fixed,
         rig.skeleton(objects) if objects else None,

@@ -46,7 +46,7 @@ def _keyed(strip: NlaStrip, name: str, frames: Array) -> Array:
     return np.full(len(frames), getattr(strip, name))
 
 
-def _influence(strip: NlaStrip, frames: Array) -> Array:
+def influence_of(strip: NlaStrip, frames: Array) -> Array:
     if strip.use_animated_influence:
         return np.clip(_keyed(strip, "influence", frames), 0, 1)
     rising = (frames - strip.frame_start) / strip.blend_in if strip.blend_in else np.ones(len(frames))
@@ -91,7 +91,7 @@ def _strip_layers(strips: list[NlaStrip], n: int, frames: Array) -> list[Layer]:
         return _track_layers(list(strip.strips), inner)
     if not strip.action:
         return []
-    influence = np.maximum(_influence(strip, frames), 1e-9)
+    influence = np.maximum(influence_of(strip, frames), 1e-9)
     return [
         Layer(strip.action, actions.slot_of(strip), strip, strip.blend_type, influence, _action_frames(strip, frames))
     ]

@@ -55,5 +55,5 @@ class Watch:
             if not players or not set(players) <= set(self._objects):
                 report.note_change(self._tracks[address].place, frame, angle)
         for movement in playback.movements(self._objects, self.before, after):
-            worst = movement.angles.argmax()
-            report.note_change(movement.place, self._frames[worst], movement.angles[worst])
+            worst = change.Change.worst(movement.angles, self._frames)
+            report.note_change(movement.place, worst.frame, worst.angle)

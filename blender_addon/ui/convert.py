@@ -4,13 +4,12 @@ import bpy
 from bpy.props import EnumProperty
 from bpy.types import Context
 
+from quatinterp_core.algebra.euler import ORDERS
 from quatinterp_core.jobs.running import Progress
 
 from .. import api
 from . import forms, scope
 from .job import Asks, Job
-
-_ORDERS = ("XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX")
 
 
 class QUATINTERP_OT_convert(Asks, scope.WholeScopeSettings, Job, bpy.types.Operator):
@@ -25,7 +24,7 @@ class QUATINTERP_OT_convert(Asks, scope.WholeScopeSettings, Job, bpy.types.Opera
         items=[
             ("QUATERNION", "Quaternion", "Four curves, and no gimbal lock"),
             ("BEST_EULER", "Best Euler", "For each bone, the Euler order that stays furthest from gimbal lock"),
-            *((order, f"{order} Euler", f"Three angles, applied in the order {order}") for order in _ORDERS),
+            *((order, f"{order} Euler", f"Three angles, applied in the order {order}") for order in ORDERS),
             ("AXIS_ANGLE", "Axis Angle", "An axis, and an angle about it"),
         ],
     )

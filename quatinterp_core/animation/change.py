@@ -24,6 +24,10 @@ class Change(NamedTuple):
     angle: float
     frame: float
 
+    @classmethod
+    def worst(cls, angles: Array, frames: Array) -> Change:
+        return cls(float(angles.max()), float(frames[angles.argmax()]))
+
 
 def quarters(frames: Array) -> Array:
     """A quarter of the way through every segment, then half way, and then three quarters."""
@@ -67,7 +71,7 @@ def between(track: Track, frames: Array, before: Array, after: Array) -> Change:
     if track.mode == modes.QUATERNION:
         return _between_quaternions(frames, before, after)
     angles = reduce(np.maximum, (modes.distance(mode, before, after) for mode in _modes_played(track)))
-    return Change(float(angles.max()), float(frames[angles.argmax()]))
+    return Change.worst(angles, frames)
 
 
 def largest_in_baked(old: Track, new: Track, new_at_quarters: Array) -> Change:

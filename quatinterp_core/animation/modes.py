@@ -13,6 +13,7 @@ QUATERNION, AXIS_ANGLE = "QUATERNION", "AXIS_ANGLE"
 ANY_EULER = "EULER"
 LOCATION, SCALE = "LOCATION", "SCALE"
 VECTORS = (LOCATION, SCALE)
+ROTATION_PROPERTIES = ("rotation_quaternion", "rotation_euler", "rotation_axis_angle")  # Blender's
 
 _LOCKED = 1e-6
 

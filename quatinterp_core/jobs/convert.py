@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import MISSING, dataclass
 from math import degrees, radians
 
@@ -135,8 +136,11 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     sample = sampling.on_its_keys if style.every_frame else sampling.sampled
     motions = {address: sample(track) for address, track in tracks_of(clips).items()}
     groups = {address: [motions[own] for own in run.sharing_a_mode(address)] for address in motions}
-    chosen = [(motions[address], _mode_for(group, options, style)) for address, group in groups.items()]
-    wanted = [(motion, mode) for motion, mode in chosen if mode != motion.track.played_mode]
+    chosen: dict[Hashable, str] = {}
+    for address, group in groups.items():
+        if address not in chosen:
+            chosen |= dict.fromkeys(run.sharing_a_mode(address), _mode_for(group, options, style))
+    wanted = [(own, chosen[address]) for address, own in motions.items() if chosen[address] != own.track.played_mode]
     if style.every_frame:
         tracks = _with_other_columns(wanted, options.tolerance, run)
     else:

@@ -81,9 +81,7 @@ def _needs_no_closing(track: Track, first: float, last: float) -> bool:
     return last - first < KEY_GAP or len(track.times) < 2 or is_still or track.loop == "mirror"
 
 
-def _travel_warnings(track: Track, travel: Travel) -> Iterator[str]:
-    if track.loop == "offset":
-        return
+def _travel_warnings(travel: Travel) -> Iterator[str]:
     advice = ", so it will jump back at the seam unless each lap starts where the last ended"
     if travel.shift is not None:
         yield f"it keeps its travel of {planar.length(travel.shift):.3g} units{advice}"
@@ -121,7 +119,7 @@ def _closed(clip: Clip, options: Options, run: Run) -> Iterator[Track]:
         except UnsafeError as reason:
             run.skip(track, reason)
             continue
-        run.warn(track, _travel_warnings(track, travel))
+        run.warn(track, _travel_warnings(travel))
         closed = closing.closed() if closing.is_needed else track
         run.warn(track, _warnings(closing, closed) if closed is not track or not closing.can_match_velocities else ())
         left = {fault.frame for fault in detect.seam_pops(closed)}

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from quatinterp_core.algebra import planar
 from quatinterp_core.algebra.checks import Array
+from quatinterp_core.animation.change import Change
 from quatinterp_core.animation.names import Place
 from quatinterp_core.animation.selection import Names
 from quatinterp_core.animation.track import Track, UnsafeError
@@ -147,25 +149,26 @@ class _Conversion:
         edit.write_tracks(selection, selection.with_tracks(tracks_of(outcome.clips)))
         return outcome
 
-    def _reject(self, work: Work, miss: checking.Miss, cause: str) -> None:
+    def _reject(self, work: Work, miss: Change, cause: str) -> None:
         """Have the group fitted more closely if that may do, and otherwise left."""
         if self._gains[work] < _MOST_GAIN and miss.angle < _MOST_GAIN * self._options.tolerance:
             self._gains[work] *= _TIGHTER
         else:
-            work.refusal = f"it would play {miss}, since {cause}"
+            work.refusal = f"it would play {checking.miss_text(miss)}, since {cause}"
 
     def _holds(self, step: Step, meant: _Meant, moved: dict[Owner, Array], copies: dict[Action, Action]) -> bool:
-        limit, work = self._options.tolerance + checking.ROUNDING, step.work
+        limit, work = self._options.tolerance + playback.ROUNDING, step.work
         for old, new in (pair for pair in step.changed if pair[0].track.address in meant.alone):
             frames, poses = meant.alone[old.track.address]
             action = copies.get(old.action, old.action)
             played = checking.poses_alone(old, new, writing.path_of(old, new), action, frames)
-            if (miss := checking.alone(poses, played, frames)).angle > limit:
+            miss = Change.worst(planar.rotation_angle(poses, played), frames)
+            if miss.angle > limit:
                 self._reject(work, miss, f"new keys cannot follow the modifiers or easings in {old.action.name}")
                 return False
         for owner in work.group.owners if step.changed and not work.dormant else ():
             fading = meant.fading[owner]
-            miss, in_a_fade = (checking.Miss.of(moved[owner] * where, meant.frames) for where in (~fading, fading))
+            miss, in_a_fade = (Change.worst(moved[owner] * where, meant.frames) for where in (~fading, fading))
             if miss.angle > limit:
                 self._reject(work, miss, _why_it_strays(work.bindings))
                 return False

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from quatinterp_core.algebra.checks import Array
 from quatinterp_core.algebra.euler import ORDERS
 from quatinterp_core.animation import modes
+from quatinterp_core.animation.change import Change
 from quatinterp_core.animation.names import Place, printable
 from quatinterp_core.animation.track import Track
 from quatinterp_core.jobs.report import Fault, Report, Skipped
@@ -15,7 +16,7 @@ from quatinterp_core.jobs.running import Outcome
 
 from ..binding import Binding, Selection
 from ..playback import Movement, players
-from .checking import Miss
+from .checking import miss_text
 from .dependents import Dependents
 from .groups import Keyed, Owner
 from .tracks import ASSUMED_ORDER, Work, place_of
@@ -30,7 +31,7 @@ class Step:
     tracks: list[Track]  # for each of the work's bindings
     dependents: Dependents
     lost_modifiers: list[tuple[Place, str]] = field(default_factory=list)
-    fades: list[tuple[Owner, Miss]] = field(default_factory=list)  # that play outside the tolerance
+    fades: list[tuple[Owner, Change]] = field(default_factory=list)  # that play outside the tolerance
 
     @property
     def changed(self) -> list[tuple[Binding, Track]]:
@@ -55,7 +56,7 @@ def set_max_change(outcome: Outcome, selection: Selection, movements: Iterable[M
         if not players(old, selection):
             report.note_change(old.track.place, frame, angle)
     for movement in movements:
-        worst = Miss.of(movement.angles, frames)
+        worst = Change.worst(movement.angles, frames)
         report.note_change(movement.place, worst.frame, worst.angle)
 
 
@@ -73,7 +74,10 @@ def _warnings(step: Step) -> Iterator[str]:
     for place, name in step.lost_modifiers:
         yield f"{place}: its muted {name} modifier is gone, with the old curves"
     for owner, miss in step.fades:
-        yield f"{owner}: its strips fade by another way in {step.mode} mode, up to {miss}. Their own motion is kept"
+        yield (
+            f"{owner}: its strips fade by another way in {step.mode} mode, up to {miss_text(miss)}. "
+            "Their own motion is kept"
+        )
 
 
 def _add_unused(report: Report, step: Step) -> None:

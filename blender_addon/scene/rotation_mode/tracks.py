@@ -18,8 +18,6 @@ from .groups import Group, Keyed
 
 ASSUMED_ORDER = "XYZ"  # Blender's default, and all that is known of Euler keys whose owner is in no Euler mode
 
-_PROPERTIES = ("rotation_quaternion", "rotation_euler", "rotation_axis_angle")
-
 
 @dataclass(eq=False)
 class Work:
@@ -71,7 +69,7 @@ def _read_all(work: Work, mode: str, around: Surroundings) -> None:
     preferred = [modes.property_name(own) for own in (work.mode, ASSUMED_ORDER if mode == BEST_EULER else mode) if own]
     for keyed in work.group.keyed:
         for delta in ("", "delta_"):
-            names = dict.fromkeys(delta + name for name in (*preferred, *_PROPERTIES))
+            names = dict.fromkeys(delta + name for name in (*preferred, *modes.ROTATION_PROPERTIES))
             found = [keyed.sources[name] for name in names if name in keyed.sources]
             found = [own for own in found if not all(curve.is_empty for curve in own.curves.values())]
             work.stale += [(place_of(keyed, own), own) for own in found[1:]]

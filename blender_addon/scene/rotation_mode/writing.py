@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from bpy.types import Action, FCurve
 
 _ABOUT_TIME = ("CYCLES", "STEPPED")  # modifiers that do the same to a rotation in any mode
-_MODES = (modes.QUATERNION, "XYZ", modes.AXIS_ANGLE)
 
 
 def path_of(binding: Binding, new: Track) -> str:
@@ -68,7 +67,7 @@ def refuse_to_replace(binding: Binding, new: Track) -> None:
         raise UnsafeError(f"{binding.action.name} has locked curves for {new.place.channel} already")
 
 
-def _take_over_modifiers(curve: FCurve, model: FCurve, loop: str) -> None:
+def _take_over_modifiers(curve: FCurve, model: FCurve, without_offset: bool) -> None:
     for old in model.modifiers:
         if old.type not in _ABOUT_TIME:
             continue
@@ -76,7 +75,7 @@ def _take_over_modifiers(curve: FCurve, model: FCurve, loop: str) -> None:
         # Twice, since the ends of a restricted range hold each other in.
         for setting in 2 * [own.identifier for own in old.bl_rna.properties if not own.is_readonly]:
             setattr(new, setting, getattr(old, setting))
-        for side in ("mode_before", "mode_after") if old.type == "CYCLES" and loop == "repeat" else ():
+        for side in ("mode_before", "mode_after") if old.type == "CYCLES" and without_offset else ():
             if getattr(new, side) == "REPEAT_OFFSET":
                 setattr(new, side, "REPEAT")
 
@@ -101,7 +100,7 @@ def write_track(edit: Edit, binding: Binding, new: Track, action: Action, keep_o
         curve.select, curve.hide = model.select, model.hide
         curve.color_mode = "AUTO_RGB" if new.mode in ORDERS else "AUTO_YRGB"
         curve.extrapolation = "LINEAR" if channel.extrapolates else "CONSTANT"
-        _take_over_modifiers(curve, model, "repeat" if gave_up_its_offset else "")
+        _take_over_modifiers(curve, model, gave_up_its_offset)
         origin = np.where(np.isin(channel.times, old_times), old_times.searchsorted(channel.times), NEW)
         keys.write(curve, replace(channel, origin=origin, shaped=np.ones(len(channel), bool)), marks, exact=True)
 
@@ -134,7 +133,7 @@ def _static_values(owner: Owner, mode: str, delta: str) -> tuple[float, ...]:
 def set_mode(edit: Edit, owner: Owner, mode: str) -> None:
     """Blender would leave the angles as they are between two orders, and never converts a delta rotation."""
     holder = owner.holder
-    names = [delta + modes.property_name(own) for delta in ("", "delta_") for own in _MODES]
+    names = [delta + name for delta in ("", "delta_") for name in modes.ROTATION_PROPERTIES]
     values = {name: tuple(getattr(holder, name)) for name in names if hasattr(holder, name)}
     for name, old in values.items():
         edit.on_failure(setattr, holder, name, old)

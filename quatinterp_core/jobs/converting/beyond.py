@@ -18,7 +18,6 @@ _PER_LAP = 13
 
 
 def extrapolates(track: Track) -> bool:
-    """A Cycles modifier comes before extrapolation, but a repeating strip may reach past the keys."""
     return any(channel.end_slope(0) or channel.end_slope(-1) for channel in track.keyed)
 
 

@@ -169,7 +169,9 @@ def test_three_js_plays_a_closed_gltf(out, interpolation, count, blend):
     outputs = np.stack([slopes, quats, slopes], axis=1).reshape(-1, 4) if interpolation == "CUBICSPLINE" else quats
     frames = np.linspace(0, 1, 31)
     source = Builder().track(times, outputs, interpolation).track(frames, [quats[0]] * 31).write(out / "in.glb")
-    (before, _), (after, _) = (node.play(path, 3000).values() for path in (source, closed(source, blend=blend)[0]))
+    result, outcome = closed(source, blend=blend)
+    (before, _), (after, _) = (node.play(path, 3000).values() for path in (source, result))
+    assert np.degrees(outcome.max_change) == pytest.approx(degrees_apart(before, after).max(), abs=0.01)
     assert degrees_apart(before[0], before[-1]) > 5 and degrees_apart(after[0], after[-1]) < 0.01
     steps = steps_of(rotation(after)) * 100
     assert corners(steps)[0] <= max(corners(steps)[1], 0.05)
