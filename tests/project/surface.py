@@ -9,7 +9,6 @@ import subprocess
 import sys
 
 MODULES = ("quatinterp_core", "quatinterp_core.gltf", "quatinterp_blender", "quatinterp_blender.api")
-COMMANDS = ("check", "fix", "resample", "reduce")
 _PROTOCOLS = ("__call__", "__len__", "__getitem__", "__iter__")
 # argparse has no public way to list a parser's flags, so they are read as the command line starts to parse.
 _LIST_FLAGS = """

@@ -1,6 +1,6 @@
-"""Release 1 is a promise: what was written against it keeps working. The surface may grow, and may not change.
+"""A release is a promise: what was written against it keeps working. The surface may grow, and may not change.
 
-`release_1.json` is what `surface` read from that release. Never regenerate it. Only public names are used here.
+Each `release_N.json` is what `surface` read from that release. Never regenerate one. Only public names are used here.
 """
 
 import json
@@ -18,15 +18,20 @@ import quatinterp_core as qi
 
 from . import surface
 
-RELEASE = json.loads(Path(__file__).with_name("release_1.json").read_text("utf-8"))
 SEVERITIES = {
-    "error": ("sign_flip", "euler_wrap", "gimbal_jump", "axis_flip", "strip_clash", "invalid_key", "seam_pop"),
-    "warning": ("half_turn", "spin", "jump"),
+    "error": (
+        *("sign_flip", "euler_wrap", "gimbal_jump", "axis_flip", "strip_clash", "invalid_key", "seam_pop"),
+        *("repeated_time", "negative_time"),
+    ),
+    "warning": ("half_turn", "spin", "jump", "spike", "detour", "unused"),
 }
 PLACE_KEYS = {"action", "bone", "channel", "object"}
-FAULT_KEYS = PLACE_KEYS | {"kind", "frame", "severity", "angle_degrees"}
+FAULT_KEYS = PLACE_KEYS | {"kind", "frame", "severity", "angle_degrees", "note"}
 COUNT_KEYS = {"tracks", "tracks_changed", "keys_before", "keys_after"}
-FIGURE_KEYS = {"max_error_degrees", "max_error_at", "max_tip_movement"}
+FIGURE_KEYS = {
+    *("max_error_degrees", "max_error_at", "max_tip_movement", "max_tip_movement_at"),
+    *("max_change_degrees", "max_change_at", "bytes_before", "bytes_after", "cutoffs", "modes"),
+}
 REPORT_KEYS = COUNT_KEYS | FIGURE_KEYS | {"faults", "fixed", "skipped", "warnings"}
 # Two keys as (x, y, z, w).
 TURNS = {
@@ -35,6 +40,11 @@ TURNS = {
     "half_turn": (0, 0, 0, 1, 0, 0, 1, 0),
     "zero": (0, 0, 0, 1, 0, 0, 0, 0),
 }
+
+
+@pytest.fixture(params=["release_1", "release_2"])
+def release(request):
+    return json.loads(Path(__file__).with_name(f"{request.param}.json").read_text("utf-8"))
 
 
 def split(parameters):
@@ -66,10 +76,10 @@ def test_a_change_is_a_break(new):
     assert breaks("a b=1 *c=2", new)
 
 
-def test_names_and_signatures():
+def test_names_and_signatures(release):
     today = surface.names()
-    assert [name for name in RELEASE["names"] if name not in today] == []
-    broken = {name: breaks(old, today[name]) for name, old in RELEASE["names"].items() if old is not None}
+    assert [name for name in release["names"] if name not in today] == []
+    broken = {name: breaks(old, today[name]) for name, old in release["names"].items() if old is not None}
     assert {name: reasons for name, reasons in broken.items() if reasons} == {}
 
 
@@ -89,23 +99,23 @@ def assert_settings_kept(released, today):
                 assert new.get(fact) == old.get(fact), (owner, name, fact)
 
 
-def test_flags():
+def test_flags(release):
     today = surface.flags()
-    assert_settings_kept(RELEASE["flags"], today)
-    for command, released in RELEASE["flags"].items():
+    assert_settings_kept(release["flags"], today)
+    for command, released in release["flags"].items():
         required = [flag for flag, facts in today[command].items() if facts["required"]]
         assert all(released[flag]["required"] for flag in required)
 
 
-def test_operators():
+def test_operators(release):
     bpy = pytest.importorskip("bpy", exc_type=ImportError)
     quatinterp_blender.register()
     try:
         today = surface.operators(bpy)
     finally:
         quatinterp_blender.unregister()
-    assert set(RELEASE["operators"]) <= set(today)
-    assert_settings_kept(RELEASE["operators"], today)
+    assert set(release["operators"]) <= set(today)
+    assert_settings_kept(release["operators"], today)
 
 
 def test_fault_kinds():
@@ -150,6 +160,11 @@ def command(tmp_path):
         ("fix flip.gltf --in-place", 0),
         ("resample flip.gltf -o out.glb", 0),
         ("reduce flip.gltf -o out.glb --tolerance 1", 0),
+        ("reduce flip.gltf -o out.glb --distance 1mm --quantize", 0),
+        ("check flip.gltf --allow sign_flip", 0),
+        ("smooth flip.gltf -o out.glb", 0),
+        ("loop flip.gltf -o out.glb", 0),
+        ("convert flip.gltf -o out.glb --mode XYZ", 2),
     ],
 )
 def test_exit_statuses(command, line, status):
