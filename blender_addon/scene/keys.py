@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from quatinterp_core.algebra.checks import Array
-from quatinterp_core.animation.channel import BEZIER, NEW, Channel
+from quatinterp_core.animation.channel import BEZIER, ELASTIC, NEW, Channel
 
 if TYPE_CHECKING:
     from bpy.types import FCurve
@@ -78,7 +78,8 @@ def _easings(curve: FCurve, times: Array, values: Array, kinds: Array) -> dict[i
         for modifier in active:
             modifier.mute = True
         for i in eased:
-            count = _BOUNCE_PARTS * int(np.clip(np.ceil(1.5 * (times[i + 1] - times[i])), 8, 750)) + 1
+            count = _BOUNCE_PARTS * int(np.clip(np.ceil(1.5 * (times[i + 1] - times[i])), 8, 750))
+            count = count * (4 if kinds[i] == ELASTIC else 1) + 1  # it swings within a few frames
             played = np.array([curve.evaluate(t) for t in np.linspace(times[i], times[i + 1], count)])
             shapes[i] = (played - values[i]) / ((values[i + 1] - values[i]) or 1.0)
     finally:

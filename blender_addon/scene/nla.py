@@ -87,6 +87,11 @@ class _Mixer:
     def _replaces(self, layer: Layer) -> bool:
         return layer.blend_type == "REPLACE" and self._whole[key_of(layer)]
 
+    def _is_a_pose(self, layer: Layer, below: list[Layer], where: Array) -> bool:
+        """A quaternion that is only partly keyed is one too, where no lower layer fills in the rest."""
+        alone = not any((where & self._shows[lower]).any() for lower in below)
+        return self._replaces(layer) or (self._is_quaternion and layer.blend_type == "REPLACE" and alone)
+
     def _turns(self, layer: Layer) -> bool:
         """Whether it turns what lies below, as one rotation turns another."""
         return layer.blend_type == "COMBINE" and self._is_quaternion
@@ -104,9 +109,9 @@ class _Mixer:
     def _cross_fade(self, upper: Layer, below: list[Layer], fading: Array) -> None:
         """Pair the layer with the pose beneath it, wherever that is one layer's or the rest pose."""
         what, unpaired, plain = f"{_name(upper)} is blended in part", fading, fading
-        for lower in below:
+        for n, lower in enumerate(below):
             meets = fading & self._shows[lower]
-            if self._replaces(lower):
+            if self._is_a_pose(lower, below[n + 1 :], meets):
                 self.mix.fades += [CrossFade(lower, upper, samples) for samples in _slices(meets & unpaired)]
             else:
                 plain = plain & ~meets
@@ -143,10 +148,11 @@ def mix(stack: Stack, whole: dict[Key, bool], is_quaternion: bool) -> Mix:
 
 
 def plays_between_frames(layer: Layer) -> bool:
-    """Whether whole frames of the scene fall between those of the layer's action."""
-    strip = layer.strip
-    if strip is None:
-        return False
+    return layer.strip is not None and is_off_frames(layer.strip)
+
+
+def is_off_frames(strip: NlaStrip) -> bool:
+    """Whether whole frames of the scene fall between those of the strip's action."""
     ends = np.array([strip.frame_start, strip.action_frame_start, strip.action_frame_end])
     return bool(strip.use_animated_time or abs(strip.scale - 1) > 1e-6 or np.abs(ends - np.round(ends)).max() > 1e-4)
 

@@ -2,10 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+from dataclasses import replace
 from math import degrees, radians
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from quatinterp_core.algebra.checks import Array
+from quatinterp_core.animation import change
+from quatinterp_core.animation.clip import Clip
 from quatinterp_core.animation.selection import Names
+from quatinterp_core.animation.track import Track
 from quatinterp_core.jobs.report import Report
 from quatinterp_core.jobs.running import Context, Outcome, Progress, tracks_of
 from quatinterp_core.jobs.table import JOBS, Job, perform
@@ -15,25 +23,46 @@ from .edit import Edit
 from .stretch_constraints import actions_in_time, stretch_constraints
 from .stretch_drivers import stretch_drivers
 from .stretch_effects import left_in_scene, stretch_effects
+from .stretch_switches import step_switches
 from .watch import Watch
 
 if TYPE_CHECKING:
-    from bpy.types import Scene
+    from bpy.types import Object, Scene
 
 _NOTICEABLE = radians(0.1)
 
 
 def _stretch_blocks(edit: Edit, blocks: list[Any], stretch: timing.Stretch) -> list[str]:
     """Stretch the strips, drivers and modifiers of the data-blocks. Returns warnings."""
-    # A material's own node tree has no name that the user would know.
-    names = {block.node_tree: block.name for block in blocks if getattr(block, "node_tree", None)}
+    # A material's own node tree and a mesh's shape keys are saved with those, and the user knows them by those names.
+    holders = {block.node_tree: block for block in blocks if getattr(block, "node_tree", None)}
+    holders |= {block.shape_keys: block for block in blocks if getattr(block, "shape_keys", None)}
     warnings = []
     for block in blocks:
-        if not block.library:
-            warnings += timing.stretch_strips(edit, block, stretch)
-        warnings += stretch_drivers(edit, block, stretch)
-        warnings += stretch_effects(edit, block, stretch, names.get(block, block.name))
+        holder = holders.get(block, block)
+        warnings += timing.stretch_strips(edit, block, stretch, holder)
+        warnings += stretch_drivers(edit, block, stretch, holder)
+        warnings += stretch_effects(edit, block, stretch, holder.name)
     return warnings
+
+
+def _awaits_a_cut(old: Track, new: Track, frames: Array) -> Array:
+    """Which frames lie between a stepped key's exact new time and the whole frame that it has gone to."""
+    if old.loop in ("repeat", "offset") and len(old.times) > 1:
+        frames = old.times[0] + (frames - old.times[0]) % np.ptp(old.times)
+    moved = np.append(-np.inf, np.setdiff1d(old.times[1:][old.cuts], new.times))
+    return frames < np.ceil(moved[moved.searchsorted(frames, "right") - 1])
+
+
+def _without_waits(outcome: Outcome, selection: binding.Selection, watched: list[Object], frames: Array) -> Array:
+    """A cut that is on the first frame to show it is no change. Measure so, and return the frames to play."""
+    for old, new in outcome.changed:
+        if old.address in outcome.changes and old.cuts.any():
+            own = np.arange(4 * np.floor(old.times[0]), 4 * np.ceil(old.times[-1]) + 1) / 4
+            outcome.changes[old.address] = change.at(old, new, own[~_awaits_a_cut(old, new, own)])
+            if set(playback.players(selection.by_address[old.address], selection)) & set(watched):
+                frames = frames[~_awaits_a_cut(old, new, frames)]
+    return frames
 
 
 def _warn_of_change(report: Report) -> None:
@@ -42,6 +71,15 @@ def _warn_of_change(report: Report) -> None:
             f"the motion differs by up to {degrees(report.max_change):.3g}° from before ({report.max_change_at}): "
             "keys, corners and cuts move to the new frames, and baked keys are repaired and resampled"
         )
+
+
+def _clips(selection: binding.Selection, scene: Scene, job: Job, loop: bool, at_switches: set[Hashable]) -> list[Clip]:
+    """A rotation that jumps at a switch keeps its keys between frames, or motion blur would show it out of step."""
+    in_step = {own.address: replace(own, only_stretches=True) for own in selection.tracks if own.address in at_switches}
+    selection.bindings[:] = [
+        replace(own, track=track) for own, track in zip(selection.bindings, selection.with_tracks(in_step), strict=True)
+    ]
+    return [clip.as_loop() if loop else clip for clip in source.read(selection, scene, job.whole)]
 
 
 def retime(
@@ -63,20 +101,22 @@ def retime(
     stretch = timing.Stretch(fps / source.rate_of(scene), scene.frame_start)
     blocks, warnings = timing.timed_by(scene)
     own_actions = actions_in_time(blocks)
-    selection = binding.select(own_actions if target is None else [a for a in target if a in own_actions], bones)
-    clips = [clip.as_loop() if loop else clip for clip in source.read(selection, scene, job.whole)]
-    outcome = perform(job, clips, options, Context(progress))
-    report = outcome.report
-    if stretch.ratio == 1 and only_retimes:
-        report.warnings.append(f"the scene is already at {fps:g} fps")
-        return outcome
-
-    watched = playback.worth_playing(selection.bindings, selection) + playback.may_fall_out_of_step(selection)
-    watched = [obj for obj in dict.fromkeys(watched) if obj in blocks]
-    frames = playback.frames_of(watched, scene, stretch)
-    watch = Watch(selection, outcome, watched, frames, lambda t: (t - stretch(0)) / stretch.ratio)
     with Edit() as edit:
-        report.warnings += warnings + timing.stretch_scene(edit, scene, blocks, stretch, fps)
+        at_switches, stepped = step_switches(edit, blocks, own_actions if stretch.ratio != 1 else [])
+        selection = binding.select(own_actions if target is None else [a for a in target if a in own_actions], bones)
+        clips = _clips(selection, scene, job, loop, at_switches)
+        outcome = perform(job, clips, options, Context(progress))
+        report = outcome.report
+        if stretch.ratio == 1 and only_retimes:
+            report.warnings.append(f"the scene is already at {fps:g} fps")
+            return outcome
+
+        watched = playback.worth_playing(selection.bindings, selection) + playback.may_fall_out_of_step(selection)
+        watched = [obj for obj in dict.fromkeys(watched) if obj in blocks]
+        frames = playback.frames_of(watched, scene, stretch)
+        frames = _without_waits(outcome, selection, watched, frames)
+        watch = Watch(selection, outcome, watched, frames, lambda t: (t - stretch(0)) / stretch.ratio)
+        report.warnings += warnings + stepped + timing.stretch_scene(edit, scene, blocks, stretch, fps)
         if stretch.ratio != 1:
             report.warnings += left_in_scene(scene)
             report.warnings += stretch_constraints(edit, own_actions, stretch)

@@ -70,8 +70,8 @@ def _blends(selection: Selection) -> tuple[list[Blend], frozenset[Hashable]]:
     valid = {b.track.address: b for b in mixed if not len(b.track.invalid_keys())}
     blends, held = [], set[Hashable]()
     for obj, path in dict.fromkeys((use.owner, b.path) for b in valid.values() for use in b.uses):
-        stack = selection.around.stack(obj)
-        for fade in selection.around.mix(obj, path).fades if stack else ():
+        stack = selection.around.in_seconds.stack(obj)
+        for fade in selection.around.in_seconds.mix(obj, path).fades if stack else ():
             assert stack
             layers = [layer for layer in (fade.lower, fade.upper) if layer]
             addresses = [(*nla.key_of(layer), path) for layer in layers]
@@ -80,7 +80,7 @@ def _blends(selection: Selection) -> tuple[list[Blend], frozenset[Hashable]]:
                 continue
             lower, upper = addresses[0] if fade.lower else None, addresses[-1]
             lower_frames, upper_frames = (layers[n].action_frames[fade.samples] for n in (0, -1))
-            middle = float(stack.frames[fade.samples].mean())
+            middle = round(2 * float(stack.frames[fade.samples].mean())) / 2
             blends.append(Blend(lower, upper, lower_frames, upper_frames, middle, obj.name, obj in selection.objects))
     return blends, frozenset(held)
 

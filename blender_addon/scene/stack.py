@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 _SPACING = 0.25  # frames between samples
 _MOST_SAMPLES = 40_000
+_PER_SECOND = 192  # samples of a stack that is to be the same at every rate
+_OFF_EDGES = 0.4871  # of their spacing
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,15 +133,31 @@ def frame_ranges(data: AnimData) -> list[tuple[float, float]]:
     return ranges
 
 
-def of(data: AnimData | None) -> Stack | None:
-    """None where no strip plays. Blender then plays the active action alone, whatever its blend type and influence."""
+def _samples(first: float, last: float) -> Array:
+    first, last = np.floor(first) - 1, np.ceil(last) + 1
+    spacing = max(_SPACING, (last - first) / _MOST_SAMPLES)
+    return np.arange(first + spacing / 2, last, spacing)
+
+
+def _samples_in_seconds(first: float, last: float, anchor: float, fps: float) -> Array:
+    """They are counted from `anchor`, and reach an eighth of a second beyond the ends."""
+    spacing = fps / _PER_SECOND
+    spacing *= max(np.ceil((last - first) / spacing / _MOST_SAMPLES), 1)
+    low, high = (np.round((frame - anchor) / spacing) for frame in (first - fps / 8, last + fps / 8))
+    return anchor + spacing * (np.arange(low, high) + _OFF_EDGES)
+
+
+def of(data: AnimData | None, fps: float | None = None) -> Stack | None:
+    """None where no strip plays. Blender then plays the active action alone, whatever its blend type and influence.
+
+    Given the scene's rate, it is sampled at seconds that a change of rate leaves as they are, and not at frames.
+    """
     tracks = _playing_tracks(data) if data else []
     if not data or not tracks:
         return None
     ranges = np.array(frame_ranges(data))
-    first, last = np.floor(ranges.min()) - 1, np.ceil(ranges.max()) + 1
-    spacing = max(_SPACING, (last - first) / _MOST_SAMPLES)
-    frames = np.arange(first + spacing / 2, last, spacing)
+    first, last, anchor = ranges.min(), ranges.max(), tracks[0].strips[0].frame_start
+    frames = _samples_in_seconds(first, last, anchor, fps) if fps else _samples(first, last)
     levels = [_track_layers(list(track.strips), frames) for track in tracks] + [_active_layer(data, frames)]
     layers = [
         replace(layer, level=level, influence=np.where(layer.influence > 1e-6, layer.influence, 0))

@@ -7,7 +7,7 @@ from math import ceil
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from bpy.types import bpy_struct
+    from bpy.types import ID, bpy_struct
 
     from .edit import Edit
 
@@ -33,6 +33,11 @@ class Stretch:
 
 
 UNCHANGED = Stretch(1, 0)
+
+
+def is_read_only(block: ID) -> bool:
+    """Whether it is linked, or an override that has not been made editable. Blender may drop any edit of those."""
+    return bool(block.library or (block.override_library and block.override_library.is_system_override))
 
 
 def set_range(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import actions
 from .edit import Edit
-from .stretch import Stretch
+from .stretch import Stretch, is_read_only
 from .stretch_curves import held_curves, keeps_its_frames
 
 if TYPE_CHECKING:
@@ -50,8 +50,8 @@ def stretch_constraints(edit: Edit, stretched: list[Action], stretch: Stretch) -
             continue
         where = f"{use.owner.name}, constraint {constraint.name}"
         first, last = stretch.edge(constraint.frame_start), stretch.edge(constraint.frame_end)
-        if use.owner.library:
-            warnings.append(f"{where}: it is linked, so it reads the old frames of {action.name}")
+        if is_read_only(use.owner):
+            warnings.append(f"{where}: it comes from a library, so it reads the old frames of {action.name}")
         elif first % 1 == last % 1 == 0 and not held_curves(action):
             edit.set(constraint, "frame_start", int(first))
             edit.set(constraint, "frame_end", int(last))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.polynomial import Polynomial
 
 from quatinterp_core.animation.names import Place
@@ -12,10 +13,12 @@ from quatinterp_core.jobs.report import Skipped
 
 from . import actions, keys
 from .edit import Edit
-from .stretch import Stretch, set_range
+from .stretch import ON_FRAME, Stretch, set_range
 
 if TYPE_CHECKING:
     from bpy.types import Action, FCurve
+
+_STEPS_CHECKED = 2000  # of a Stepped modifier, on either side of its offset
 
 
 def _stretch_generator(edit: Edit, modifier: Any, stretch: Stretch) -> None:
@@ -32,6 +35,22 @@ def _stretch_generator(edit: Edit, modifier: Any, stretch: Stretch) -> None:
     modifier.coefficients = coefficients
 
 
+def _tidied(frames: float) -> float:
+    """Without the rounding errors that an earlier change of rate has left."""
+    return round(frames, 2) if abs(frames - round(frames, 2)) < 2e-6 * max(abs(frames), 1) else frames
+
+
+def _step_at_boundaries(step: float, offset: float) -> float:
+    """A Stepped modifier's step, a rounding error less where float32 would show a new pose a frame late."""
+    counts = np.arange(-_STEPS_CHECKED, _STEPS_CHECKED)
+    boundaries = offset + step * counts
+    whole = np.abs(boundaries - boundaries.round()) < ON_FRAME
+    elapsed = boundaries[whole].round().astype(np.float32) - np.float32(offset)
+    options = np.float32(step) - np.spacing(np.float32(step)) * np.arange(8, dtype=np.float32)
+    late = np.trunc(elapsed / options[:, None]) != counts[whole]
+    return float(options[late.sum(axis=1).argmin()])
+
+
 def _stretch_modifier(edit: Edit, modifier: Any, stretch: Stretch) -> None:
     ratio, kind = stretch.ratio, modifier.type
     if modifier.use_restricted_range or (kind == "STEPPED" and (modifier.use_frame_start or modifier.use_frame_end)):
@@ -45,8 +64,9 @@ def _stretch_modifier(edit: Edit, modifier: Any, stretch: Stretch) -> None:
         edit.set(modifier, "scale", modifier.scale * ratio)
         edit.set(modifier, "offset", stretch(modifier.offset))
     elif kind == "STEPPED":
-        edit.set(modifier, "frame_step", modifier.frame_step * ratio)
-        edit.set(modifier, "frame_offset", stretch(modifier.frame_offset))
+        step, offset = _tidied(modifier.frame_step * ratio), _tidied(stretch(modifier.frame_offset))
+        edit.set(modifier, "frame_step", _step_at_boundaries(step, offset))
+        edit.set(modifier, "frame_offset", offset)
     elif kind == "FNGENERATOR":
         edit.set(modifier, "phase_offset", modifier.phase_offset - modifier.phase_multiplier * stretch(0) / ratio)
         edit.set(modifier, "phase_multiplier", modifier.phase_multiplier / ratio)

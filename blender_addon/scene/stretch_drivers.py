@@ -44,7 +44,7 @@ def _as_expression(driver: Driver) -> str:
     return forms[driver.type]
 
 
-def _stretch_driver(edit: Edit, owner: ID, driver: Driver, stretch: Stretch) -> str:
+def _stretch_driver(edit: Edit, holder: ID, driver: Driver, stretch: Stretch) -> str:
     """Returns what the user has to know, or an empty string."""
     expression = _as_expression(driver)
     try:
@@ -64,7 +64,7 @@ def _stretch_driver(edit: Edit, owner: ID, driver: Driver, stretch: Stretch) -> 
     for node in sorted(frames, key=lambda node: -node.col_offset):
         span = slice(node.col_offset, node.end_col_offset)
         text = text[: span.start] + _old_frame(text[span].decode(), stretch).encode() + text[span.stop :]
-    if owner.library or owner.override_library:
+    if holder.library or holder.override_library:  # not even an editable override saves its drivers
         return "comes from a library, so it keeps its old timing"
     if len(text) > _LONGEST_EXPRESSION:
         return "is too long to rewrite, so it keeps its old timing"
@@ -73,10 +73,13 @@ def _stretch_driver(edit: Edit, owner: ID, driver: Driver, stretch: Stretch) -> 
     return ""
 
 
-def stretch_drivers(edit: Edit, owner: ID, stretch: Stretch) -> list[str]:
-    """Have a data-block's drivers give the same values at the same seconds. Returns warnings."""
+def stretch_drivers(edit: Edit, owner: ID, stretch: Stretch, holder: ID) -> list[str]:
+    """Have a data-block's drivers give the same values at the same seconds. Returns warnings.
+
+    The `holder` is the data-block that it is saved with: itself, or such as a node tree's material.
+    """
     data, warnings = getattr(owner, "animation_data", None), []
     for curve in data.drivers if data else ():
-        if note := _stretch_driver(edit, owner, curve.driver, stretch):
-            warnings.append(f"{owner.name}: the driver of {curve.data_path} {note}")
+        if note := _stretch_driver(edit, holder, curve.driver, stretch):
+            warnings.append(f"{holder.name}: the driver of {curve.data_path} {note}")
     return list(dict.fromkeys(warnings))

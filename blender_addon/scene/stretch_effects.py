@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import actions
 from .edit import Edit
-from .stretch import Stretch
+from .stretch import Stretch, is_read_only
 
 if TYPE_CHECKING:
     from bpy.types import ID, Object, Scene
@@ -52,7 +52,8 @@ def _stretch_object(edit: Edit, obj: Object, stretch: Stretch, animated: set[str
     modifier: Any
     for modifier in obj.modifiers:
         settings = _stretched_settings(modifier, stretch)
-        stretchable = not obj.library and not any(modifier.path_from_id(name) in animated for name in settings)
+        is_animated = any(modifier.path_from_id(name) in animated for name in settings)
+        stretchable = not is_read_only(obj) and not is_animated
         for name, value in settings.items() if stretchable else ():
             edit.set(modifier, name, value)
         clamped = any(
@@ -98,8 +99,6 @@ def stretch_effects(edit: Edit, block: Any, stretch: Stretch, name: str) -> list
     animated = _animated_paths(block)
     left = list(_stretch_object(edit, block, stretch, animated)) if block.id_type == "OBJECT" else []
     left += _media(block)
-    if block.library and actions.strips_of(block):
-        left.append("linked NLA")
     warnings = [f"{name}: its {part} keeps its old timing" for part in left]
     frame_valued = sorted(path for path in animated if path.rpartition(".")[2] in _FRAME_VALUED)
     return warnings + [f"{name}: the animated values of {path} are still old frames" for path in frame_valued]

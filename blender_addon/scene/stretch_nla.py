@@ -13,7 +13,7 @@ import numpy as np
 
 from . import actions
 from .edit import Edit
-from .stretch import ON_FRAME, UNCHANGED, Stretch
+from .stretch import ON_FRAME, UNCHANGED, Stretch, is_read_only
 from .stretch_curves import held_curves, keeps_its_frames, stretch_easings, stretch_keys, stretch_modifiers
 
 if TYPE_CHECKING:
@@ -106,21 +106,32 @@ def _keep_holding(edit: Edit, strip: NlaStrip) -> None:
         edit.set(strip.strips[-1], "extrapolation", "HOLD_FORWARD")
 
 
-def stretch_strips(edit: Edit, owner: Any, stretch: Stretch) -> list[str]:
-    """Stretch every strip of a data-block. Returns warnings."""
-    strips = actions.strips_of(owner)
+def _linked_controls(strip: NlaStrip, stretch: Stretch, where: str) -> list[str]:
+    """An override saves where a library's strip lies, but neither its keys nor its modifiers."""
+    keyed = any(len(curve.keyframe_points) > 1 or len(curve.modifiers) for curve in strip.fcurves)
+    modified = len(strip.modifiers) and _action_stretch(strip, stretch) is stretch
+    warning = f"{where}: its own keys and modifiers come from a library, so they keep their old timing"
+    return [warning] if keyed or modified else []
+
+
+def stretch_strips(edit: Edit, owner: Any, stretch: Stretch, holder: ID | None = None) -> list[str]:
+    """Stretch every strip of a data-block, which may be saved with another: its `holder`. Returns warnings."""
+    strips, holder = actions.strips_of(owner), holder or owner
     if not strips or stretch.ratio == 1:
         return []
+    if is_read_only(holder):
+        return [f"{holder.name}: its linked NLA keeps its old timing: retime its library, or make an editable override"]
     tracks = owner.animation_data.nla_tracks
-    rows = [holder.strips for holder in (*tracks, *strips) if len(holder.strips)]
+    rows = [row.strips for row in (*tracks, *strips) if len(row.strips)]
     edit.on_failure(_lay_out, owner, rows, [[_layout(strip) for strip in row] for row in rows])
     _lay_out(owner, rows, [[_stretched_layout(strip, stretch) for strip in row] for row in rows])
-    warnings = [
-        f"{owner.name}, NLA track {track.name}: it comes from a library, and gets its old frames back on reloading"
-        for track in tracks
-        if owner.override_library and track.is_override_data
-    ]
-    for strip in strips:
-        _keep_holding(edit, strip)
-        warnings += _stretch_controls(edit, strip, stretch, f"{owner.name}, strip {strip.name}")
+    warnings = []
+    for track in tracks:
+        for strip in actions.strips_in(track.strips):
+            where = f"{holder.name}, strip {strip.name}"
+            _keep_holding(edit, strip)
+            if holder.override_library and track.is_override_data:
+                warnings += _linked_controls(strip, stretch, where)
+            else:
+                warnings += _stretch_controls(edit, strip, stretch, where)
     return warnings

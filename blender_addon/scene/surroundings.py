@@ -69,17 +69,26 @@ def modifier_readings(modifiers: Iterable[FModifier]) -> list[Reading]:
 
 
 class Surroundings:
-    """Answers about the file as it is now, each worked out once."""
+    """Answers about the file as it is now, each worked out once. `fps` is as for `stack.of`."""
 
-    def __init__(self) -> None:
+    def __init__(self, fps: float | None = None) -> None:
+        self._fps = fps
         self._stacks: dict[Object, Stack | None] = {}
         self._keyed: dict[Key, dict[str, set[int]]] = {}
         self._driven: dict[Object, set[str]] = {}
         self._mixes: dict[object, nla.Mix] = {}
 
+    @cached_property
+    def in_seconds(self) -> Surroundings:
+        """For judging cross-fades: one that only just goes the short way must do so at every rate."""
+        import bpy
+
+        assert bpy.context.scene
+        return Surroundings(bpy.context.scene.render.fps / bpy.context.scene.render.fps_base)
+
     def stack(self, obj: Object) -> Stack | None:
         if obj not in self._stacks:
-            self._stacks[obj] = stack.of(obj.animation_data)
+            self._stacks[obj] = stack.of(obj.animation_data, self._fps)
         return self._stacks[obj]
 
     def layers(self, obj: Object, key: Key) -> list[Layer]:

@@ -49,10 +49,13 @@ def timed_by(scene: Scene) -> tuple[list[Any], list[str]]:
     uses: dict[ID, list[ID]] = {}
     for used, by in users.items():
         for user in by if not isinstance(used, bpy.types.Scene) else ():
-            uses.setdefault(user, []).append(used)
+            if not (user.override_library and user.override_library.reference == used):
+                uses.setdefault(user, []).append(used)
     ours, theirs = _reachable(uses, [scene]), _reachable(uses, [other for other in bpy.data.scenes if other != scene])
     shared = sorted(action.name for action in bpy.data.actions if action in ours and action in theirs)
     warnings = [f"another scene, whose rate has not changed, also plays {', '.join(shared)}"] if shared else []
+    # What an override stands in for does not play.
+    theirs |= {block.override_library.reference for block in users if block.override_library}  # type: ignore[misc]
     blocks: list[Any] = [block for block in users if block in ours or block not in theirs]
     trees = [block.node_tree for block in blocks if getattr(block, "node_tree", None)]
     return list(dict.fromkeys(blocks + trees)), warnings

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from ..animation.clip import Clip
 from ..animation.rates import exact_rate
 from ..animation.steps import BAKED_WITHIN
-from ..animation.track import Track
+from ..animation.track import Track, UnsafeError
 from ..curves.methods import choose
 from . import resample
-from .faults import repair
+from .faults import blending, repair
 from .options import BaseOptions
 from .resampling import placing, rate
 from .resampling.settings import Resampling
@@ -37,12 +40,32 @@ def _only_stretches(track: Track) -> bool:
     return bool(track.only_stretches or uneven_loop or extrapolates or repair.find(track)[1])
 
 
+def _with_cuts_respelled(track: Track, given: Track, ratio: float, origin: float) -> Track:
+    """A lower rate can make a cut so brief that it looks like a wrap. Mend it, if what reads the track cannot tell."""
+    mended, faults, _ = repair.find(track)
+    only_cuts = np.isin([fault.frame for fault in faults], track.times[1:][track.cuts]).all()
+    if not faults or not only_cuts or repair.find(given)[1]:
+        return track
+    readings = tuple(
+        replace(own, first=origin + (own.first - origin) * ratio, last=origin + (own.last - origin) * ratio)
+        for own in track.readings
+    )
+    with suppress(UnsafeError):
+        return blending.anchored(replace(track, readings=readings), mended, faults, align=False)[0]
+    return track
+
+
 def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     if not clips or clips[0].fps == options.fps:
         return clips
     ratio = options.fps / clips[0].fps
     refuse_too_many(rotations_of(clips), 1 / ratio, None)
     clips = rate.converted(run.repair(clips, baked_only=True), options.fps, run)
+    if ratio < 1:
+        read = [track for track in rotations_of(clips) if track.readings and not len(track.invalid_keys())]
+        origin = clips[0].origin
+        respelled = {t.address: _with_cuts_respelled(t, run.repaired[t.address], ratio, origin) for t in read}
+        clips = [clip.with_tracks(respelled) for clip in clips]
 
     movable = [replace(clip, tracks=tuple(t for t in clip.rotations if not _only_stretches(t))) for clip in clips]
     settings = Resampling(

@@ -106,3 +106,42 @@ def test_locked_curves_are_named(scene):
     before = everything()
     assert "locked, so it keeps its old frames" in api.change_fps(scene, 60).skipped[0].reason
     assert everything() == before
+
+
+@pytest.mark.parametrize("rates", [[30], [29.97, 24], [25, 60, 24]])
+def test_a_stepped_modifier_steps_on_the_same_frames(scene, rates):
+    obj = key(empty(), [1, 101], [(0, 0, 0), (100, 0, 0)], name="location")
+    curves(obj)[0].modifiers.new("STEPPED")
+    before = watch(1 + np.arange(99) * 24 / rates[-1], lambda: obj.location.x)
+    for fps in rates:
+        api.change_fps(scene, fps)
+    np.testing.assert_allclose(watch(range(1, 100), lambda: obj.location.x), before, atol=1e-3)
+
+
+def test_a_cut_under_another_layer_becomes_no_wrap(scene):
+    obj = keyed([1, 3, 9], [0, 350, 380], "CONSTANT", "XYZ")
+    push_down(obj)
+    key(obj, [1, 9], [(0, 0, 0), (0.5, 0, 0)]).animation_data.action_blend_type = "ADD"
+    before = play(obj, [1, 3, 5, 7, 9])
+    assert not api.check(scene).errors
+    api.change_fps(scene, 12)
+    assert not api.check(scene).errors
+    assert degrees_apart(play(obj, range(1, 6)), before).max() < 0.01
+
+
+def test_an_elastic_easing_keeps_its_poses(scene):
+    obj = keyed([1, 3, 11], [0, 10, 170], ["LINEAR", "ELASTIC", "LINEAR"], "XYZ")
+    before = play(obj, 1 + np.arange(13) * 0.8)
+    api.change_fps(scene, 30)
+    assert degrees_apart(play(obj, range(1, 14)), before).max() < 0.005
+
+
+@pytest.mark.parametrize("fps", [12, 25, 60])
+def test_a_fade_that_only_just_clashes_does_so_at_every_rate(scene, fps):
+    """Each spin passes half a turn at about the middle of its fade."""
+    for start in np.linspace(130, 150, 21):
+        push_down(keyed([1, 4], [start, start + 80], mode="XYZ"), 3).blend_in = 3
+    clashing = {fault.object for fault in api.check(scene).errors}
+    api.change_fps(scene, fps)
+    assert 5 < len(clashing) < 16
+    assert {fault.object for fault in api.check(scene).errors} == clashing

@@ -209,3 +209,16 @@ def test_an_imported_stride(data, tmp_path, rotate_mode):
         assert at_the_seam <= elsewhere + 1e-4
     once = everything()
     assert api.close_loop(bpy.context.object).tracks_changed == 0 and everything() == once
+
+
+def test_keying_a_quaternions_last_component_brings_no_new_clash(scene):
+    """The fade from the partly keyed strip went the long way round before, too."""
+    poses = [(0.9, 0.4, 0, 0), (0.7, 0.4, 0, 0.6), (0.9, 0.1, 0, 0.1)]
+    obj = key(empty(), [1, 5, 9], poses, "BEZIER", indices=(0, 1, 3))
+    push_down(obj)
+    push_down(key(obj, [1, 9], [(-1, 0, 0, 0)] * 2), 4).blend_in = 2
+    assert [fault.kind for fault in api.check(scene).errors] == ["strip_clash"]
+    api.close_loop(scene)
+    assert [fault.kind for fault in api.check(scene).errors] == ["strip_clash"]
+    api.align_actions(scene)
+    assert not api.check(scene).errors

@@ -123,7 +123,10 @@ def outside_the_range_stays(trial):
     def is_outside(track, frames):
         own = trial.in_first_cycle(track, frames)  # a loop repeats whatever was changed in the range
         # A faulty step that reaches into the range cannot be repaired by halves.
-        return ((own < first) | (own > last)) & ~trial.in_repair(track, frames, beside=0)
+        outside = ((own < first) | (own > last)) & ~trial.in_repair(track, frames, beside=0)
+        for held in recording.frames_stepped_to(track, own):  # a Stepped modifier shows an earlier frame
+            outside &= (held <= first) | (held >= last)
+        return outside
 
     for subject, old in trial.before.items():
         if layers := trial.changed_layers(old):
@@ -227,7 +230,8 @@ def _largest_change(trial, in_range_only):
     changes = [(0.0, "nowhere")]
     for subject, new in trial.after.items():
         if new.kind != "constraint":  # its action counts as an unplayed track
-            angles = new.turned_from(trial.before[subject]) * (new.in_range if in_range_only else True)
+            counts = new.in_range & ~trial.awaits_a_cut(new.frames) if in_range_only else True
+            angles = new.turned_from(trial.before[subject]) * counts
             changes.append((angles.max(), f"{_label(subject)}, f{new.frames[angles.argmax()]:g}"))
     return max(changes)
 

@@ -132,6 +132,7 @@ def _describe_owner(take, obj, bone, known):
         take.undefined = take.undefined | _on_a_loose_seam(other, take.frames)
         take.names |= {other.name, *(strip.action.name for strip in _strips(other) if strip.action)}
         take.names |= {_active(other).name} if _active(other) else set()
+    take.undefined = take.undefined | _on_a_loose_step(take)
     take.in_range = np.any([(take.frames >= first) & (take.frames <= last) for first, last in _ranges(obj)], axis=0)
 
 
@@ -150,6 +151,22 @@ def _on_a_loose_seam(obj, frames):
         seams = strip.frame_start + lap * np.arange(1, strip.repeat)
         found |= np.abs(frames[:, None] - seams).min(axis=1) < 1e-4
     return found & (frames % 1 != 0)
+
+
+def frames_stepped_to(track, frames):
+    """For each of the track's Stepped modifiers, the frames that it shows at these."""
+    modifiers = [own for curve in tracks.all_curves().get(track, {}).values() for own in curve.modifiers]
+    steps = [(own.frame_offset, own.frame_step) for own in modifiers if own.type == "STEPPED"]
+    return [offset + step * np.trunc((frames - offset) / step) for offset, step in steps]
+
+
+def _on_a_loose_step(take):
+    """Likewise on the instant at which a Stepped modifier goes on to its next pose."""
+    found = np.zeros(len(take.frames), bool)
+    for track, own in take.layers:
+        for earlier, later in zip(*(frames_stepped_to(track, own + side) for side in (-2e-5, 2e-5)), strict=True):
+            found |= (earlier != later) & (np.abs(own - own.round()) > 1e-4)
+    return found & (take.frames % 1 != 0)
 
 
 def record(frames, known):

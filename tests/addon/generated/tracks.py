@@ -80,6 +80,15 @@ def keyed_frames(states):
     return np.unique(np.concatenate([np.frombuffer(state["co"], "f4")[::2] for state in states.values()])).astype(float)
 
 
+def cut_frames(states):
+    """Where any component's keys end a step."""
+    ends = [
+        np.frombuffer(own["co"], "f4")[2::2][np.frombuffer(own["interpolation"], "u1")[:-1] == 0]
+        for own in states.values()
+    ]
+    return np.unique(np.concatenate(ends)).astype(float)
+
+
 def _holder(action):
     return action.layers[0].strips[0].channelbags[0].fcurves if HAS_SLOTS else action.fcurves
 

@@ -126,6 +126,15 @@ class Trial:
         """The index of the next key: 0 before the first, and their number after the last."""
         return np.searchsorted(self.keys(track), self.in_first_cycle(track, frames))
 
+    def awaits_a_cut(self, frames):
+        """After a stepped key's exact time at a new rate, and before the first frame that shows it."""
+        found = np.zeros(len(frames), bool)
+        for track in self.changed & self.built.modes.keys() if self.ratio != 1 else ():
+            own = self._stretched(self.in_first_cycle(track, self._unstretched(frames)))[:, None]
+            cuts = self._stretched(tracks.cut_frames(self.old_keys[track]))
+            found |= ((own > cuts - _SAME_FRAME) & (own < np.ceil(cuts))).any(axis=1)
+        return found & ~is_whole(frames)
+
     def in_repair(self, track, frames, beside=1):
         """Between the keys of a step that the report lists as fixed, or of one so many steps beside it."""
         keys, steps = self.keys(track), self.step_of(track, frames)
