@@ -61,6 +61,8 @@ def _modes_played(track: Track) -> tuple[str, ...]:
 def _between_quaternions(frames: Array, before: Array, after: Array) -> Change:
     """The smallest cosine finds the frame quickly, and only there is the angle worked out accurately."""
     squared_cosines = planar.dot(before, after) ** 2 / (planar.dot(before, before) * planar.dot(after, after) + 1e-300)
+    if not squared_cosines.all():  # halfway from q to -q there is no length, which must not hide a real change
+        squared_cosines[(before == after).all(axis=0)] = 1
     worst = squared_cosines.argmin()
     angle = modes.distance(modes.QUATERNION, before[:, worst], after[:, worst])
     return Change(float(angle), float(frames[worst]))

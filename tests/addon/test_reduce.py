@@ -68,3 +68,14 @@ def test_a_frame_range_leaves_the_rest():
     api.reduce(obj, 0.01, frame_range=(20, 45))
     assert degrees_apart(play(obj, outside), before).max() < 1e-3
     assert len(frames_of(obj)) <= 21 + 15 + 2
+
+
+def test_a_flip_through_zero_outside_the_range_hides_no_change(scene):
+    """Halfway from frame 1 to frame 5, the quaternion has no length."""
+    start, end = np.array([(0.5, 0.5, 0.5, 0.5), (0.8, 0.2, 0.4, 0.4)])
+    obj = keyed([1, 5, 13], [start, -start, end])
+    frames = np.arange(5, 13, 0.25)
+    before = play(obj, frames)
+    report = api.reduce(obj, tolerance=0.01, frame_range=(6, 9))
+    assert np.degrees(report.max_change) == pytest.approx(degrees_apart(play(obj, frames), before).max(), abs=0.01)
+    assert report.max_change > 3
