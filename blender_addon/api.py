@@ -199,6 +199,8 @@ def convert(
     target: Any,
     mode: str,
     *,
+    keyed_only: bool = False,
+    spare_actions: bool = False,
     tolerance: float = _convert.TOLERANCE,
     bones: Names = None,
     copy: bool = False,
@@ -209,8 +211,12 @@ def convert(
     `mode` is one of Blender's, or "BEST_EULER" for the order that keeps each furthest from gimbal lock. Every action
     that an owner plays is converted, or it stays as it was and is skipped. Keyed frames, key types, cuts, spins and
     loops are kept. Keys for a mode that their owner is not in play again. `report.modes` has the modes that were set.
+
+    Drivers and constraints that read an owner play the same within `tolerance` too, or it is skipped. With
+    `keyed_only`, objects and bones that have no rotation keys keep their mode. With `spare_actions`, their clips and
+    pose assets that nothing plays are converted too.
     """
-    options = _convert.Options(mode=mode, tolerance=tolerance)
+    options = _convert.Options(mode=mode, tolerance=tolerance, keyed_only=keyed_only, spare_actions=spare_actions)
     return applying.apply(JOBS["convert"], options, target, bones, copy, progress).report
 
 

@@ -15,7 +15,7 @@ from quatinterp_core.animation.names import frame_text
 from quatinterp_core.jobs import aim
 from quatinterp_core.jobs.report import Report
 
-from . import actions, binding, playback, rig
+from . import actions, binding, playback, rig, saving
 from .edit import Edit
 
 if TYPE_CHECKING:
@@ -96,6 +96,9 @@ def _keyed_track(edit: Edit, obj: Object, frame: float) -> binding.Binding:
 
     found = find()
     if found is None:
+        saving.refuse_unless_saved(obj, name)
+        if obj.animation_data and (action := obj.animation_data.action) and (why := actions.why_read_only(action, ())):
+            raise ValueError(f"the rotation of {obj.name} cannot be keyed: {why}")
         data = obj.animation_data or obj.animation_data_create()
         assert data
         had_action = data.action is not None

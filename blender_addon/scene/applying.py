@@ -20,7 +20,7 @@ from quatinterp_core.jobs.table import Job, perform
 from . import binding, hierarchy, playback, retiming, source
 from .binding import Selection
 from .edit import Edit
-from .rotation_mode import converting
+from .rotation_mode import converting, spares
 from .watch import Watch
 
 if TYPE_CHECKING:
@@ -117,6 +117,6 @@ def apply(
     if job.changes:
         outcome.report.skipped += selection.skipped
     else:
-        outcome.report.faults += selection.unused.values()
+        outcome.report.faults += [*selection.unused.values(), *spares.faults(target, bones)]
         outcome.report.skipped += [skip for skip in selection.skipped if skip not in selection.unused]
     return outcome

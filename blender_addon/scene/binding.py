@@ -74,7 +74,7 @@ def parts_of(target: Any) -> list[Any]:
     return [item for part in target for item in parts_of(part)]
 
 
-def _flattened(target: Any) -> list[Any]:
+def flattened(target: Any) -> list[Any]:
     import bpy
 
     return [
@@ -88,7 +88,7 @@ def _wanted(target: Any, all_uses: list[Use]) -> tuple[dict[tuple[Any, int], set
 
     wanted: dict[tuple[Any, int], set[str] | None] = {}
     objects: list[Any] = []
-    for item in _flattened(target):
+    for item in flattened(target):
         if isinstance(item, bpy.types.Action):
             wanted |= {(item, slot): None for slot in actions.curves_by_slot(item)}
             objects += [use.owner for use in all_uses if use.action == item]

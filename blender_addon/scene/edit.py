@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from quatinterp_core.animation.channel import BEZIER, Channel
 from quatinterp_core.animation.track import Track
 
-from . import actions, keys
+from . import actions, keys, saving
 from .binding import Binding, Selection
 
 if TYPE_CHECKING:
@@ -21,8 +21,18 @@ _SET_ASIDE = "quatinterp: to be removed"
 _HANDLES = ("left_times", "left_values", "right_times", "right_values")
 
 
+def _set_custom(action: Action, name: str, text: str) -> None:
+    if text:
+        action[name] = text
+    elif name in action:
+        del action[name]
+
+
 class Edit:
-    """A `with` block whose changes are all taken back if it does not finish."""
+    """A `with` block whose changes are all taken back if it does not finish.
+
+    A change that Blender would not save raises `saving.UnsavedError`. To go on without it, ask `saving` first.
+    """
 
     def __init__(self) -> None:
         self._undo: list[Callable[[], object]] = []
@@ -53,8 +63,20 @@ class Edit:
         self._undo.append(partial(undo, *arguments))
 
     def set(self, owner: Any, name: str, value: Any) -> None:
+        saving.refuse_unless_saved(owner, name)
         self.on_failure(setattr, owner, name, getattr(owner, name))
         setattr(owner, name, value)
+
+    def set_custom(self, action: Action, name: str, text: str) -> None:
+        """Set a custom property, or with no text remove it."""
+        self.on_failure(_set_custom, action, name, action.get(name, ""))
+        _set_custom(action, name, text)
+
+    def assign(self, use: actions.Use, action: Action) -> None:
+        """Put an action in the place of the one in use, with the same slot."""
+        saving.refuse_unless_saved(use.holder, "action")
+        self.on_failure(actions.assign, use.holder, use.action, use.slot)
+        actions.assign(use.holder, action, use.slot)
 
     def remove(self, curves: Any, curve: FCurve) -> None:
         """A removed curve cannot be put back, so until the block ends it is only moved off its property."""
@@ -66,6 +88,7 @@ class Edit:
 
     def write(self, curve: FCurve, channel: Channel, exact: bool = True, was: Channel | None = None) -> None:
         """`was` is what the curve holds now, if that has been read already."""
+        saving.refuse_unless_saved(curve, "extrapolation")
         was = keys.read(curve) if was is None else was
         old = keys.settings(curve, was, channel)
         self.on_failure(keys.restore, curve, was, old)
@@ -101,8 +124,7 @@ class Edit:
                 raise ValueError(
                     f"{use.owner.name} is in NLA tweak mode, where its action cannot be swapped: leave it first"
                 )
-            self.on_failure(actions.assign, use.holder, action, use.slot)
-            actions.assign(use.holder, copy, use.slot)
+            self.assign(use, copy)
         return copy
 
     def write_tracks(self, selection: Selection, tracks: list[Track], *, copy: bool = False) -> dict[Action, Action]:

@@ -157,9 +157,27 @@ def _composed(channel: Channel, old: Keys) -> Keys:
     return keys
 
 
+def is_automatic(kinds: Array) -> Array:
+    """For each key, given the types of its left and right handles as `(2, keys)`."""
+    return ((kinds != _FREE) & (kinds != _ALIGNED)).any(axis=0)
+
+
 def _automatic(keys: Keys) -> Array:
-    left, right = ((keys[name] != _FREE) & (keys[name] != _ALIGNED) for name in _TYPES)
-    return left | right
+    return is_automatic(np.array([keys[name] for name in _TYPES]))
+
+
+def handle_kinds(curve: FCurve) -> Array:
+    """`(2, keys)`: the types of the left and right handles."""
+    return np.array(list(_get(curve, _HANDLING).values()))
+
+
+def set_handles(curve: FCurve, channel: Channel, kinds: Array) -> None:
+    """Give the channel's keys these `handle_kinds`. Blender places the automatic ones, and the others stay."""
+    keys = _shape(channel) | dict(zip(_TYPES, np.ascontiguousarray(kinds, np.uint8), strict=True))
+    _put(curve, keys)
+    curve.keyframe_points.handles_recalc()
+    drawn, automatic = _get(curve, dict.fromkeys(_POINTS[1:], np.float32)), is_automatic(kinds)[:, None]
+    _put(curve, keys | {name: np.where(automatic, drawn[name], keys[name]) for name in drawn})
 
 
 def _would_move(curve: FCurve, keys: Keys) -> Array:

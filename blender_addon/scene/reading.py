@@ -13,7 +13,7 @@ from quatinterp_core.animation.channel import Channel
 from quatinterp_core.animation.names import Place
 from quatinterp_core.animation.track import FrameRange, Reading, Track, UnsafeError
 
-from . import actions, keys, nla, rig
+from . import actions, keys, nla, orders, rig, saving
 from .actions import Use
 from .surroundings import Surroundings, modifier_readings
 
@@ -65,7 +65,7 @@ def owners_of(uses: list[Use], prefix: str) -> list[Owner]:
 
     candidates: list[tuple[Any, Use | None]] = [(use.owner, use) for use in uses]
     if not uses and prefix:
-        candidates = [(obj, None) for obj in bpy.data.objects if obj.pose]
+        candidates = [(obj, None) for obj in saving.without_references([o for o in bpy.data.objects if o.pose])]
     owners = []
     for obj, use in candidates:
         try:
@@ -80,6 +80,10 @@ def _playing(source: Source, owners: list[Owner], in_any_mode: bool) -> list[Own
     playing = [(owner, use) for owner, use in owners if _KINDS.get(owner.rotation_mode, "euler") == source.kind]
     if in_any_mode or not owners:
         return owners
+    if playing and (order := orders.noted(source)):
+        playing = [(owner, use) for owner, use in playing if owner.rotation_mode == order]
+        if not playing and source.uses:
+            raise UnusedError(f"these keys were left in {order} order, and their owner is in another")
     if not playing and source.uses:
         raise UnusedError(f"its owner is in {owners[0][0].rotation_mode} mode, so these keys do not play")
     return playing
@@ -88,8 +92,8 @@ def _playing(source: Source, owners: list[Owner], in_any_mode: bool) -> list[Own
 def _mode(kind: str, owners: list[Owner], order_is_known: bool) -> str:
     if kind != "euler":
         return modes.QUATERNION if kind == "quaternion" else modes.AXIS_ANGLE
-    orders = {owner.rotation_mode for owner, _ in owners}
-    return orders.pop() if len(orders) == 1 and orders <= set(ORDERS) and order_is_known else modes.ANY_EULER
+    found = {owner.rotation_mode for owner, _ in owners}
+    return found.pop() if len(found) == 1 and found <= set(ORDERS) and order_is_known else modes.ANY_EULER
 
 
 def _rest(source: Source, owners: list[Owner], channels: list[Channel | None]) -> tuple[float, ...]:

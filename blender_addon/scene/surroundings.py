@@ -31,7 +31,7 @@ def targets_of(curve: FCurve) -> Iterator[tuple[Any, Any]]:
     return ((variable, target) for variable in curve.driver.variables for target in variable.targets if target.id)
 
 
-def _all_blocks() -> Iterator[Any]:
+def all_blocks() -> Iterator[Any]:
     import bpy
 
     for collection in bpy.data.bl_rna.properties:
@@ -44,7 +44,7 @@ def _all_blocks() -> Iterator[Any]:
 
 def driver_targets() -> Iterator[tuple[Any, FCurve, Any, Any]]:
     """All that the file's drivers read: the data-block that has the driver, its curve, the variable and the target."""
-    for block in dict.fromkeys(_all_blocks()):  # Blender 5 lists each twice
+    for block in dict.fromkeys(all_blocks()):  # Blender 5 lists each twice
         for curve in drivers_of(block):
             for variable, target in targets_of(curve):
                 yield block, curve, variable, target

@@ -11,7 +11,7 @@ from quatinterp_core.animation.track import FrameRange
 from quatinterp_core.jobs.report import KINDS
 
 from .. import api
-from ..scene import finding
+from ..scene import actions, finding
 from . import forms, scope
 from .faults import OnListed
 from .loop import BlendSetting
@@ -65,7 +65,10 @@ def _close_loop(request: Request) -> api.Report:
 
 def _convert(request: Request) -> api.Report:
     owner = finding.owner_at(request.fault)
-    return api.convert(owner, owner.rotation_mode, bones=finding.names_at(request.fault), copy=request.copy)
+    action, obj = bpy.data.actions.get(request.fault.action), bpy.data.objects[request.fault.object]
+    is_spare = action and all(use.action != action for use in actions.uses_by(obj) + actions.constraint_uses_by(obj))
+    target = [owner, action] if is_spare else owner
+    return api.convert(target, owner.rotation_mode, bones=finding.names_at(request.fault), copy=request.copy)
 
 
 class Remedy(NamedTuple):

@@ -36,6 +36,8 @@ class QUATINTERP_PG_state(ScopeSettings, bpy.types.PropertyGroup):
     tracks: IntProperty()  # type: ignore[valid-type]
     skipped: IntProperty()  # type: ignore[valid-type]
     keep_easing: BoolProperty(default=True)  # type: ignore[valid-type]
+    keyed_only: BoolProperty(default=True)  # type: ignore[valid-type]
+    spare_actions: BoolProperty()  # type: ignore[valid-type]
     reduce_limit: StringProperty(default="ANGLE")  # type: ignore[valid-type]
     show_speed: BoolProperty(  # type: ignore[valid-type]
         name="Show Speed",

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from dataclasses import MISSING, dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import MISSING, dataclass, field
 from math import degrees, radians
 
 from ..algebra.checks import choice, positive
@@ -33,6 +33,12 @@ class Options(BaseOptions):
         choices=MODES,
     )
     tolerance: float = option(TOLERANCE, "the largest angle by which a bone may turn; default: 0.1", "angle")
+    keyed_only: bool = option(False, "in a .blend, leave the bones that have no rotation keys in their mode")
+    spare_actions: bool = option(
+        False, "with --action, also convert the bones' clips and pose assets that nothing plays"
+    )
+    # By address: the orders that BEST_EULER may choose from, where a source rules some out.
+    orders: Mapping[Hashable, Sequence[str]] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -55,7 +61,8 @@ def _mode_for(motions: list[Motion], options: Options, style: Style) -> str:
         return style.named(options.mode)
     # What a conversion may move the poses by must not make a second one choose anew.
     present = motions[0].track.played_mode
-    return gimbal.best_order((motion.quats for motion in motions), present, 2 * options.tolerance)[0]
+    orders = options.orders.get(motions[0].track.address, ORDERS)
+    return gimbal.best_order((motion.quats for motion in motions), present, 2 * options.tolerance, orders)[0]
 
 
 def _gimbal_warnings(new: Track, motion: Motion, group: list[Motion], tolerance: float, style: Style) -> list[str]:

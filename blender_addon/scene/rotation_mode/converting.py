@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,9 +26,10 @@ from .. import binding, playback, source
 from ..binding import Binding, Selection
 from ..edit import Edit
 from ..surroundings import Surroundings
-from . import checking, dependents, groups, reporting, tracks, writing
+from . import checking, dependents, groups, locks, reporting, spares, tracks, writing
 from .dependents import Drivers
-from .groups import Owner
+from .groups import Keyed, Owner
+from .readers import Readers, Recording
 from .reporting import Step
 from .tracks import Work
 
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 
 _TIGHTER = 3.0  # a group that Blender plays outside the tolerance is fitted this much more closely
 _MOST_GAIN = 9.0
+_MOST_GAIN_FOR_READERS = 100.0  # at the default tolerance, near to what float32 can hold
 
 
 @dataclass
@@ -47,16 +49,33 @@ class _Meant:
     in_the_scene: list[Array]
     fading: dict[Owner, Array]  # for each of the frames
     alone: dict[Hashable, tuple[Array, Array]] = field(default_factory=dict)  # frames and poses, by address
+    by_readers: Recording = field(default_factory=dict)
 
 
 class _Conversion:
     """One try after another, each of which is written and played, until all that is left of it holds."""
 
-    def __init__(self, scene: Scene, job: Job, options: Options, found: list[groups.Group], copy: bool) -> None:
-        self._scene, self._job, self._options, self._copy = scene, job, options, copy
+    def __init__(
+        self, scene: Scene, job: Job, options: Options, found: list[groups.Group], spare: list[Keyed], copy: bool
+    ) -> None:
+        self._scene, self._job, self._copy = scene, job, copy
         self._around, self._drivers = Surroundings(), Drivers()
         self.works = [tracks.read(group, options.mode, self._around) for group in found]
         self._gains = dict.fromkeys(self.works, 1.0)
+        self._spare = spare
+        self.left: list[tuple[Keyed, str]] = []  # spare keys for a mode that their owner has left, with that mode
+        self._locks = {
+            work: [
+                locks.Locks(owner, [own.track for own in work.bindings], options.tolerance)
+                for owner in work.group.owners
+            ]
+            for work in self.works
+            if not work.refusal
+        }
+        best = options.mode == BEST_EULER
+        self._orders = {work: locks.shared_orders(own) for work, own in self._locks.items() if best}
+        orders = {own.track.address: allowed for work, allowed in self._orders.items() for own in work.bindings}
+        self._options = replace(options, orders=orders)
 
     def _selection(self, works: list[Work]) -> Selection:
         objects = list(dict.fromkeys(owner.obj for work in works for owner in work.group.owners))
@@ -74,9 +93,11 @@ class _Conversion:
         """Raises `UnsafeError` if the group cannot take these tracks and their mode."""
         owners, mode = work.group.owners, new[0].played_mode if new else self._options.mode
         if mode == BEST_EULER:
-            mode = gimbal.best_order(map(writing.pose_of, owners), work.mode)[0]
+            mode = gimbal.best_order(map(writing.pose_of, owners), work.mode, orders=self._orders[work])[0]
         writing.refuse_to_lose_deltas(owners, new, mode)
         step = Step(work, mode, new, dependents.of(work, mode, self._drivers, self._around))
+        if mode != work.mode:
+            step.dependents.warnings += [warning for own in self._locks[work] for warning in own.warnings(mode)]
         for old, track in step.changed:
             writing.refuse_to_replace(old, track)
             step.lost_modifiers += [(old.track.place, name) for name in writing.modifiers_lost(old, track)]
@@ -103,7 +124,13 @@ class _Conversion:
         return playback.with_followers(objects, set(objects))
 
     def _meant(
-        self, steps: list[Step], outcome: Outcome, watched: list[Object], frames: Array, before: list[Array]
+        self,
+        steps: list[Step],
+        outcome: Outcome,
+        watched: list[Object],
+        frames: Array,
+        before: list[Array],
+        readers: Readers,
     ) -> _Meant:
         selection = self._selection([step.work for step in steps])
         owners = [owner for step in steps for owner in step.work.group.owners]
@@ -112,6 +139,7 @@ class _Conversion:
             trial.write_tracks(selection, selection.with_tracks(outcome.repaired))
             if outcome.report.fixed:
                 meant.in_the_scene = playback.record(watched, frames)
+            meant.by_readers = readers.record(frames)
             for old, _ in (pair for step in steps for pair in step.changed):
                 if len(own := checking.frames_alone(old)):
                     poses = checking.poses_alone(old, old.track, old.path, old.action, own)
@@ -119,17 +147,28 @@ class _Conversion:
             trial.take_back()
         return meant
 
-    def _write(self, edit: Edit, steps: list[Step]) -> dict[Action, Action]:
+    def _write(self, edit: Edit, steps: list[Step], outcome: Outcome) -> dict[Action, Action]:
         """Returns the copy of each action, if copies are asked for."""
         objects = self._selection([step.work for step in steps]).objects
         changed = dict.fromkeys(old.action for step in steps for old, _ in step.changed)
         copies = {action: edit.copy(action, objects, in_constraints=True) for action in changed if self._copy}
+        for original, copy in copies.items():
+            edit.set_custom(original, groups.BACKUP, copy.name)
+            edit.set_custom(copy, groups.BACKUP, "")
+        old_modes = {o: step.work.mode for step in steps if step.mode != step.work.mode for o in step.work.group.owners}
+        originals = [own for step in steps for own in step.work.group.keyed if own.action in copies]
+        self.left = spares.left_behind(self._spare, old_modes)
+        spares.note_orders(edit, self.left + spares.left_behind(originals, old_modes))
         for step in steps:
+            tolerance = self._options.tolerance / self._gains[step.work]
             for old, new in step.changed:
-                keep_old = old.track.place.channel in step.dependents.read
-                writing.write_track(edit, old, new, copies.get(old.action, old.action), keep_old)
+                keep_old, action = old.track.place.channel in step.dependents.read, copies.get(old.action, old.action)
+                meant = outcome.repaired.get(new.address, old.track)
+                if error := writing.write_track(edit, old, new, action, keep_old, meant, tolerance):
+                    step.errors[new.address] = error
+            others_play = bool(step.dependents.read) or any(len(own.keyed) < len(own.channels) for own in step.tracks)
             for owner in step.work.group.owners if step.mode != step.work.mode else ():
-                writing.set_mode(edit, owner, step.mode)
+                writing.set_mode(edit, owner, step.mode, others_play)
             for holder, setting, order in step.dependents.pins:
                 edit.set(holder, setting, order)
         edit.publish()
@@ -166,7 +205,7 @@ class _Conversion:
             if miss.angle > limit:
                 self._reject(work, miss, f"new keys cannot follow the modifiers or easings in {old.action.name}")
                 return False
-        for owner in work.group.owners if step.changed and not work.dormant else ():
+        for owner in work.group.owners if step.changed and not work.wakes else ():
             fading = meant.fading[owner]
             miss, in_a_fade = (Change.worst(moved[owner] * where, meant.frames) for where in (~fading, fading))
             if miss.angle > limit:
@@ -175,6 +214,34 @@ class _Conversion:
             if in_a_fade.angle > limit:
                 step.fades.append((owner, in_a_fade))
         return True
+
+    def _readers_hold(self, steps: list[Step], meant: _Meant, readers: Readers) -> bool:
+        """If not, what they read is fitted more closely where that may do, and otherwise the nearest of it is left."""
+        changed = {owner: step for step in steps if step.changes for owner in step.work.group.owners}
+        misses, read = [], {}
+        for reader, played in readers.record(meant.frames).items():
+            read[reader] = [owner for owner in readers.sources(reader) if isinstance(owner, Owner) and owner in changed]
+            if not any(changed[owner].work.wakes for owner in read[reader]):
+                counts = ~np.any([meant.fading[owner] for owner in read[reader]], axis=0)
+                old, frames = meant.by_readers[reader][counts], meant.frames[counts]
+                misses += filter(None, [readers.miss(reader, old, played[counts], frames, self._options.tolerance)])
+        gains = dict(self._gains)
+        for miss in misses:
+            nearest_first = [changed[owner] for owner in read[miss.reader]]
+            fitted = [step for step in nearest_first if step.is_fitted]
+            loose = [step.work for step in fitted if gains[step.work] < _MOST_GAIN_FOR_READERS]
+            if loose:
+                for work in loose:
+                    wanted = min(gains[work] * max(2 * miss.times_over, _TIGHTER), _MOST_GAIN_FOR_READERS)
+                    self._gains[work] = max(self._gains[work], wanted)
+            elif not readers.follows_another(miss, misses):
+                work = (fitted or nearest_first)[0].work
+                work.refusal = (
+                    f"{miss.text}, since it depends on {work.group.owners[0]}: bake that, or raise the tolerance"
+                )
+        if any(step.work.refusal for step in steps):
+            self._gains = dict.fromkeys(self.works, 1.0)  # the others may not need their closer fit any more
+        return not misses
 
     def _blends_no_worse(self, step: Step, old: Counter[tuple[str, str]], new: Counter[tuple[str, str]]) -> bool:
         for owner in step.work.group.owners:
@@ -190,14 +257,15 @@ class _Conversion:
         if len(steps) < len(works):
             return None
         watched = self._watched(steps)
-        frames = playback.frames_of(watched, self._scene) if watched else np.zeros(0)
+        readers = Readers({owner for step in steps if step.changes for owner in step.work.group.owners})
+        frames = playback.frames_of(watched + readers.objects, self._scene)
         before = playback.record(watched, frames)
-        meant = self._meant(steps, outcome, watched, frames, before)
+        meant = self._meant(steps, outcome, watched, frames, before, readers)
         selection = self._selection(works)
         given = {track.address: track for track in selection.tracks}
         old_clashes = checking.clashes_by_owner(blending.faults(given, source.context(selection, None, {}).blends))
         with Edit() as edit:
-            copies = self._write(edit, steps)
+            copies = self._write(edit, steps, outcome)
             aligned = self._align(edit, steps)
             after = playback.record(watched, frames)
             movements = playback.movements(watched, meant.in_the_scene, after)
@@ -205,9 +273,10 @@ class _Conversion:
             rejected = [step for step in steps if not self._holds(step, meant, moved, copies)]
             clashes = checking.clashes_by_owner(aligned.report.faults)
             rejected += [step for step in steps if not self._blends_no_worse(step, old_clashes, clashes)]
-            if rejected:
+            if rejected or not self._readers_hold(steps, meant, readers):
                 edit.take_back()
                 return None
+        reporting.add_errors(outcome, steps)
         reporting.add_blends(outcome.report, aligned.report)
         changes = playback.movements(watched, before, after)
         reporting.set_max_change(outcome, selection, changes, frames)
@@ -223,11 +292,15 @@ def _why_it_strays(bindings: list[Binding]) -> str:
 def convert(
     scene: Scene, job: Job, options: Options, target: Any, bones: Names, copy: bool, progress: Progress | None
 ) -> Outcome:
-    found, spares = groups.find(target, bones, copy)
-    conversion = _Conversion(scene, job, options, found, copy)
+    found, spare = groups.find(target, bones, copy, options)
+    conversion = _Conversion(scene, job, options, found, spare, copy)
     while not (result := conversion.attempt(progress)):
         pass
     outcome, steps = result
-    reporting.add_steps(outcome.report, steps, spares)
+    reporting.add_steps(outcome.report, steps, [keyed for keyed, _ in conversion.left])
+    if options.keyed_only and not found:
+        outcome.report.warnings.append(
+            "none of these has rotation keys: turn off Keyed Only (keyed_only) to convert them"
+        )
     reporting.add_refusals(outcome.report, conversion.works, options.mode)
     return outcome

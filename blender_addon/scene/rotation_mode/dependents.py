@@ -13,7 +13,7 @@ from quatinterp_core.animation import modes, steps
 from quatinterp_core.animation.names import printable
 from quatinterp_core.animation.track import Track, UnsafeError
 
-from .. import surroundings
+from .. import saving, surroundings
 from ..surroundings import Surroundings
 from .groups import Owner
 from .tracks import ASSUMED_ORDER, Work
@@ -87,8 +87,8 @@ def _orders_followed(constraint: Any) -> Iterator[str]:
 
 
 def _refuse_unless_free(owner: Owner, mode: str, around: Surroundings) -> None:
-    if owner.obj.library:
-        raise UnsafeError(f"{owner} is linked from another file")
+    if unsaved := saving.why_unsaved(owner.holder, "rotation_mode"):
+        raise UnsafeError(f"{unsaved}: make a library override of it first")
     data = owner.obj.animation_data
     if data and data.use_tweak_mode and data.action_tweak_storage:
         raise UnsafeError(f"{owner.obj.name} is in NLA tweak mode, which puts its active action away: leave it first")
@@ -124,20 +124,25 @@ def _add_followers_of_the_order(found: Dependents, owner: Owner, mode: str, work
     order = _order(owner.mode)
     pinned = f"followed its rotation mode, and is now set to {order}, so that it plays as before"
     for reader in drivers.of_angles.get(owner, ()):
-        if any(_needs_its_spelling(own.track) for own in work.bindings if not work.dormant):
+        if any(_needs_its_spelling(own.track) for own in work.bindings if not work.wakes):
             raise UnsafeError(f"{reader.name} reads the angles of {owner} with their whole turns, which would be lost")
-        if reader.block.library:
+        unsaved = saving.why_unsaved(reader.target, "rotation_mode")
+        if not unsaved:
+            found.pins.append((reader.target, "rotation_mode", order))
+            found.warnings.append(f"{owner}: {reader.name} {pinned}")
+        elif _order(mode) != order:
             raise UnsafeError(
-                f"{reader.name} reads the angles of {owner} in its order, and is linked from another file"
+                f"{reader.name} reads the angles of {owner} in Auto order, and Blender would not save a change to it, "
+                f"since {unsaved}: set that driver to {order} in the library, and convert again"
             )
-        found.pins.append((reader.target, "rotation_mode", order))
-        found.warnings.append(f"{owner}: {reader.name} {pinned}")
     if _order(mode) == order:
         return
     constraint: Any
     for constraint in owner.holder.constraints:
         name = printable(constraint.name)
         if settings := list(_orders_followed(constraint)):
+            if unsaved := next(filter(None, (saving.why_unsaved(constraint, own) for own in settings)), ""):
+                raise UnsafeError(f"the constraint {name} of {owner} follows its order, and {unsaved}")
             found.pins += [(constraint, setting, order) for setting in settings]
             found.warnings.append(f"{owner}: its constraint {name} {pinned}")
         elif constraint.type == "CHILD_OF" and len({getattr(constraint, f"use_rotation_{a}") for a in _XYZ}) > 1:

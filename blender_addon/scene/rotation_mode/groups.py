@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from quatinterp_core.animation.names import Place, printable
 from quatinterp_core.animation.selection import Names, matches, patterns
+from quatinterp_core.jobs.convert import Options
 
 from .. import actions, binding, reading
 from ..actions import Use
@@ -15,6 +18,8 @@ from ..reading import Source
 
 if TYPE_CHECKING:
     from bpy.types import Action, Object, PoseBone
+
+BACKUP = "_quatinterp_backup"  # a custom property of actions
 
 
 class Owner(NamedTuple):
@@ -56,6 +61,11 @@ class Keyed:
     owners: list[Owner]  # that play them; for a spare action, the bones that it fits
 
     @property
+    def is_backup(self) -> bool:
+        """Whether it was kept when a copy was converted, and so is meant to stay in the old mode."""
+        return BACKUP in self.action
+
+    @property
     def is_spare(self) -> bool:
         return not next(iter(self.sources.values())).uses
 
@@ -81,7 +91,27 @@ def _keyed_in(action: Action, slot: int, uses: list[Use]) -> Iterator[Keyed]:
     return iter(by_prefix.values())
 
 
-def _all_keyed(copied_for: list[Object] | None) -> list[Keyed]:
+def _slot_name(action: Any, slot: int) -> str:
+    """That of the object that it was made for. Without slots, Blender names the action after the object."""
+    named = (own.name_display for own in getattr(action, "slots", ()) if own.handle == slot)
+    return next(named, "") or re.sub(r"Action(\.\d+)?$", "", action.name)
+
+
+def _give_to_their_owners(spare: list[Keyed], made_for: str) -> None:
+    """The keys of one spare slot belong to the rigs that have most of its bones, or the object that it is named for."""
+    import bpy
+
+    counts = Counter(owner.obj for own in spare for owner in own.owners)
+    rigs = [obj for obj, count in counts.items() if count == max(counts.values())]
+    named = [obj for obj in rigs or filter(None, [bpy.data.objects.get(made_for)]) if obj.name == made_for]
+    for own in spare:
+        if own.bone:
+            own.owners = [owner for owner in own.owners if owner.obj in (named or rigs)]
+        elif own.action.users:  # or its object may be gone, and another have the name
+            own.owners = [Owner(obj) for obj in named or rigs]
+
+
+def _all_keyed(copied_for: list[Object] | None, only_spare: bool = False) -> list[Keyed]:
     """In the whole file. Where the actions of some objects are to be copied, their other users do not count."""
     import bpy
 
@@ -93,8 +123,18 @@ def _all_keyed(copied_for: list[Object] | None) -> list[Keyed]:
     for action in bpy.data.actions:
         for slot in actions.curves_by_slot(action):
             uses = users.get((action, slot), [])
-            found += _keyed_in(action, slot, [use for use in uses if use.owner in (copied_for or ())] or uses)
+            if not uses:
+                spare = list(_keyed_in(action, slot, []))
+                _give_to_their_owners(spare, _slot_name(action, slot))
+                found += spare
+            elif not only_spare:
+                found += _keyed_in(action, slot, [use for use in uses if use.owner in (copied_for or ())] or uses)
     return found
+
+
+def spare_keyed() -> list[Keyed]:
+    """Of the actions that nothing plays."""
+    return _all_keyed(None, only_spare=True)
 
 
 def _named_by(item: Object | PoseBone, keyed: set[Owner], in_a_scene: bool) -> list[Owner]:
@@ -146,8 +186,21 @@ def _gathered(asked: list[Owner], wanted: list[Keyed]) -> list[Group]:
     return groups + [Group([], [own]) for own in wanted if own.is_spare and is_asked.isdisjoint(own.owners)]
 
 
-def find(target: Any, bones: Names, copy: bool) -> tuple[list[Group], list[Keyed]]:
-    """The target's groups; and the curves of spare actions that it does not name."""
+def _fitting(spares: list[Keyed], items: list[Any], in_scenes: list[Object], names: Names) -> list[Keyed]:
+    """Those that belong to these objects and bones, and can be changed."""
+    parts = {*items, *in_scenes}
+    return [
+        own
+        for own in spares
+        if not (own.is_backup or own.action.library or own.action.override_library)
+        and any(
+            parts & {owner.obj, owner.holder} and matches(owner.bone or owner.obj.name, names) for owner in own.owners
+        )
+    ]
+
+
+def find(target: Any, bones: Names, copy: bool, options: Options) -> tuple[list[Group], list[Keyed]]:
+    """The target's groups; and the curves of the spare actions that stay as they are."""
     import bpy
 
     names, parts = patterns(bones), binding.parts_of(target)
@@ -155,12 +208,24 @@ def find(target: Any, bones: Names, copy: bool) -> tuple[list[Group], list[Keyed
     in_scenes = [obj for part in parts if isinstance(part, bpy.types.Scene) for obj in part.objects]
     named_actions = {item for item in items if isinstance(item, bpy.types.Action)}
     all_keyed = _all_keyed(in_scenes + [item.id_data for item in items] if copy else None)
-    spares = [own for own in all_keyed if own.is_spare and own.action in named_actions and matches(own.bone, names)]
+    played, spares = ([own for own in all_keyed if own.is_spare == spare] for spare in (False, True))
     objects = [item for item in items if isinstance(item, bpy.types.Object)]
     for own in spares:
-        if not own.bone and len(objects) == 1:  # an object's keys fit any object, so only the target can say whose
+        is_meant = own.action in named_actions or (options.spare_actions and not own.owners)
+        if is_meant and not own.bone and len(objects) == 1:  # an object's keys fit any object
             own.owners = [Owner(objects[0])]
-    asked = _asked(items, in_scenes, all_keyed, spares)
+    taken = [own for own in spares if own.action in named_actions and matches(own.bone, names)]
+    for own in taken:
+        if own.bone:  # named together, an action and a rig belong together
+            fits = reading.owners_of([], next(iter(own.sources.values())).prefix)
+            own.owners = [Owner.of(bone) for bone, _ in fits if {bone, bone.id_data} & set(items)] or own.owners
+    if options.spare_actions:
+        players = [owner.holder for own in played if own.action in named_actions for owner in own.owners]
+        taken += _fitting([own for own in spares if own not in taken], items + players, in_scenes, names)
+    asked = _asked(items, in_scenes, all_keyed, taken)
     asked = [owner for owner in asked if matches(owner.bone or owner.obj.name, names)]
-    groups = _gathered(asked, [own for own in all_keyed if not own.is_spare] + spares)
-    return groups, [own for own in all_keyed if own.is_spare and own.action not in named_actions]
+    if options.keyed_only:
+        keyed = {owner for own in played + taken for owner in own.owners}
+        asked = [owner for owner in asked if owner in keyed]
+    is_taken = set(taken)
+    return _gathered(asked, played + taken), [own for own in spares if own not in is_taken and not own.is_backup]

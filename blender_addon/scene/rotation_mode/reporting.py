@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from quatinterp_core.algebra.checks import Array
-from quatinterp_core.algebra.euler import ORDERS
 from quatinterp_core.animation import modes
 from quatinterp_core.animation.change import Change
 from quatinterp_core.animation.names import Place, printable
@@ -20,6 +19,7 @@ from .checking import miss_text
 from .dependents import Dependents
 from .groups import Keyed, Owner
 from .tracks import ASSUMED_ORDER, Work, place_of
+from .writing import keeps_its_curves
 
 
 @dataclass(eq=False)
@@ -32,10 +32,16 @@ class Step:
     dependents: Dependents
     lost_modifiers: list[tuple[Place, str]] = field(default_factory=list)
     fades: list[tuple[Owner, Change]] = field(default_factory=list)  # that play outside the tolerance
+    errors: dict[Hashable, Change] = field(default_factory=dict)  # by address, of tracks with automatic handles
 
     @property
     def changed(self) -> list[tuple[Binding, Track]]:
         return [(old, new) for old, new in zip(self.work.bindings, self.tracks, strict=True) if new is not old.track]
+
+    @property
+    def is_fitted(self) -> bool:
+        """Whether it has new curves, which a closer fit would change."""
+        return any(not keeps_its_curves(old, new) for old, new in self.changed)
 
     @property
     def changes(self) -> bool:
@@ -45,6 +51,15 @@ class Step:
 def add_blends(report: Report, aligned: Report) -> None:
     report.faults += [fault for fault in aligned.faults if fault.kind == "strip_clash"]
     report.warnings += aligned.warnings
+
+
+def add_errors(outcome: Outcome, steps: list[Step]) -> None:
+    """Automatic handles use up some of the tolerance that the fit had left."""
+    for step in steps:
+        for track in step.tracks:
+            if error := step.errors.get(track.address):
+                outcome.report.note_error(track.place, error.frame, error.angle)
+                outcome.changes[track.address] = max(error, outcome.changes.get(track.address, error))
 
 
 def set_max_change(outcome: Outcome, selection: Selection, movements: Iterable[Movement], frames: Array) -> None:
@@ -65,12 +80,11 @@ def _warnings(step: Step) -> Iterator[str]:
     yield from step.dependents.warnings
     for owner in work.group.unasked if step.mode != work.mode else ():
         yield f"{owner} is now in {step.mode} mode too, since it plays the same action"
-    for track in work.dormant:
-        if track.played_mode == ASSUMED_ORDER and work.mode not in ORDERS:
-            yield (
-                f"{track.place}: nothing says what order these angles are in, so they were taken as {ASSUMED_ORDER}. "
-                "If that is wrong, undo, give their owner the right order, and convert again"
-            )
+    for track in work.guessed:
+        yield (
+            f"{track.place}: nothing says what order these angles are in, so they were taken as {ASSUMED_ORDER}. "
+            "If that is wrong, undo, give their owner the right order, and convert again"
+        )
     for place, name in step.lost_modifiers:
         yield f"{place}: its muted {name} modifier is gone, with the old curves"
     for owner, miss in step.fades:
@@ -93,32 +107,43 @@ def _add_unused(report: Report, step: Step) -> None:
             report.skipped.append(Skipped.at(place, reason))
 
 
-def _left_behind(steps: list[Step], spares: list[Keyed]) -> list[str]:
-    """The spare actions that have keys for an owner's old mode."""
-    old_modes = {
-        owner: step.work.mode for step in steps if step.mode != step.work.mode for owner in step.work.group.owners
-    }
-    of_objects = {mode for owner, mode in old_modes.items() if not owner.bone}
-    names = []
-    for keyed in spares:
-        keyed_for = {old_modes[owner] for owner in keyed.owners if owner in old_modes} if keyed.bone else of_objects
-        if any(modes.property_name(mode) in keyed.sources for mode in keyed_for):
-            names.append(printable(keyed.action.name))
-    return list(dict.fromkeys(names))
+def _names(keyed: Iterable[Keyed]) -> str:
+    return ", ".join(dict.fromkeys(printable(own.action.name) for own in keyed))
 
 
-def add_steps(report: Report, steps: list[Step], spares: list[Keyed]) -> None:
+def _of_spares(steps: list[Step], left: list[Keyed]) -> Iterator[str]:
+    linked = [own for own in left if own.action.library or own.action.override_library]
+    if local := [own for own in left if own not in linked]:
+        yield (
+            f"left in the old mode, since nothing plays them: {_names(local)}. They no longer play right on what was "
+            "converted: to take them along, convert again with Spare Actions (spare_actions) on"
+        )
+    if linked:
+        yield (
+            f"left in the old mode, since they are linked from another file: {_names(linked)}. They no longer play "
+            "right on what was converted: convert them in that file, or make them local and convert again"
+        )
+    others = [
+        (keyed, owner)
+        for step in steps
+        for keyed in step.work.group.keyed
+        for owner in keyed.owners
+        if step.changed and keyed.is_spare and owner.mode != step.mode
+    ]
+    for obj in dict.fromkeys(owner.obj for _, owner in others):
+        names = _names(keyed for keyed, owner in others if owner.obj == obj)
+        yield f"{names} also fit {printable(obj.name)}, which is in another mode: convert it too to play them there"
+
+
+def add_steps(report: Report, steps: list[Step], left: list[Keyed]) -> None:
+    """`left` are the spare keys for a mode that their owner has left."""
     report.modes.clear()
     for step in steps:
         for owner in step.work.group.owners if step.mode != step.work.mode else ():
             report.note_mode(owner.place, step.mode)
         report.warnings += _warnings(step)
         _add_unused(report, step)
-    if left := _left_behind(steps, spares):
-        report.warnings.append(
-            f"left in the old mode, since nothing plays them: {', '.join(left)}. They no longer play right on what "
-            "was converted: to take them along, undo, and put them in NLA strips or in the target"
-        )
+    report.warnings += _of_spares(steps, left)
 
 
 def add_refusals(report: Report, works: list[Work], mode: str) -> None:

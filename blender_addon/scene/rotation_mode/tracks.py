@@ -10,7 +10,7 @@ from quatinterp_core.animation.names import Place
 from quatinterp_core.animation.track import Track, UnsafeError
 from quatinterp_core.jobs.convert import BEST_EULER
 
-from .. import reading
+from .. import orders, reading
 from ..binding import Binding
 from ..reading import Source
 from ..surroundings import Surroundings
@@ -28,7 +28,13 @@ class Work:
     bindings: list[Binding] = field(default_factory=list)
     dormant: list[Track] = field(default_factory=list)  # those of its tracks that do not play, for their mode
     stale: list[tuple[Place, Source]] = field(default_factory=list)  # curves for another mode, beside ones that play
+    guessed: list[Track] = field(default_factory=list)  # those whose Euler order nothing records
     refusal: str = ""  # why it stays as it is
+
+    @property
+    def wakes(self) -> bool:
+        """Whether keys that are in use come to play, so that its owners are meant to move differently."""
+        return any(own.uses and any(own.track is track for track in self.dormant) for own in self.bindings)
 
 
 def place_of(keyed: Keyed, source: Source) -> Place:
@@ -38,7 +44,7 @@ def place_of(keyed: Keyed, source: Source) -> Place:
 def _present_mode(group: Group) -> str:
     """For a spare action by itself, that of the bones which it fits, if they agree."""
     if not group.owners:
-        fitting = {owner.mode for owner in group.keyed[0].owners}
+        fitting = {owner.mode for owner in group.keyed[0].owners if owner.bone}
         return fitting.pop() if len(fitting) == 1 else ""
     first, *others = group.owners
     for other in others:
@@ -50,12 +56,15 @@ def _present_mode(group: Group) -> str:
 
 
 def _read(work: Work, keyed: Keyed, source: Source, around: Surroundings) -> None:
-    plays = source.name.endswith(modes.property_name(work.mode))
-    if source.kind == "euler" and not work.mode:
+    noted = orders.noted(source)
+    plays = source.name.endswith(modes.property_name(work.mode)) and noted in ("", work.mode)
+    if source.kind == "euler" and not (work.mode or noted):
         raise UnsafeError("nothing says what order its angles are in: convert it together with its owner")
     track = reading.track(place_of(keyed, source), source, around, in_any_mode=True)
     if source.kind == "euler" and not (plays and track.owner_order):
-        track = replace(track, mode=modes.ANY_EULER, owner_order=work.mode if work.mode in ORDERS else ASSUMED_ORDER)
+        known = noted or (work.mode if work.mode in ORDERS else "")
+        track = replace(track, mode=modes.ANY_EULER, owner_order=known or ASSUMED_ORDER)
+        work.guessed += [] if known else [track]
     work.bindings.append(Binding(track, source.action, source.slot, source.path, source.uses))
     if not (plays and work.mode):
         work.dormant.append(track)

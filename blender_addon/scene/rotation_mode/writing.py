@@ -11,13 +11,16 @@ from quatinterp_core.algebra import planar
 from quatinterp_core.algebra.checks import Array
 from quatinterp_core.algebra.euler import ORDERS
 from quatinterp_core.animation import modes
+from quatinterp_core.animation.change import Change
 from quatinterp_core.animation.channel import NEW
 from quatinterp_core.animation.track import Track, UnsafeError
 from quatinterp_core.jobs.converting import spelling
 
-from .. import actions, keys
+from .. import actions, keys, orders
 from ..binding import Binding
 from ..edit import Edit
+from ..reading import Source
+from . import handles
 from .groups import Owner
 
 if TYPE_CHECKING:
@@ -35,7 +38,7 @@ def _curves_at(action: Action, slot: int, path: str) -> list[FCurve]:
     return [curve for index in range(4) if (curve := curves.find(path, index=index))]
 
 
-def _keeps_its_curves(binding: Binding, new: Track) -> bool:
+def keeps_its_curves(binding: Binding, new: Track) -> bool:
     return new.played_mode == binding.track.played_mode or all(
         own is old for own, old in zip(new.channels, binding.track.channels, strict=False)
     )
@@ -47,7 +50,7 @@ def _name(modifier: Any) -> str:
 
 def modifiers_lost(binding: Binding, new: Track) -> list[str]:
     """Those that do nothing now, and go with the old curves. Raises `UnsafeError` for one that does something."""
-    if _keeps_its_curves(binding, new):
+    if keeps_its_curves(binding, new):
         return []
     curves = _curves_at(binding.action, binding.slot, binding.path)
     others = [modifier for curve in curves for modifier in curve.modifiers if modifier.type not in _ABOUT_TIME]
@@ -80,15 +83,43 @@ def _take_over_modifiers(curve: FCurve, model: FCurve, without_offset: bool) -> 
                 setattr(new, side, "REPEAT")
 
 
-def write_track(edit: Edit, binding: Binding, new: Track, action: Action, keep_old: bool) -> None:
-    """`action` is the binding's, or a copy of that. With `keep_old`, the old curves stay beside the new ones."""
-    if _keeps_its_curves(binding, new):
+def _handle_kinds(old: list[FCurve], track: Track, times: Array) -> Array:
+    """For keys at `times`, those of the old key at or before each: fixed ones if any component has them there."""
+    kinds = None
+    for curve in old:
+        channel = track.channels[curve.array_index] if curve.array_index < len(track.channels) else None
+        if channel is not None:
+            own = keys.handle_kinds(curve)[:, np.maximum(channel.segments(times), 0)]
+            kinds = own if kinds is None else np.where(keys.is_automatic(own), kinds, own)
+    assert kinds is not None
+    return kinds
+
+
+def _forget_order(edit: Edit, binding: Binding, action: Action) -> None:
+    """Keys that were left behind are now in their owner's order, even if their angles stay."""
+    if orders.PROPERTY in action:
+        curves = {curve.array_index: curve for curve in _curves_at(action, binding.slot, binding.path)}
+        name = binding.track.place.channel
+        source = Source(action, binding.slot, binding.path.removesuffix(name), name, curves, [])
+        edit.set_custom(action, orders.PROPERTY, orders.with_notes(action, [(source, "")]))
+
+
+def write_track(
+    edit: Edit, binding: Binding, new: Track, action: Action, keep_old: bool, meant: Track, tolerance: float
+) -> Change | None:
+    """`action` is the binding's, or a copy of that. With `keep_old`, the old curves stay beside the new ones.
+
+    Handles stay automatic where that plays `meant` within the tolerance. Returns the error, if that has changed it.
+    """
+    _forget_order(edit, binding, action)
+    if keeps_its_curves(binding, new):
         edit.write_track(binding, new, action=action)
-        return
+        return None
     collection, path = actions.curves_by_slot(action)[binding.slot], path_of(binding, new)
     old = _curves_at(action, binding.slot, binding.path)
     model = max(old, key=lambda curve: (len(curve.modifiers), np.ptp(curve.range()[:])))
     old_times, marks = keys.marks(old)
+    kinds = _handle_kinds(old, binding.track, new.times)
     gave_up_its_offset = binding.track.loop == "offset" and new.loop == "repeat"
     for curve in dict.fromkeys(_curves_at(action, binding.slot, path) + ([] if keep_old else old)):
         edit.remove(collection, curve)
@@ -97,12 +128,13 @@ def write_track(edit: Edit, binding: Binding, new: Track, action: Action, keep_o
         edit.on_failure(collection.remove, curve)
         if model.group:
             curve.group = model.group
-        curve.select, curve.hide = model.select, model.hide
+        curve.select, curve.hide, curve.auto_smoothing = model.select, model.hide, model.auto_smoothing
         curve.color_mode = "AUTO_RGB" if new.mode in ORDERS else "AUTO_YRGB"
         curve.extrapolation = "LINEAR" if channel.extrapolates else "CONSTANT"
         _take_over_modifiers(curve, model, gave_up_its_offset)
         origin = np.where(np.isin(channel.times, old_times), old_times.searchsorted(channel.times), NEW)
         keys.write(curve, replace(channel, origin=origin, shaped=np.ones(len(channel), bool)), marks, exact=True)
+    return handles.make_automatic(_curves_at(action, binding.slot, path), kinds, meant, new, tolerance)
 
 
 def pose_of(owner: Owner, delta: str = "") -> Array:
@@ -130,13 +162,25 @@ def _static_values(owner: Owner, mode: str, delta: str) -> tuple[float, ...]:
     return tuple(spelling.spelled(mode, np.zeros(1), pose)[:, 0] + 0.0)
 
 
-def set_mode(edit: Edit, owner: Owner, mode: str) -> None:
-    """Blender would leave the angles as they are between two orders, and never converts a delta rotation."""
+def _mode_in_library(owner: Owner) -> str:
+    reference: Any = owner.obj.override_library and owner.obj.override_library.reference
+    holder = reference and (reference.pose and reference.pose.bones.get(owner.bone) if owner.bone else reference)
+    return holder.rotation_mode if holder else ""
+
+
+def set_mode(edit: Edit, owner: Owner, mode: str, keep_others: bool) -> None:
+    """Blender would leave the angles as they are between two orders, and never converts a delta rotation.
+
+    On opening a file it sets an override's mode anew, and so works out the pose from the property of the library's
+    mode. That gets the pose too, unless `keep_others`.
+    """
     holder = owner.holder
     names = [delta + name for delta in ("", "delta_") for name in modes.ROTATION_PROPERTIES]
     values = {name: tuple(getattr(holder, name)) for name in names if hasattr(holder, name)}
     for name, old in values.items():
         edit.on_failure(setattr, holder, name, old)
+    if not keep_others and (linked := _mode_in_library(owner)):
+        values[modes.property_name(linked)] = _static_values(owner, linked, "")
     for delta in ("", "delta_"):
         if delta + modes.property_name(mode) in values:
             values[delta + modes.property_name(mode)] = _static_values(owner, mode, delta)

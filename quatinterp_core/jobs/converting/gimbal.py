@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,13 +44,15 @@ def error_near_lock(new: Track, motion: Motion) -> Change:
     return change.at(motion.track, new, change.quarters(motion.times)[np.tile(near, 3)])
 
 
-def best_order(poses: Iterable[Array], present: str, slack: float = 0.0) -> tuple[str, float]:
-    """The order that keeps all these quaternions furthest from lock, and by what angle.
+def best_order(
+    poses: Iterable[Array], present: str, slack: float = 0.0, orders: Sequence[str] = euler.ORDERS
+) -> tuple[str, float]:
+    """The one of `orders` that keeps all these quaternions furthest from lock, and by what angle.
 
     The `present` mode stays if it is an order that is within `slack` of the best.
     """
     quats = np.hstack(list(poses))
-    angles = {order: float(_angles_from_lock(order, quats).min()) for order in euler.ORDERS}
+    angles = {order: float(_angles_from_lock(order, quats).min()) for order in orders}
     enough = max(angles.values()) - _ROUNDING
     if angles.get(present, -np.inf) >= enough - slack:
         return present, angles[present]
