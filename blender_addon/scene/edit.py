@@ -24,7 +24,7 @@ _HANDLES = ("left_times", "left_values", "right_times", "right_values")
 def _set_custom(action: Action, name: str, text: str) -> None:
     if text:
         action[name] = text
-    elif name in action:
+    elif action.get(name):
         del action[name]
 
 

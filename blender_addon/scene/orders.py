@@ -35,7 +35,7 @@ def _name(source: Source) -> str:
 
 def noted(source: Source) -> str:
     """The order that these keys were left in, or an empty string."""
-    if source.kind != "euler" or PROPERTY not in source.action:
+    if source.kind != "euler" or not source.action.get(PROPERTY):
         return ""
     order = _notes(source.action).get(_name(source), "")
     return order if order in ORDERS else ""

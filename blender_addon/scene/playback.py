@@ -110,7 +110,7 @@ def frames_of(objects: list[Object], scene: Scene, stretch: Callable[[float], fl
 
 
 @contextmanager
-def _stage(objects: list[Object]) -> Iterator[Scene]:
+def stage(objects: list[Object]) -> Iterator[Scene]:
     import bpy
 
     scene = bpy.data.scenes.new("quatinterp")
@@ -132,7 +132,7 @@ def record(objects: list[Object], frames: Array) -> list[Array]:
     if not objects:
         return []
     bases = [np.empty((len(frames), 1 + len(obj.pose.bones if obj.pose else ()), 4, 4), "f4") for obj in objects]
-    with _stage(objects) as scene:
+    with stage(objects) as scene:
         for n, frame in enumerate(frames.tolist()):
             scene.frame_set(int(frame // 1), subframe=frame % 1)
             depsgraph: Any = scene.view_layers[0].depsgraph

@@ -29,7 +29,7 @@ from ..surroundings import Surroundings
 from . import checking, dependents, groups, locks, reporting, spares, tracks, writing
 from .dependents import Drivers
 from .groups import Keyed, Owner
-from .readers import Readers, Recording
+from .readers import Miss, Readers, Recording
 from .reporting import Step
 from .tracks import Work
 
@@ -218,7 +218,7 @@ class _Conversion:
     def _readers_hold(self, steps: list[Step], meant: _Meant, readers: Readers) -> bool:
         """If not, what they read is fitted more closely where that may do, and otherwise the nearest of it is left."""
         changed = {owner: step for step in steps if step.changes for owner in step.work.group.owners}
-        misses, read = [], {}
+        misses, read = list[Miss](), {}
         for reader, played in readers.record(meant.frames).items():
             read[reader] = [owner for owner in readers.sources(reader) if isinstance(owner, Owner) and owner in changed]
             if not any(changed[owner].work.wakes for owner in read[reader]):

@@ -63,7 +63,7 @@ class Keyed:
     @property
     def is_backup(self) -> bool:
         """Whether it was kept when a copy was converted, and so is meant to stay in the old mode."""
-        return BACKUP in self.action
+        return bool(self.action.get(BACKUP))
 
     @property
     def is_spare(self) -> bool:
@@ -186,7 +186,9 @@ def _gathered(asked: list[Owner], wanted: list[Keyed]) -> list[Group]:
     return groups + [Group([], [own]) for own in wanted if own.is_spare and is_asked.isdisjoint(own.owners)]
 
 
-def _fitting(spares: list[Keyed], items: list[Any], in_scenes: list[Object], names: Names) -> list[Keyed]:
+def _fitting(
+    spares: list[Keyed], items: list[Any], in_scenes: list[Object], names: tuple[str, ...] | None
+) -> list[Keyed]:
     """Those that belong to these objects and bones, and can be changed."""
     parts = {*items, *in_scenes}
     return [

@@ -56,7 +56,9 @@ def make_automatic(curves: list[FCurve], kinds: Array, meant: Track, new: Track,
     segments = new.times.searchsorted(times, "right") - 1
 
     def errors_of(channels: list[Channel]) -> Array:
-        return planar.rotation_angle(modes.to_quats(new.played_mode, new.with_channels(channels).play(times)), wanted)
+        return planar.rotation_angle(
+            modes.to_quats(new.played_mode, new.with_channels([*channels]).play(times)), wanted
+        )
 
     allowed = np.maximum(_SHARE * tolerance, errors_of(fitted) + 1e-7)
     plain, rounds = [keys.handle_kinds(curve) for curve in curves], 0

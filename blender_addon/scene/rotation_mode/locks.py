@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def _poses(owner: Owner, tracks: list[Track]) -> list[_Poses]:
 
 def _locked(owner: Owner, poses: list[_Poses], mode: str) -> dict[str, Array]:
     """The values that each channel takes in `mode`, for those that are then locked."""
-    holder = owner.holder
+    holder: Any = owner.holder
     locks = dict(zip("XYZ", holder.lock_rotation, strict=True))
     if mode not in ORDERS and holder.lock_rotations_4d:
         locks = {"W": holder.lock_rotation_w} | locks
@@ -69,7 +69,8 @@ class Locks:
 
     def __init__(self, owner: Owner, tracks: list[Track], tolerance: float) -> None:
         self._owner, self._mode, self._tolerance = owner, owner.mode, tolerance
-        has_locks = any(owner.holder.lock_rotation) or owner.holder.lock_rotation_w
+        holder: Any = owner.holder
+        has_locks = any(holder.lock_rotation) or holder.lock_rotation_w
         self._poses = _poses(owner, tracks) if has_locks else []
         self._before = _locked(owner, self._poses, owner.mode) if has_locks else {}
 

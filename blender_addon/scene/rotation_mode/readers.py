@@ -186,7 +186,7 @@ class Readers:
         sizes = {obj: 1 + len(obj.pose.bones if obj.pose else ()) for obj in objects}
         matrices = {obj: np.empty((len(frames), size, 4, 4), "f4") for obj, size in sizes.items()}
         values = np.empty((len(self._driven), len(frames)))
-        with playback._stage(objects) as scene:
+        with playback.stage(objects) as scene:
             for n, block in enumerate({driven.block for driven in self._driven} - set(objects)):
                 scene[str(n)] = _holder_of(block)  # Blender evaluates what a scene's properties point to
             for n, frame in enumerate(frames.tolist()):

@@ -97,7 +97,7 @@ def _handle_kinds(old: list[FCurve], track: Track, times: Array) -> Array:
 
 def _forget_order(edit: Edit, binding: Binding, action: Action) -> None:
     """Keys that were left behind are now in their owner's order, even if their angles stay."""
-    if orders.PROPERTY in action:
+    if action.get(orders.PROPERTY):
         curves = {curve.array_index: curve for curve in _curves_at(action, binding.slot, binding.path)}
         name = binding.track.place.channel
         source = Source(action, binding.slot, binding.path.removesuffix(name), name, curves, [])

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from quatinterp_blender.scene import actions
 
 from tests.addon.scenes import (
     armature,
@@ -124,6 +125,25 @@ def test_keys_in_another_mode():
     ops.check()
     assert click(0) == "Convert Its Keys"
     assert listed() == [("Leg", 1, "unused")]
+    assert z_at(rig.pose.bones["Arm"], 1, 11) == pytest.approx([10, 50], abs=0.1)
+
+
+def test_a_clip_that_convert_left_behind():
+    rig = select(armature(["Arm", "Mechanism"]))
+    key(rig.pose.bones["Arm"], [1, 11], Z([10, 50]))
+    spare, rig.animation_data.action = rig.animation_data.action, None
+    key(rig.pose.bones["Arm"], [1, 11], Z([0, 5]))
+    ops.convert(mode="ZXY", keyed_only=True)
+    assert [bone.rotation_mode for bone in rig.pose.bones] == ["ZXY", "QUATERNION"]
+    ops.check()
+    assert listed() == [("Arm", 1, "unused")]
+    click(0)
+    assert listed() == []
+    ops.convert(mode="YXZ", spare_actions=True)
+    assert [bone.rotation_mode for bone in rig.pose.bones] == ["YXZ", "YXZ"]
+    ops.check()
+    assert listed() == []
+    actions.assign(rig.animation_data, spare)
     assert z_at(rig.pose.bones["Arm"], 1, 11) == pytest.approx([10, 50], abs=0.1)
 
 
