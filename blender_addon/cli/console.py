@@ -35,17 +35,18 @@ class Console:
     def __init__(self, total: int, as_json: bool, everything: bool, allowed: Collection[str]) -> None:
         self._allowed = allowed  # kinds of fault that are listed apart
         self._total, self._done, self._json, self._everything = total, 0, as_json, everything
-        self._bar = sys.stderr.isatty()
+        self._bar, self._drawn = sys.stderr.isatty(), ""
         self._draw_bar()
 
     def _draw_bar(self) -> None:
         if self._bar and self._done < self._total:
             filled = _BAR * self._done // self._total
-            print(f"[{'#' * filled:<{_BAR}}] {self._done}/{self._total} files", end="", file=sys.stderr, flush=True)
+            self._drawn = f"[{'#' * filled:<{_BAR}}] {self._done}/{self._total} files"
+            print(self._drawn, end="", file=sys.stderr, flush=True)
 
     def show(self, result: Result) -> None:
-        if self._bar:
-            print("\r\033[K", end="", file=sys.stderr, flush=True)
+        if self._bar:  # with spaces, since cmd.exe prints escape codes as they are
+            print(f"\r{' ' * len(self._drawn)}\r", end="", file=sys.stderr, flush=True)
         if result.error:
             print(printable(f"{result.task.source}: failed: {result.error}"), file=sys.stderr, flush=True)
         elif not self._json:

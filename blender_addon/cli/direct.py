@@ -2,13 +2,26 @@
 
 from __future__ import annotations
 
+import tempfile
+from pathlib import Path
+
+from quatinterp_core.formats import sizes
 from quatinterp_core.formats.asset import apply, load
+from quatinterp_core.jobs.report import Report
 from quatinterp_core.jobs.running import Outcome
 from quatinterp_core.jobs.table import JOBS
 
 from ..files import sniff
 from ..files.settings import warn_if_nothing_matched
+from ..files.suffixes import suffix
 from .task import Task
+
+
+def _note_size(report: Report, source: Path, written: Path) -> None:
+    """The asset could only foresee its size in the container that it came in."""
+    if report.bytes_before:
+        comparable = (suffix(source) == ".gltf") == (suffix(written) == ".gltf")
+        sizes.note(report, report.bytes_before, sizes.on_disk(written), comparable)
 
 
 def run(task: Task) -> tuple[Outcome, float]:
@@ -24,4 +37,9 @@ def run(task: Task) -> tuple[Outcome, float]:
     warn_if_nothing_matched(outcome.report, settings)
     if task.target and not settings.dry_run:
         outcome.report.warnings += asset.save(task.target)
+        _note_size(outcome.report, task.source, task.target)
+    elif task.target and outcome.report.bytes_before:
+        with tempfile.TemporaryDirectory() as folder:
+            asset.save(Path(folder, task.target.name))
+            _note_size(outcome.report, task.source, Path(folder, task.target.name))
     return outcome, fps

@@ -18,7 +18,7 @@ from .task import Result, Task, Trace
 _BOOTSTRAP = Path(__file__).resolve().with_name("bootstrap.py")
 _RUN_SCRIPT = "import runpy, sys; runpy.run_path(sys.argv[1], run_name='__main__')"
 # Loading factory settings makes Blender delete the unpacked wheels of every extension that it finds installed.
-_OWN_FOLDERS = ("TMPDIR", "BLENDER_USER_RESOURCES", "BLENDER_USER_EXTENSIONS")
+_OWN_FOLDERS = ("TMP", "TEMP", "TMPDIR", "BLENDER_USER_RESOURCES", "BLENDER_USER_EXTENSIONS")
 
 
 def _command(folder: Path) -> list[str]:

@@ -11,7 +11,7 @@ import bpy
 from bpy.types import Action, Scene
 
 from quatinterp_core.animation.selection import matches
-from quatinterp_core.formats import asset
+from quatinterp_core.formats import asset, sizes
 from quatinterp_core.formats.fbx.source import open_fbx
 from quatinterp_core.jobs import convert as convert_job
 from quatinterp_core.jobs import fix, reduce, resample
@@ -154,6 +154,17 @@ _WRITERS: dict[str, Callable[[_Work], None]] = {
 }
 
 
+def _report_as_written(report: Report, target: Path, settings: Settings) -> None:
+    """An export has other keys, names and frames than the scene, so its faults are found anew."""
+    written = asset.load(target, loop=settings.loop, encoding=settings.encoding)
+    found = written.check(actions=settings.actions, bones=settings.bones)
+    if not found.tracks:  # its clips have other names than the actions
+        found = written.check(bones=settings.bones)
+    report.faults = found.faults
+    if found.tracks and suffix(target) in (".bvh", ".fbx"):
+        report.keys_after = found.keys_before
+
+
 def convert(
     source: Path, target: Path | None, job: Job, options: BaseOptions, settings: Settings
 ) -> tuple[Outcome, float]:
@@ -183,8 +194,10 @@ def convert(
         outcome.report.warnings.append(f"Blender adds a node above the root bone, which changes its path: {added}")
     warn_if_nothing_matched(outcome.report, settings)
     if target:
-        source_bytes = source.stat().st_size
+        source_bytes = sizes.on_disk(source) if options.compacts else 0
         _WRITERS[suffix(target)](_Work(scene, source, target, job, options, settings, outcome.report))
         if options.compacts and not settings.dry_run:
-            outcome.report.bytes_before, outcome.report.bytes_after = source_bytes, target.stat().st_size
+            sizes.note(outcome.report, source_bytes, sizes.on_disk(target), comparable=False)
+        if not keeps_keys and not settings.dry_run:
+            _report_as_written(outcome.report, target, settings)
     return outcome, fps

@@ -112,6 +112,9 @@ def warnings(source: FbxSource, animated: list[Animated]) -> list[str]:
         "Blender passes a parent's scale on in another way than the file does, so these may move: {}": (
             _other_inheritance(source, animated)
         ),
+        "muted channels play in Blender, so delete their keys first: {}": (
+            entry.owner.name for entry in imported if entry.moves and entry.owner.properties.is_muted(entry.name)
+        ),
         "Blender has no geometric transforms, so the origins of these may move: {}": _offset_geometry(source),
     }
     return [text.format(names) for text, found in losses.items() if (names := listed(found))]

@@ -8,6 +8,7 @@ from pathlib import Path
 import bpy
 
 from quatinterp_core.formats.asset import Asset
+from quatinterp_core.formats.fbx import nodes
 from quatinterp_core.formats.fbx.objects import Graph
 from quatinterp_core.formats.fbx.source import FbxSource, open_fbx
 from quatinterp_core.jobs.report import Fault
@@ -23,6 +24,14 @@ def _repair(source: FbxSource, intent: Intent) -> list[Fault]:
     if intent.shortens_spins:
         fixed += asset.fix_flips(spins=True, actions=settings.actions, bones=settings.bones).fixed
     return fixed
+
+
+def _drop_spaces_of_limits(graph: Graph) -> bool:
+    """The importer would apply the orders and fixed rotations that are meant only for limits. Returns if any are."""
+    models = list(filter(nodes.has_disputed_space, graph.of_kind("Model")))
+    for model in models:
+        model.properties.set("RotationActive", ("bool", ""), 0)
+    return bool(models)
 
 
 def _anchor_images(graph: Graph, folder: Path) -> None:
@@ -48,11 +57,12 @@ def _run_importer(path: Path) -> None:
 def import_fbx(path: Path, intent: Intent) -> tuple[FbxSource, list[Fault], list[str]]:
     """Returns the file as it was imported, the faults that were fixed on the way, and warnings."""
     source, path = open_fbx(path), path.resolve()
+    dropped = _drop_spaces_of_limits(source.graph)
     fixed = _repair(source, intent)
     animated = list(fbx_curves.animated_in(source))
     warnings = fbx_losses.warnings(source, animated)
     keyed = fbx_keys.key_every_frame(source, animated, intent)
-    if source.document.binary and not (fixed or keyed):
+    if source.document.binary and not (dropped or fixed or keyed):
         _run_importer(path)
         return source, fixed, warnings
     _anchor_images(source.graph, path.parent)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
@@ -11,11 +12,12 @@ from bpy.types import Scene
 
 from quatinterp_core import gltf
 from quatinterp_core.formats.bvh import text
+from quatinterp_core.formats.gltf.source import open_gltf
 from quatinterp_core.jobs.report import Fault
 
 from ..scene import takes, timing
 from ..scene.edit import Edit
-from . import bvh_scene, fbx_bones, fbx_scene, fbx_takes
+from . import bvh_scene, fbx_bones, fbx_scene, fbx_takes, gltf_keys
 from .settings import Intent
 from .suffixes import suffix
 
@@ -87,13 +89,19 @@ def _gltf(path: Path, intent: Intent) -> Loaded:
     asset = gltf.load(path)  # also refuses buffers outside the file's folder, which the importer would read
     whole = timing.rate_fields(asset.fps)[0]
     _set_rate(scene, whole)
-    bpy.ops.import_scene.gltf(filepath=str(path.resolve()), disable_bone_shape=True)
+    source = open_gltf(path)
+    with tempfile.TemporaryDirectory() as folder:
+        if gltf_keys.key_every_frame(source, intent):
+            path = Path(folder, f"{path.stem}.glb")
+            source.save(path)
+        bpy.ops.import_scene.gltf(filepath=str(path.resolve()), disable_bone_shape=True, import_pack_images=True)
     _set_rate(scene, asset.fps, whole)
     loaded = Loaded(scene, fixed=[fault for fault in asset.check().faults if fault.kind == "sign_flip"])
     if any(sampler.tangents is not None for sampler in asset.rotations):
-        loaded.warnings.append(
-            "Blender's importer drops CUBICSPLINE tangents, so the motion between those keys changes"
+        result = (
+            "the motion between those keys changes" if intent.resplines else "those tracks got a key on every frame"
         )
+        loaded.warnings.append(f"Blender's importer drops CUBICSPLINE tangents, so {result}")
     return loaded
 
 

@@ -15,6 +15,7 @@ from quatinterp_core.animation.rates import exact_rate
 from quatinterp_core.animation.selection import matches
 from quatinterp_core.formats.asset import Asset
 from quatinterp_core.formats.bvh import text, turns
+from quatinterp_core.formats.fbx.source import open_fbx
 from quatinterp_core.formats.files import replacing, write_whole
 from quatinterp_core.formats.gltf import container, rewrite
 from quatinterp_core.formats.gltf.source import GltfSource
@@ -107,7 +108,9 @@ def save_fbx(scene: Scene, target: Path) -> list[str]:
             bake_anim_use_all_actions=False,
             bake_anim_simplify_factor=0,
         )
-        write_whole(target, Path(folder, target.name).read_bytes())
+        exported = Asset(open_fbx(Path(folder, target.name)))
+    exported.fix_flips()  # the exporter takes its angles from matrices
+    exported.save(target)
     return warnings
 
 

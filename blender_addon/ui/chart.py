@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import degrees, floor, log10, radians
 from typing import Any, Literal, NamedTuple
+from weakref import WeakKeyDictionary
 
 import blf
 import gpu
@@ -186,8 +187,7 @@ class Painter:
     """Keeps the picture of each Graph Editor until its view or the plot changes. Scrubbing changes neither."""
 
     def __init__(self) -> None:
-        self._plot: Plot | None = None
-        self._pictures: dict[int, tuple[View, _Picture]] = {}
+        self._pictures: WeakKeyDictionary[Plot, dict[int, tuple[View, _Picture]]] = WeakKeyDictionary()
 
     def draw(self, context: Context, plot: Plot) -> None:
         region: Any = context.region
@@ -196,9 +196,8 @@ class Painter:
         view = View(first, last, region.width, region.height, context.preferences.system.ui_scale)
         if not first < last:
             return
-        if plot is not self._plot:
-            self._plot, self._pictures = plot, {}
-        kept = self._pictures.get(region.as_pointer())
+        pictures = self._pictures.setdefault(plot, {})
+        kept = pictures.get(region.as_pointer())
         if kept is None or kept[0] != view:
-            kept = self._pictures[region.as_pointer()] = view, _Picture(plot, view)
+            kept = pictures[region.as_pointer()] = view, _Picture(plot, view)
         kept[1].draw()

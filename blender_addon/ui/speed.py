@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import glob
 import time
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -26,6 +27,8 @@ _PAUSE_SECONDS = 0.25
 
 Owner = tuple[int, str]
 """An object's `session_uid`, which outlasts undo and renaming, and the name of a bone or an empty string."""
+Layer = tuple[int, str]
+"""A scene's `session_uid`, and the name of a view layer."""
 
 
 class Mark(NamedTuple):
@@ -49,6 +52,20 @@ class _LastJob:
     before: dict[Owner, Motion]
     after: dict[Owner, Motion]
     may_be_undone: bool = False
+
+
+@dataclass
+class _Shown:
+    """For the windows on one view layer."""
+
+    plot: Plot = field(default_factory=Plot)
+    subject: tuple[object, ...] = ()
+    edits: int = 0  # how many the monitor had noted when this was measured
+
+
+def _layer_of(context: Context) -> Layer:
+    assert context.scene and context.view_layer
+    return context.scene.session_uid, context.view_layer.name
 
 
 def active_owner(context: Context) -> Object | PoseBone | None:
@@ -107,27 +124,36 @@ def redraw() -> None:
 
 
 class Monitor:
-    """Holds the plot while the switch is on."""
+    """Holds the plots while the switch is on: one for each view layer that a window shows."""
 
     def __init__(self) -> None:
-        self.plot = Plot()
-        self._subject: tuple[object, ...] = ()
+        self._shown: dict[Layer, _Shown] = defaultdict(_Shown)
+        self._wanted: set[Layer] = set()
         self._last_job: _LastJob | None = None
-        self._edited_at: float | None = None
+        self._edits, self._edited_at = 0, 0.0
         self._seconds_to_measure = 0.0
         self._timer = self._on_timer  # Blender knows a timer by identity, and each bound method is a new object
 
+    @property
+    def plot(self) -> Plot:
+        return self._shown[_layer_of(bpy.context)].plot
+
     def is_current(self, context: Context) -> bool:
-        return self._edited_at is None and self._subject == _subject(context)
+        shown = self._shown[_layer_of(context)]
+        return shown.edits == self._edits and shown.subject == _subject(context)
 
     def plot_to_draw(self, context: Context) -> Plot:
         """The last plot, while a new one is on its way; but never that of another bone."""
-        if not self.is_current(context) and not bpy.app.timers.is_registered(self._timer):
-            bpy.app.timers.register(self._timer)
-        return self.plot if self._subject[:1] == _subject(context)[:1] else Plot()
+        if not self.is_current(context):
+            self._wanted.add(_layer_of(context))
+            if not bpy.app.timers.is_registered(self._timer):
+                bpy.app.timers.register(self._timer)
+        shown = self._shown[_layer_of(context)]
+        return shown.plot if shown.subject[:1] == _subject(context)[:1] else Plot()
 
     def reset(self) -> None:
-        self.plot, self._subject, self._last_job = Plot(), (), None
+        self._shown.clear()
+        self._last_job = None
 
     def stop(self) -> None:
         if bpy.app.timers.is_registered(self._timer):
@@ -138,30 +164,40 @@ class Monitor:
         active = depsgraph.view_layer and depsgraph.view_layer.objects.active
         for update in depsgraph.updates:
             if isinstance(update.id, bpy.types.Action) or (update.id and update.id.original == active):
-                self._edited_at = time.monotonic()
+                self._note_edit(time.monotonic())
+
+    def _note_edit(self, at: float = 0.0) -> None:
+        self._edits, self._edited_at = self._edits + 1, at
 
     def note_undo(self) -> None:
-        self._edited_at = 0.0
+        self._note_edit()
         if self._last_job:
             self._last_job.may_be_undone = True
 
     def note_job(self, label: str, before: dict[Owner, Motion], after: dict[Owner, Motion]) -> None:
-        self._last_job, self._edited_at = _LastJob(label, before, after), 0.0
+        self._last_job = _LastJob(label, before, after)
+        self._note_edit()
 
     def _on_timer(self) -> float | None:
         is_slow = self._seconds_to_measure > _QUICK_SECONDS
         if is_slow and self._edited_at and time.monotonic() < self._edited_at + _PAUSE_SECONDS:
             return _PAUSE_SECONDS / 4
-        self.measure(bpy.context)
+        # A timer's own context is that of the first window.
+        wanted, self._wanted = self._wanted, set()
+        for scene in bpy.data.scenes:
+            for layer in scene.view_layers:
+                if (scene.session_uid, layer.name) in wanted:
+                    with bpy.context.temp_override(scene=scene, view_layer=layer):
+                        self.measure(bpy.context)
         redraw()
         return None
 
     def measure(self, context: Context) -> None:
         started = time.monotonic()
         # Set first, so that a measurement that fails is not tried again on every redraw.
-        self.plot, self._subject, self._edited_at = Plot(), _subject(context), None
+        shown = self._shown[_layer_of(context)] = _Shown(Plot(), _subject(context), self._edits)
         assert context.scene
-        self.plot = self._plot(active_owner(context), context.scene)
+        shown.plot = self._plot(active_owner(context), context.scene)
         self._seconds_to_measure = time.monotonic() - started
 
     def _plot(self, owner: Object | PoseBone | None, scene: Scene) -> Plot:

@@ -75,6 +75,16 @@ def quaternions(name: str, value: Like) -> Array:
     return real_array(name, value, (4,), keep_float32=True)
 
 
+def read_quaternions(name: str, quats: Like, scalar_first: bool) -> Array:
+    """Checked, scalar-first quaternions from an array or a SciPy `Rotation`."""
+    if hasattr(quats, "as_quat"):
+        quats, scalar_first = quats.as_quat(), False
+        quats = quats[None] if quats.ndim == 1 else quats
+    scalar_first = scalar_first or is_quaternion_typed(quats)
+    quats = real_array(name, quats, (4,))
+    return quats if scalar_first else np.roll(quats, 1, axis=-1)
+
+
 def refuse_zero(name: str, length: Array, what: str = "quaternion") -> None:
     """Raise where `length` is zero."""
     if not length.all():

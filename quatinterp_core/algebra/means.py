@@ -6,7 +6,7 @@ import numpy as np
 
 from . import polar
 from .arithmetic import unit
-from .checks import Array, Like, locate, real_array
+from .checks import Array, Like, locate, read_quaternions, real_array
 from .conversions import rotation_matrices
 
 _UNDEFINED = "is undefined: the rotations cancel out. Average rotations that lie closer together"
@@ -25,24 +25,28 @@ def _shares(name: str, weights: Like, shape: tuple[int, ...]) -> Array:
     return (weights / total).reshape(weights.shape + (1,) * (len(shape) - weights.ndim))
 
 
-def mean(quats: Like, weights: Like = None) -> Array:
+def mean(quats: Like, weights: Like = None, *, scalar_first: bool = True) -> Array:
     """The weighted mean over axis 0 of `(n, ..., 4)` rotations, whatever their signs.
 
     It is the rotation whose matrix is nearest to the weighted sum of theirs. With barycentric coordinates as
     `weights`, shape `(n,)` or `(n, ...)`, it interpolates over a simplex. Single weights may be negative.
+    `quats` may be a SciPy `Rotation`. Unless `scalar_first`, quaternions in and out are (x, y, z, w).
     """
-    quats = unit("quats", real_array("quats", quats, (4,)))
+    quats = unit("quats", read_quaternions("quats", quats, scalar_first))
     weighted = quats * _shares("quats", weights, quats.shape[:-1])[..., None]
     values, vectors = np.linalg.eigh(np.einsum("n...i,n...j->...ij", weighted, quats))
     tied = values[..., 3] - values[..., 2] < 1e-9
     if tied.any():
         raise ValueError(f"{locate('the mean', tied)} {_UNDEFINED}")
     result = vectors[..., 3]
-    return np.where(np.sum(result * quats[0], axis=-1, keepdims=True) < 0, -result, result)
+    result = np.where(np.sum(result * quats[0], axis=-1, keepdims=True) < 0, -result, result)
+    return result if scalar_first else np.roll(result, -1, axis=-1)
 
 
 def mean_matrix(matrices: Like, weights: Like = None) -> Array:
     """The weighted mean over axis 0 of `(m, ..., n, n)` rotation matrices in any dimension. See `mean`."""
+    if hasattr(matrices, "as_matrix"):
+        matrices = matrices.as_matrix()[None] if matrices.single else matrices.as_matrix()
     matrices = rotation_matrices("matrices", real_array("matrices", matrices))
     total = np.sum(matrices * _shares("matrices", weights, matrices.shape[:-2])[..., None, None], axis=0)
     bad = polar.undefined(total)

@@ -207,6 +207,21 @@ def single(values: Array) -> Array:
     return values.astype(np.float32).astype(np.float64)
 
 
+def kept_apart(times: Array) -> Array:
+    """Sorted float32 times, where those that rounding has made one are a step of float32 apart, as a cut needs.
+
+    The earlier one gives way, unless it is the first of all.
+    """
+    if (times[1:] > times[:-1]).all():
+        return times
+    apart = times.astype(np.float32)
+    for i in range(len(apart) - 2, 0, -1):
+        apart[i] = min(apart[i], np.nextafter(apart[i + 1], np.float32(-np.inf)))
+    for i in range(1, len(apart)):
+        apart[i] = max(apart[i], np.nextafter(apart[i - 1], np.float32(np.inf)))
+    return apart.astype(times.dtype)
+
+
 def cubic(coefficients: Array, s: Array) -> Array:
     value = coefficients[2] * s
     for coefficient in (coefficients[1], coefficients[0]):

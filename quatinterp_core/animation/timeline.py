@@ -18,6 +18,12 @@ _STILL = 5e-7  # radians: float32 rounding
 _LEAVES = 4e-6  # a hold must end with a step this large, or very slow motion would pass for many holds
 
 
+def instants(times: Array) -> Array:
+    """Which segments take next to no time. A format with no stepped keys among its others holds a cut in this way."""
+    widths = np.diff(times)
+    return widths < np.maximum(KEY_GAP / 20, 3e-7 * np.abs(times[1:]))
+
+
 @dataclass(frozen=True)
 class Timeline:
     """A track's keys, with the frame range's bounds among them."""
@@ -29,16 +35,15 @@ class Timeline:
 
     @classmethod
     def of(cls, track: Track, frame_range: FrameRange | None) -> Timeline:
+        cuts = track.cuts | instants(track.times) if track.spherical else track.cuts
         if frame_range is None:
             # Slerp takes the short way whatever the signs, so they are taken as it plays them.
-            return cls(
-                track.times, track.play(track.times) if track.is_polyline else track.values, track.cuts, ~track.cuts
-            )
+            return cls(track.times, track.play(track.times) if track.is_polyline else track.values, cuts, ~cuts)
         bounds = single(np.clip(np.array(frame_range, float), track.times[0], track.times[-1]))
         nearest = track.times[np.abs(track.times - bounds[:, None]).argmin(axis=1)]
         bounds = np.where(np.abs(nearest - bounds) < KEY_GAP, nearest, bounds)
         times = np.union1d(track.times, bounds)
-        cuts = track.cuts[track.times.searchsorted(times[:-1], "right") - 1]
+        cuts = cuts[track.times.searchsorted(times[:-1], "right") - 1]
         return cls(times, track.play(times), cuts, ~cuts & (times[:-1] >= bounds[0]) & (times[1:] <= bounds[1]))
 
     def looped(self, track: Track, reach: int) -> Timeline:

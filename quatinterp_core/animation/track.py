@@ -75,6 +75,7 @@ class Track:
     sampled_by_modifier: bool = False  # a keyed frame may show a value from between the keys
     only_stretches: bool = False  # at a new rate, moving its keys to whole frames would change what plays on those
     object_wrapping: Wrapping | None = None  # if Blender imports it as an object: what makes it the object's rotation
+    take_ends: tuple[float, ...] = ()  # frames within its keys that need one: some readers drop those outside a take
 
     @cached_property
     def keyed(self) -> list[Channel]:
@@ -217,6 +218,9 @@ class Track:
 
     def with_pieces(self, pieces: list[Piece], kind: int) -> Track:
         """The track with the part under each piece replaced. A component gains a channel only if it has to move."""
+        pieces = [part for piece in pieces for part in piece.parts()]
+        if not pieces:
+            return self
         channels: list[Channel | None] = []
         stacks = [Channel.through(p.times, p.values, p.arriving, p.leaving, kind).stored() for p in pieces]
         stack = stacked(self.keyed) if len(self.keyed) == len(self.channels) else None
@@ -239,6 +243,14 @@ class Piece:
     values: Array
     arriving: Array  # slopes
     leaving: Array
+    gaps: Array | None = None  # which segments are to stay as the track has them
+
+    def parts(self) -> list[Piece]:
+        """Those between its gaps."""
+        if self.gaps is None or not self.gaps.any():
+            return [self]
+        arrays = self.times, self.values, self.arriving, self.leaving
+        return [Piece(*(own[..., first : last + 1] for own in arrays)) for first, last in runs(~self.gaps)]
 
     def moves(self, index: int, rest: float) -> bool:
         parts = (self.values[index] - rest, self.arriving[index], self.leaving[index])

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..algebra import planar
 from ..algebra.arithmetic import unit
-from ..algebra.checks import Array, Like, is_quaternion_typed, one_for_each_time, real_array
+from ..algebra.checks import Array, Like, one_for_each_time, read_quaternions, real_array
 from ..algebra.signs import flipped_steps, odd_so_far
 from .curve import BaseCurve, Side, is_single, labelled
 from .keys import Jet, Keys
@@ -84,16 +84,6 @@ def points_and_slopes(curve: Curve, t: Array, side: Side) -> tuple[Array, Array]
         return points, slopes
     both = np.ascontiguousarray(curve._evaluate(t, 8, lambda jet: np.concatenate(jet[:2]), True, side).T)
     return both[:4], both[4:]
-
-
-def read_quaternions(name: str, quats: Like, scalar_first: bool) -> Array:
-    """Checked, scalar-first quaternions from an array or a SciPy `Rotation`."""
-    if hasattr(quats, "as_quat"):
-        quats, scalar_first = quats.as_quat(), False
-        quats = quats[None] if quats.ndim == 1 else quats
-    scalar_first = scalar_first or is_quaternion_typed(quats)
-    quats = real_array(name, quats, (4,))
-    return quats if scalar_first else np.roll(quats, 1, axis=-1)
 
 
 def unit_points(name: str, vectors: Array, what: str = "quaternion") -> Array:

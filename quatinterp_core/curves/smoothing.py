@@ -7,12 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..algebra import planar
-from ..algebra.checks import Array, Like, as_numbers, locate, one_for_each_time, positive
+from ..algebra.checks import (
+    Array,
+    Like,
+    as_numbers,
+    is_quaternion_typed,
+    locate,
+    one_for_each_time,
+    positive,
+    read_quaternions,
+)
 from . import hermite, outliers, penalised, sphere
 from .cross_validation import chosen_cutoffs
 from .curve import is_single, labelled
 from .keys import Keys
-from .rotations import ONE_RUN, Curve, read_quaternions, unit_points
+from .rotations import ONE_RUN, Curve, unit_points
 from .time_axis import read_times
 
 _LOWEST_CUTOFF = 1e-5  # cycles per step; below it rounding takes over
@@ -202,16 +211,17 @@ class SmoothedCurve(Curve):
     spikes: Array
 
 
-def _read_with_gaps(quats: Like) -> tuple[Array, Array]:
-    """Checked quaternions, with the identity in place of each NaN or masked row, and which rows those are."""
+def _read_with_gaps(quats: Like, scalar_first: bool) -> tuple[Array, Array]:
+    """Checked quaternions, with a stand-in in place of each NaN or masked row, and which rows those are."""
     masked = np.ma.getmaskarray(quats) if isinstance(quats, np.ma.MaskedArray) else False
     numbers = _numbers(quats)
     if numbers is None:
-        numbers = read_quaternions("quats", quats, True)
+        numbers, scalar_first = read_quaternions("quats", quats, scalar_first), True
     if np.ndim(masked) == numbers.ndim - 1:  # a mask over whole quaternions
         masked = np.expand_dims(masked, -1)
     gaps = (np.isnan(numbers) | masked).any(axis=-1)
-    return read_quaternions("quats", np.where(gaps[..., None], [1.0, 0.0, 0.0, 0.0], numbers), True), gaps
+    filled = np.where(gaps[..., None], [1.0, 0.0, 0.0, 0.0], numbers)
+    return read_quaternions("quats", filled, scalar_first or is_quaternion_typed(quats)), gaps
 
 
 def _numbers(quats: Like) -> Array | None:
@@ -238,7 +248,13 @@ def _lap_of(points: Array, known: Array, tracks: tuple[int, ...]) -> tuple[Array
 
 
 def smooth(
-    times: Like, quats: Like, *, cutoff: float | None = None, spikes: bool = True, cyclic: bool = False
+    times: Like,
+    quats: Like,
+    *,
+    cutoff: float | None = None,
+    spikes: bool = True,
+    cyclic: bool = False,
+    scalar_first: bool = True,
 ) -> SmoothedCurve:
     """A smooth curve near noisy rotations, which also crosses their gaps.
 
@@ -254,11 +270,12 @@ def smooth(
             cross-validation chooses one for each track, and the curve's `cutoff` tells which.
         spikes: leave out runs of up to three keys that jump away and back. The curve's `spikes` tells which.
         cyclic: the last key repeats the first pose, and the curve loops smoothly for all time.
+        scalar_first: quaternions, in and out, are (w, x, y, z); if false, (x, y, z, w).
     """
     single = is_single(times)
     axis, times = read_times("times", times)
     cutoff = None if cutoff is None else positive("cutoff", cutoff)
-    quats, gaps = _read_with_gaps(quats)
+    quats, gaps = _read_with_gaps(quats, scalar_first)
     one_for_each_time("quats", quats, len(times))
     tracks = quats.shape[1:-1]
     empty = gaps.all(axis=0)
@@ -272,5 +289,6 @@ def smooth(
     keys = Keys(times, result.values, ONE_RUN, cyclic=cyclic, slopes=result.slopes)
     curve = SmoothedCurve(keys, tracks, hermite.build, signed=True, single=single)
     curve.cutoff = result.cutoffs.reshape(tracks) if tracks else float(result.cutoffs[0])
+    curve._scalar_first = scalar_first
     curve.spikes = result.spikes.reshape(gaps.shape)
     return labelled(curve, axis, "hermite")

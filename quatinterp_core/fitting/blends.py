@@ -1,12 +1,12 @@
-"""What players make of two linear Euler keys, other than a straight line between their angles.
+"""What players make of two linear keys, other than what the format says.
 
-three.js slerps between the two poses. Blender's importers give a bone quaternion keys, whose components are blended
-and then normalised, and give an object XYZ angles of its own, which are blended in turn.
+three.js slerps between the poses of two Euler keys. Blender's importers give a bone quaternion keys, whose components
+are blended and then normalised, and give an FBX's object XYZ angles of its own, which are blended in turn.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -46,21 +46,56 @@ def _as_object(start: Array, end: Array, counts: Array, u: Array) -> Iterator[Ar
         yield euler.compose(angles, _OBJECT_ORDER)
 
 
+def normalised_blend(start: Array, end: Array, counts: Array, u: Array) -> Array:
+    """Of the components of quaternions. Each pair is blended at `counts` of the fractions `u`."""
+    blended = start.repeat(counts, axis=1) + (end - start).repeat(counts, axis=1) * u
+    return blended / np.maximum(planar.length(blended), 1e-30)
+
+
 def _as_quaternions(start: Array, end: Array, counts: Array, u: Array) -> Iterator[Array]:
     end = np.where(planar.dot(start, end) < 0, -end, end)
     yield sphere.along(sphere.arcs(start, end).repeat(counts, axis=1), u, None)[0]
-    blended = start.repeat(counts, axis=1) + (end - start).repeat(counts, axis=1) * u
-    yield blended / planar.length(blended)
+    yield normalised_blend(start, end, counts, u)
+
+
+Players = Callable[[Array, Array, Array, Array], Iterable[Array]]
+
+
+class OldSteps:
+    """The samples that lie within steps of the old keys which each player is to go on playing in its own way."""
+
+    def __init__(self, times: Array, inside: Array) -> None:
+        keys = np.flatnonzero(~inside)
+        self._index, self._counts = np.flatnonzero(inside), np.diff(keys) - 1
+        self._start, self._end = keys[:-1], keys[1:]
+        first, last = (times[ends].repeat(self._counts) for ends in (self._start, self._end))
+        self._u = (times[self._index] - first) / (last - first)
+
+    def played(self, players: Players, poses: Array) -> list[Array]:
+        """For each player, the samples' poses as it played them."""
+        results = []
+        for between in players(poses[:, self._start], poses[:, self._end], self._counts, self._u):
+            results.append(poses.copy())
+            results[-1][:, self._index] = between
+        return results
 
 
 class PoseBlends:
     """Samples of Euler angles, and how far from them those players get if only some are keyed."""
 
-    def __init__(self, mode: str, values: Array, as_object: Array) -> None:
+    def __init__(self, mode: str, values: Array, as_object: Array, old_steps: OldSteps | None = None) -> None:
         """`as_object` holds the samples' `object_poses`."""
+        old_steps = old_steps or OldSteps(np.zeros(values.shape[1]), np.zeros(values.shape[1], bool))
         orders = euler.ORDERS if mode == modes.ANY_EULER else (mode,)
         self._poses = [euler.compose(values, order) for order in orders]
         self._as_object, self._is_object = as_object, ~np.isnan(as_object[0])
+        self._wanted = [old_steps.played(_as_quaternions, poses) for poses in self._poses]
+        self._wanted_as_object = old_steps.played(_as_object, np.nan_to_num(as_object)) if self._is_object.any() else []
+
+    @property
+    def slerped(self) -> Array:
+        """The samples' poses in a player that slerps."""
+        return self._wanted[0][0]
 
     def errors(self, start: Array, end: Array, counts: Array, index: Array, u: Array) -> Array:
         """The worst player's error, in radians, at each of the samples `index`.
@@ -68,16 +103,17 @@ class PoseBlends:
         Each segment runs from a sample `start` to a sample `end`, and has `counts` of them, a fraction `u` along it.
         """
         worst = np.zeros(len(index))
-        for poses in self._poses:
-            wanted = poses.take(index, axis=1)
-            for played in _as_quaternions(poses[:, start], poses[:, end], counts, u):
-                worst = np.maximum(worst, planar.rotation_angle(played, wanted))
+        for poses, by_player in zip(self._poses, self._wanted, strict=True):
+            for played, wanted in zip(
+                _as_quaternions(poses[:, start], poses[:, end], counts, u), by_player, strict=True
+            ):
+                worst = np.maximum(worst, planar.rotation_angle(played, wanted.take(index, axis=1)))
         objects = self._is_object[start]
         if objects.any():
             own, poses = objects.repeat(counts), self._as_object
-            wanted = poses[:, index[own]]
-            for played in _as_object(poses[:, start[objects]], poses[:, end[objects]], counts[objects], u[own]):
-                worst[own] = np.maximum(worst[own], planar.rotation_angle(played, wanted))
+            players = _as_object(poses[:, start[objects]], poses[:, end[objects]], counts[objects], u[own])
+            for played, wanted in zip(players, self._wanted_as_object, strict=True):
+                worst[own] = np.maximum(worst[own], planar.rotation_angle(played, wanted[:, index[own]]))
         return worst
 
 

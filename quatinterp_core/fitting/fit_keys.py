@@ -8,14 +8,14 @@ from typing import overload
 import numpy as np
 
 from ..algebra import planar
-from ..algebra.checks import Array, Like, one_for_each_time, positive
+from ..algebra.checks import Array, Like, one_for_each_time, positive, read_quaternions
 from ..animation import modes
 from ..animation.timeline import hold_ends
 from ..animation.track import Piece
 from ..curves.curve import labelled
 from ..curves.hermite import Cubic
 from ..curves.keys import Keys
-from ..curves.rotations import ONE_RUN, Curve, continuous, read_quaternions, unit_points
+from ..curves.rotations import ONE_RUN, Curve, continuous, unit_points
 from ..curves.time_axis import read_times
 from .search import Samples, fit
 

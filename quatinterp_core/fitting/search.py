@@ -15,7 +15,7 @@ from ..algebra.checks import Array
 from ..algebra.signs import HALF_TURN_TIE
 from ..animation import modes, steps
 from ..animation.track import Piece, Wrapping
-from .blends import PoseBlends, object_poses
+from .blends import OldSteps, PoseBlends, normalised_blend, object_poses
 from .segments import Segments
 
 _STARTS = 3  # how many of the farthest keys that the same number of segments reach are tried as the next start
@@ -37,6 +37,7 @@ class Samples:
     keeps_length: bool = False  # the components are mixed with others, so each counts and not only their pose
     object_wrapping: Wrapping | None = None  # as its track has it
     levers: Array | None = None  # `(samples, points, 10)`: see `levers`; scaled so that 1 is the distance allowed
+    in_old_step: Array | None = None  # where no key may go: a step around these that new keys miss stays as it was
 
 
 def _joined_levers(motions: list[Samples], count: int) -> Array | None:
@@ -60,15 +61,20 @@ class _Problem:
         self.lasts = np.cumsum([len(s.times) for s in motions]) - 1
         self.firsts = np.append(0, self.lasts[:-1] + 1)
         self.forced[self.firsts] = self.forced[self.lasts] = True
-        self.keyable |= self.forced
+        inside = [np.zeros(len(s.times), bool) if s.in_old_step is None else s.in_old_step for s in motions]
+        self.in_old_step = np.concatenate(inside) & ~self.forced
+        self.keyable = (self.keyable & ~self.in_old_step) | self.forced
         keeps_length = np.repeat([s.keeps_length for s in motions], self.lasts + 1 - self.firsts)
         self._mode, self._keyable_so_far = mode, np.cumsum(self.keyable)
-        blends = None
-        if linear and both_ways:
+        blends = blended = None
+        if linear and mode == modes.QUATERNION:
+            poses = modes.to_quats(mode, self.values)
+            (blended,) = OldSteps(self.times, self.in_old_step).played(lambda *keys: [normalised_blend(*keys)], poses)
+        elif linear and both_ways:
             as_object = np.hstack([object_poses(mode, s.values, s.object_wrapping) for s in motions])
-            blends = PoseBlends(mode, self.values, as_object)
+            blends = PoseBlends(mode, self.values, as_object, OldSteps(self.times, self.in_old_step))
         levers = _joined_levers(motions, len(self.times))
-        self._segments = Segments(mode, self.times, self.values, allowed, linear, keeps_length, blends, levers)
+        self._segments = Segments(mode, self.times, self.values, allowed, linear, keeps_length, blends, levers, blended)
         self._pins: Array | None = None
         for motion, first, last in zip(motions, self.firsts, self.lasts, strict=True):
             if motion.slopes is not None:
@@ -153,7 +159,7 @@ def _keyable_samples(problem: _Problem) -> Array:
     start, end = problem.between(np.flatnonzero(problem.keyable))
     fits = problem.fit(start, end)[0]
     for first, last in zip(start[~fits], end[~fits], strict=True):
-        problem.keyable[first:last] = True
+        problem.keyable[first:last] = ~problem.in_old_step[first:last]
     return np.flatnonzero(problem.keyable)
 
 
@@ -218,19 +224,25 @@ def _smoothed(problem: _Problem, start: Array, end: Array) -> Array:
 def fit(mode: str, motions: list[Samples], linear: bool = False, both_ways: bool = False) -> list[Piece]:
     """Few keys for each motion: Bezier keys, or with `linear`, quaternions to be slerped or angles to be blended.
 
-    With `both_ways`, linear Euler keys also hold the tolerance in players that blend their poses.
+    Linear quaternions also hold the tolerance in players that blend their components; and with `both_ways`, linear
+    Euler keys in players that blend their poses.
     """
     problem = _Problem(mode, motions, linear, both_ways)
     keys = _search(problem)
     start, end = problem.between(keys)
     slopes = np.zeros((2, len(problem.values), len(start))) if linear else _smoothed(problem, start, end)
+    missed = problem.in_old_step[start + 1] & (mode != modes.QUATERNION)
+    if missed.any():
+        missed[missed] = ~problem.fit(start[missed], end[missed])[0]
     pieces = []
     for n, (first, last) in enumerate(
         zip(keys.searchsorted(problem.firsts), keys.searchsorted(problem.lasts), strict=True)
     ):
         own, (leaving, arriving) = keys[first : last + 1], slopes[..., first - n : last - n]
         arriving, leaving = np.hstack([leaving[:, :1], arriving]), np.hstack([leaving, arriving[:, -1:]])
-        pieces.append(Piece(problem.times[own], problem.values[:, own], arriving, leaving))
+        pieces.append(
+            Piece(problem.times[own], problem.values[:, own], arriving, leaving, missed[first - n : last - n])
+        )
     return pieces
 
 

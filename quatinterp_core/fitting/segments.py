@@ -12,7 +12,7 @@ from ..algebra.checks import Array
 from ..animation import modes
 from ..curves import sphere
 from . import levers
-from .blends import PoseBlends
+from .blends import PoseBlends, normalised_blend
 
 _BLOCK = 16384  # samples at a time, to stay in cache
 # Least squares leaves the worst error up to about this much (squared) above the best possible. Segments that miss by
@@ -32,6 +32,7 @@ class Segments:
     """Samples of many tracks, end to end, and the error allowed at each.
 
     With `blends`, linear segments join Euler angles, and must hold the tolerance for those players too.
+    With `blended`, they join quaternions, and must hold it for a player that blends the components and played those.
     """
 
     def __init__(
@@ -44,7 +45,9 @@ class Segments:
         keeps_length: Array,
         blends: PoseBlends | None = None,
         point_levers: Array | None = None,
+        blended: Array | None = None,
     ) -> None:
+        self._blended = blended
         self._blends, self._allowed, self._levers = blends, allowed, point_levers
         self._keeps_length = keeps_length if keeps_length.any() else None
         self._mode, self._times, self._values, self._linear = mode, times, values, linear
@@ -120,17 +123,20 @@ class Segments:
         counts, offsets, _, index, u = self._spread(start, end)
         first, last = self._values[:, start], self._values[:, end]
         if self._mode == modes.QUATERNION:
-            arcs = sphere.arcs(modes.to_quats(self._mode, first), modes.to_quats(self._mode, last))
-            played = sphere.along(arcs.repeat(counts, axis=1), u, None)[0]
+            first, last = modes.to_quats(self._mode, first), modes.to_quats(self._mode, last)
+            played = sphere.along(sphere.arcs(first, last).repeat(counts, axis=1), u, None)[0]
         else:
             played = first.repeat(counts, axis=1) + (last - first).repeat(counts, axis=1) * u
         excess = self._excess(played - self._values.take(index, axis=1), index)
+        if self._blended is not None:
+            miss = normalised_blend(first, last, counts, u) - self._blended.take(index, axis=1)
+            excess = np.maximum(excess, self._excess(miss, index))
         if self._blends:
             errors = self._blends.errors(start, end, counts, index, u)
             excess = np.maximum(excess, (errors / self._allowed[index]) ** 2)
         if self._blends and self._levers is not None:
             arcs = sphere.arcs(self._quats[:, start], self._quats[:, end]).repeat(counts, axis=1)
-            slerped = levers.rotation_errors(sphere.along(arcs, u, None)[0], self._quats.take(index, axis=1))
+            slerped = levers.rotation_errors(sphere.along(arcs, u, None)[0], self._blends.slerped.take(index, axis=1))
             excess = np.maximum(excess, self._point_excess(slerped, index))
         excess = np.maximum.reduceat(excess, offsets)
         # The error peaks about the middle, which an odd number of steps has no sample on.

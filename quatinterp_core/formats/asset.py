@@ -10,10 +10,10 @@ from ..jobs import check, convert, fix, reduce, resample, smooth
 from ..jobs import loop as loop_job
 from ..jobs import spikes as spikes_job
 from ..jobs.options import BaseOptions
-from ..jobs.report import Report
+from ..jobs.report import Fault, Report
 from ..jobs.running import Context, Outcome
 from ..jobs.table import JOBS, Job, perform
-from . import table
+from . import sizes, table
 from .arrays import Clip
 from .source import Source
 
@@ -130,13 +130,11 @@ class Asset:
         return self._source.save(Path(path))
 
 
-def _note_sizes(report: Report, before: int, after: int) -> None:
-    report.bytes_before, report.bytes_after = before, after
-    if after > before:
-        report.warnings.append(
-            f"the file grew by {after - before:,} bytes, since its tracks no longer share their times, or cubic keys "
-            "are larger: use a distance (--distance), linear keys, or in glTF 16 bits (--quantize)"
-        )
+def _faults_as_stored(asset: Asset, report: Report, actions: Names, bones: Names) -> list[Fault]:
+    """What `check` will find in the saved file, and the seams that only a job on loops looks at."""
+    found = Asset(asset._source.reopened(), asset._loop).check(actions=actions, bones=bones).faults
+    places = {(fault.action, fault.bone, fault.channel) for fault in found if fault.kind == "seam_pop"}
+    return found + [f for f in report.faults if f.kind == "seam_pop" and (f.action, f.bone, f.channel) not in places]
 
 
 def apply(asset: Asset, job: Job, options: BaseOptions, actions: Names = None, bones: Names = None) -> Outcome:
@@ -147,6 +145,8 @@ def apply(asset: Asset, job: Job, options: BaseOptions, actions: Names = None, b
     clips = [clip.as_loop() for clip in clips] if asset._loop else clips
     outcome = perform(job, clips, options, Context(settle=source.settle))
     size = asset._source.size() if options.compacts else None
+    rewritten = any(new is not outcome.repaired.get(new.address) for _, new in outcome.changed)
+    rewritten |= any(clip.fps != source.fps for clip in outcome.clips)
     source.write(outcome)
     if mended and job.changes:
         asset._source = source
@@ -155,8 +155,10 @@ def apply(asset: Asset, job: Job, options: BaseOptions, actions: Names = None, b
         outcome.report.faults[:0] = mended.faults
     if job.changes and (actions or bones) and source.with_sound_times(None, None):
         outcome.report.warnings.append("repeated or negative key times are left outside the chosen actions and bones")
+    if rewritten:
+        outcome.report.faults = _faults_as_stored(asset, outcome.report, actions, bones)
     if size:
-        _note_sizes(outcome.report, size, asset._source.size() or size)
+        sizes.note(outcome.report, size, asset._source.size() or size)
     return outcome
 
 

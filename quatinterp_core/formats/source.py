@@ -39,6 +39,10 @@ class Source(Protocol):
         """Take in what a job changed, all of it or nothing. It may add to the outcome's report."""
         ...
 
+    def reopened(self) -> Source:
+        """As it would be read if it were saved now. Not to be changed."""
+        return self
+
     def size(self) -> int | None:
         """The bytes that `save` would write, if the number of keys has a part in that."""
         return None

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from math import degrees
+from math import degrees, radians
+
+import numpy as np
 
 from ..algebra.checks import positive
-from ..animation.channel import BEZIER
-from ..animation.clip import Clip
+from ..animation import change
+from ..animation.channel import BEZIER, HEIGHTS
+from ..animation.clip import Clip, Style
 from ..animation.names import counted
 from ..animation.rates import exact_rate
 from ..animation.timeline import KEY_GAP
-from ..animation.track import UnsafeError
+from ..animation.track import Track, UnsafeError
 from ..curves.methods import METHODS, choose
 from .options import BaseOptions, option
 from .plan import CUBIC_HELP, EVERY_FRAME, Plan, completed, warn_of_tangents
@@ -19,6 +22,9 @@ from .resampling import placing, planning, rate
 from .resampling.bundles import bundled
 from .resampling.settings import Resampling
 from .running import Run, Tracks, refuse_too_many, rotations_of
+
+_STILL = 1e-6  # float32 noise in a component
+_UNSEEN = radians(0.01)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,6 +88,29 @@ def resampled(clips: list[Clip], settings: Resampling, cubic: bool, run: Run) ->
     return tracks | completed(to_fit, style, run)
 
 
+def _without_gains_in_still_tracks(old: list[Track], tracks: Tracks, run: Run) -> Tracks:
+    still = {t.address: t for t in old if tracks.get(t.address, t).key_count > t.key_count and _is_still(t)}
+    for address in still:
+        run.measured.pop(address, None)
+    return tracks | still
+
+
+def _is_still(track: Track) -> bool:
+    heights = (np.concatenate([getattr(channel, name) for name in HEIGHTS]) for channel in track.keyed)
+    return all(np.ptp(own) <= _STILL for own in heights) and not any(channel.easings for channel in track.keyed)
+
+
+def _warn_if_it_plays_the_same(old: list[Track], tracks: Tracks, options: Options, style: Style, run: Run) -> None:
+    """Linear keys that only lie where the old ones already played show nothing of the method."""
+    pairs = [(track, tracks[track.address]) for track in old if track.address in tracks]
+    if pairs and all(change.at(track, new, new.times).angle < _UNSEEN for track, new in pairs):
+        more = "" if style.every_frame else ", closer keys (--step 0.5) or tangents (--cubic)"
+        run.report.warnings.append(
+            f"every frame keeps its pose, so {options.method} makes no difference: "
+            f"its curve shows only with another rate (--fps){more}"
+        )
+
+
 def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     if not clips:
         return clips
@@ -111,6 +140,9 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     if options.fps and (ratio != 1 or not style.any_time):
         clips = rate.converted(clips, options.fps, run)
     tracks = resampled(clips, settings, options.cubic, run)
+    tracks = _without_gains_in_still_tracks(rotations_of(clips), tracks, run)
+    if style.linear and ratio == 1 and not (options.thins or options.keep_easing):
+        _warn_if_it_plays_the_same(rotations_of(clips), tracks, options, style, run)
     warn_of_tangents(style.with_cubic(options.cubic), rotations_of(clips), tracks, run)
     if options.fps and not style.any_time and (options.step % 1 == 0 or options.tolerance):
         for address in tracks:  # one at a time, to hold no second copy of them all

@@ -188,7 +188,8 @@ class Run:
     def _faults_left(self, kept: Tracks) -> list[Fault]:
         faults = []
         for address, given in self.given.items():
-            if given.is_rotation and address in self._judged_anew:
+            rewritten = kept[address] is not given and kept[address] is not self.repaired.get(address)
+            if given.is_rotation and (rewritten or address in self._judged_anew):
                 faults += detect.faults_in(kept[address], self._frame_range)
             elif given.is_rotation:
                 mended = not self.is_skipped(given) and address in self.repaired

@@ -37,3 +37,8 @@ def play(path, rate):
 def movement(before, after, rate):
     """How far any node or vertex moved "on_frames" and "between" them, and each clip's two "durations"."""
     return _run("movement.js", before, after, rate)
+
+
+def spoilt_by_additive_clips(path):
+    """The clips whose keys change when those before them are made additive."""
+    return _run("additive.js", path)

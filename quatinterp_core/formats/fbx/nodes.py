@@ -15,11 +15,28 @@ from .objects import Graph, Object
 _ORDERS = ("XYZ", "XZY", "YZX", "YXZ", "ZXY", "ZYX")
 _INHERITANCE: dict[float, Inheritance] = {0: "by axis", 1: "whole", 2: "not the parent's"}
 _ZERO = (0.0, 0.0, 0.0)
+_FOR_LIMITS = "RotationSpaceForLimitOnly"
+
+
+def has_rotation_space(model: Object) -> bool:
+    """Whether its rotation order, pre-rotation and post-rotation apply."""
+    return bool(model.properties.number("RotationActive")) and not model.properties.number(_FOR_LIMITS)
+
+
+def has_disputed_order(model: Object) -> bool:
+    """Whether it has an order that is meant only for its limits, which Blender's Python importer and three.js apply."""
+    return all(map(model.properties.number, ("RotationActive", _FOR_LIMITS, "RotationOrder")))
+
+
+def has_disputed_space(model: Object) -> bool:
+    """The same for its pre-rotation and post-rotation too."""
+    turned = any(any(model.properties.numbers(name, _ZERO)) for name in ("PreRotation", "PostRotation"))
+    return has_disputed_order(model) or (turned and all(map(model.properties.number, ("RotationActive", _FOR_LIMITS))))
 
 
 def rotation_order(model: Object) -> str | None:
     """None for the spheric one, which no reader plays as angles."""
-    order = int(model.properties.number("RotationOrder")) if model.properties.number("RotationActive") else 0
+    order = int(model.properties.number("RotationOrder")) if has_rotation_space(model) else 0
     return _ORDERS[order] if 0 <= order < len(_ORDERS) else None
 
 
@@ -31,7 +48,7 @@ def _shift(model: Object, name: str, sign: float = 1) -> Array:
 
 def _turn(model: Object, name: str) -> Array:
     matrix, angles = np.eye(4), model.properties.numbers(name, _ZERO)
-    if any(angles) and model.properties.number("RotationActive"):
+    if any(angles) and has_rotation_space(model):
         matrix[:3, :3] = to_matrix(from_euler(np.radians(angles)))
     return matrix
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
@@ -40,6 +41,11 @@ class Properties:
 
     def number(self, name: str, default: float = 0) -> float:
         return self.numbers(name, (default,))[0]
+
+    def is_muted(self, name: str) -> bool:
+        """In any component. Its flags, such as "A+L2M2", then have an M and a mask of those."""
+        flags = self._own[name].values[_FIRST_VALUE - 1 : _FIRST_VALUE] if name in self._own else []
+        return any(re.search("M[1-7]", str(own)) for own in flags)
 
     def set(self, name: str, types: tuple[str, str], value: float) -> None:
         if name in self._own and len(self._own[name].values) > _FIRST_VALUE:

@@ -7,10 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ...animation.channel import BEZIER
 from ...animation.clip import Clip, Style
 from ...animation.names import Place
 from ...animation.selection import matches
 from ...animation.skeleton import Skeleton
+from ...animation.timeline import KEY_GAP
 from ...animation.track import Track, UnsafeError
 from ...jobs.report import Fault
 from ...jobs.running import Outcome
@@ -30,6 +32,14 @@ _BONES = ("LimbNode", "Limb", "Root")
 def _target(track: Track) -> Target:
     assert isinstance(track.address, Target)
     return track.address
+
+
+def _with_take_ends(track: Track, start: float, end: float) -> Track:
+    """assimp drops the keys outside a take, so what plays at its ends must not depend on those."""
+    inner = [frame for frame in (start, end) if track.times[0] + KEY_GAP < frame < track.times[-1] - KEY_GAP]
+    nearest = [float(track.times[np.abs(track.times - frame).argmin()]) for frame in inner]
+    ends = tuple(key if abs(key - frame) < KEY_GAP else frame for key, frame in zip(nearest, inner, strict=True))
+    return replace(track, take_ends=ends) if ends else track
 
 
 class FbxSource:
@@ -76,6 +86,9 @@ class FbxSource:
         found = {
             "the mixing of layers": self._mixed_layers(take),
             "constraints and IK": self.graph.of_kind("Constraint"),
+            "readers that ignore RotationSpaceForLimitOnly": list(
+                filter(nodes.has_disputed_space, self.graph.of_kind("Model"))
+            ),
         }
         return tuple(
             f"not measured, so points may move further: {what} ({', '.join(own.name for own in objects)})"
@@ -126,7 +139,7 @@ class FbxSource:
             start,
             end,
             _STYLE,
-            tuple(free),
+            tuple(_with_take_ends(track, start, end) for track in free),
             tuple(fixed),
             skeleton,
             skipped=tuple(skipped),
@@ -212,6 +225,11 @@ class FbxSource:
                 warnings.append(f"{doubt}, because its scale is negative")
             elif new.object_wrapping and self._mixed_layers(target.take):
                 warnings.append(f"{doubt}, because its take mixes layers")
+            curved = any((channel.interpolation[:-1] == BEZIER).any() for channel in new.keyed)
+            if curved and target.model.properties.number("QuaternionInterpolate"):
+                warnings.append(
+                    f"{target.place}: a reader that heeds its quaternion interpolation may play it further off"
+                )
         return warnings
 
     def write(self, outcome: Outcome) -> None:
@@ -229,6 +247,9 @@ class FbxSource:
         if fps != self.fps:
             timing.set_rate(self.graph.settings, fps)
             self.fps = fps
+
+    def reopened(self) -> FbxSource:
+        return self
 
     def size(self) -> int:
         return len(self._content or self.document.to_bytes())

@@ -6,8 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import pi
 
+import numpy as np
+
 from ...animation import modes
+from ...animation.channel import BEZIER
 from ...animation.names import Place
+from ...animation.steps import BAKED_WITHIN
 from ...animation.track import Reading, Track, UnsafeError
 from . import curves, nodes
 from .curves import Clock, Curve
@@ -96,12 +100,24 @@ def _loop(track: Track) -> str:
     return cycles.pop() if cycles else ""
 
 
-def _refuse_no_rotation(target: Target) -> None:
-    properties = target.model.properties
+def _has_sparse_tangents(track: Track) -> bool:
+    """Whether most of the steps in which it moves are curves between keys that are not baked."""
+    sparse = [
+        ((np.diff(own.times) > BAKED_WITHIN) & (own.interpolation[:-1] == BEZIER))[np.diff(own.values) != 0]
+        for own in track.keyed
+    ]
+    return 2 * sum(own.sum() for own in sparse) > sum(map(len, sparse))
+
+
+def _refuse_no_rotation(target: Target, track: Track) -> None:
     if nodes.rotation_order(target.model) is None:
         raise UnsafeError("its rotation order is spheric, which readers play in different ways")
-    if properties.number("QuaternionInterpolate"):
-        raise UnsafeError("it is set to quaternion interpolation, which readers play in different ways")
+    if nodes.has_disputed_order(target.model):
+        raise UnsafeError(
+            "its rotation order is for limits only (RotationSpaceForLimitOnly), which only some readers heed"
+        )
+    if target.model.properties.number("QuaternionInterpolate") and _has_sparse_tangents(track):
+        raise UnsafeError("it is set to quaternion interpolation, which readers play in different ways: bake it")
 
 
 def has_partial_weight(graph: Graph, layer: Object) -> bool:
@@ -128,11 +144,13 @@ def for_jobs(graph: Graph, track: Track, above: list[Target]) -> Track:
     uses = [own for own in graph.parents(target.node) if own.parent.kind != "AnimationLayer"]
     if len(uses) > 1 or len(graph.parents(target.node, "AnimationLayer")) > 1:
         raise UnsafeError("its curve node animates something else too")
+    if target.model.properties.is_muted(target.channel):
+        raise UnsafeError("a channel of it is muted, which only some readers heed: unmute it or delete its keys")
     track = replace(track, loop=_loop(track))
     readings = _layer_readings(graph, target, above)
     if not track.is_rotation:
         return replace(track, readings=tuple(readings))
-    _refuse_no_rotation(target)
+    _refuse_no_rotation(target, track)
     if readings:  # angles that are added to others say nothing about the pose
         track = replace(track, mode=modes.ANY_EULER, owner_order=track.mode)
     if target.model.properties.number("RotationActive") and any(map(target.model.properties.number, _LIMITS)):

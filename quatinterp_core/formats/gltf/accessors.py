@@ -128,3 +128,12 @@ def encoded(values: Array, component: int) -> Array:
     """Floats as the given component type, normalised if that is an integer one."""
     dtype = np.dtype(DTYPES[component])
     return np.ascontiguousarray(values if dtype.kind == "f" else np.round(values * np.iinfo(dtype).max), dtype)
+
+
+def owner(replaces: int, component: int, is_input: bool) -> int | None:
+    """New arrays with the same contents may share an accessor only if they have the same owner.
+
+    three.js hands float outputs to its tracks uncopied, and `makeClipAdditive` edits them there. So those are shared
+    only where the accessor that they replace was.
+    """
+    return replaces if component == FLOAT and not is_input else None

@@ -25,6 +25,7 @@ class Document:
     folder: Path | None = None  # where its relative URIs start
     other_chunks: list[tuple[bytes, bytes]] = field(default_factory=list)
     binary: bool = True  # whether it was read from a .glb
+    stored_size: int | None = None  # of the files that it was read from, as `size` counts; None once it is edited
 
     def items(self, name: str) -> list[Json]:
         return self.json.get(name, [])
@@ -110,7 +111,10 @@ def read(path: Path) -> Document:
     buffers = [
         _buffer(b, f"buffer {i}", path.parent, None if i else stored) for i, b in enumerate(root.get("buffers", []))
     ]
-    return Document(root, buffers, path.parent.absolute(), chunks, binary)
+    uris = {buffer.get("uri", "data:") for buffer in root.get("buffers", [])}
+    beside = {linked.within(path.parent, uri) for uri in uris if not uri.startswith("data:")}
+    stored_size = len(data) + sum(file.stat().st_size for file in beside if file)
+    return Document(root, buffers, path.parent.absolute(), chunks, binary, stored_size)
 
 
 def _sidecar(path: Path, number: int, data: bytes) -> Path:
@@ -166,6 +170,8 @@ def _glb(text: bytes, chunks: list[tuple[bytes, bytes]]) -> bytes:
 
 def size(document: Document) -> int:
     """The bytes that it takes in the container that it came in, with its buffers but no other linked files."""
+    if document.stored_size is not None:
+        return document.stored_size
     described = [dict(buffer) for buffer in document.items("buffers")]
     chunks, beside = list(document.other_chunks), 0
     for i, (buffer, data) in enumerate(zip(described, document.buffers, strict=True)):

@@ -30,7 +30,7 @@ def _draft(document: Document) -> Document:
     root = {}
     for name, value in document.json.items():
         root[name] = _copies(value) if name in ("accessors", "bufferViews", "animations") else _deep_copy(value)
-    return replace(document, json=root, buffers=list(document.buffers))
+    return replace(document, json=root, buffers=list(document.buffers), stored_size=None)
 
 
 def _copy_samplers(document: Document) -> None:

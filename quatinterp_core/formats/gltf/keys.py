@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...algebra.checks import Array
-from ...animation.channel import BEZIER, CONSTANT, LINEAR
+from ...animation.channel import BEZIER, CONSTANT, LINEAR, kept_apart
+from ...animation.timeline import instants
 from ...animation.track import Track
 from . import accessors
 from .samplers import Link
@@ -33,8 +34,9 @@ def from_track(track: Track, old: Track, old_seconds: Array, rate: float, compon
     """For a track made from `old`. A key that stayed on its frame keeps the very time that it had."""
     match = np.minimum(old.times.searchsorted(track.times), len(old.times) - 1)
     times = np.where(old.times[match] == track.times, old_seconds[match], track.times / rate).astype("<f4")
-    if not (times[1:] > times[:-1]).all():
+    if ((times[1:] <= times[:-1]) & ~instants(track.times)).any():
         raise ValueError(f"{track.place}: float32 seconds cannot hold keys this close together; use a larger step")
+    times = kept_apart(times)
     interpolation = _INTERPOLATIONS[track.keyed[0].interpolation[0]]
     values = track.values.T
     if interpolation == "CUBICSPLINE":

@@ -131,11 +131,19 @@ def _has_compressed_binds(document: Document, skin: Json) -> bool:
     return "inverseBindMatrices" in skin and _read(document, skin, "inverseBindMatrices", 16) is None
 
 
+def _has_old_spring_bones(document: Document) -> bool:
+    """As VRM 0.x keeps them."""
+    vrm = references.extension(document.json, "the file", "VRM")
+    return bool(schema.field(vrm, "VRM", "secondaryAnimation", dict, {}).get("boneGroups"))
+
+
 def points(document: Document, links: list[Link]) -> tuple[dict[int, Array], tuple[str, ...]]:
     """The eight corners for each node that moves any vertex; and warnings of what they leave out."""
     meshes, skins = document.items("meshes"), document.items("skins")
     used = references.extension_names(document)
     warnings = [f"the distance is not measured for {what}" for name, what in _MOVED_BY_PLAYERS.items() if name in used]
+    if _has_old_spring_bones(document):
+        warnings.append("the distance is not measured for spring bones")
     weight_links = [link for link in links if link.path == "weights"]
     extremes: dict[int, list[Array]] = {}
     for index, node in enumerate(document.items("nodes")):

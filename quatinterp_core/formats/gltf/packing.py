@@ -1,4 +1,4 @@
-"""Writing the animations afresh: each array and sampler once, in one view, and nothing that is not used.
+"""Writing the animations afresh: in one view, with what may be shared once, and nothing that is not used.
 
 This renumbers accessors, views and samplers, so it is only for files of which `references.all_known` holds.
 """
@@ -66,10 +66,11 @@ class _Table:
             self.staying.append(index)
         return self._new_index[index]
 
-    def _pack(self, content: bytes, component: int, kind: str, is_input: bool, old: Json) -> int:
+    def _pack(self, content: bytes, component: int, kind: str, is_input: bool, replaces: int) -> int:
+        old = self._old[replaces]
         notes = {name: old[name] for name in _NOTES if name in old}
         meaning = json.dumps([old.get("extras"), old.get("extensions")]) if notes.keys() - {"name"} else ""
-        identity = (content, component, kind, is_input, meaning)
+        identity = (content, component, kind, is_input, meaning, accessors.owner(replaces, component, is_input))
         if identity not in self._by_content:
             count = len(content) // (_SIZES[component] * accessors.WIDTHS[kind])
             accessor = {"bufferView": 0, "componentType": component, "count": count, "type": kind, **notes}
@@ -86,7 +87,7 @@ class _Table:
 
     def add(self, array: Array, is_input: bool, replaces: int) -> int:
         component, kind = _COMPONENTS[array.dtype], _TYPES[array.shape[1]]
-        return self._pack(array.tobytes(), component, kind, is_input, self._old[replaces])
+        return self._pack(array.tobytes(), component, kind, is_input, replaces)
 
     def _plain_bytes(self, accessor: Json) -> bytes | None:
         """Its elements, if they lie side by side in a view. Anything unusual, or wrong, gives None."""
@@ -110,7 +111,7 @@ class _Table:
             content = self._plain_bytes(old)
             if content is None or (is_input and old["componentType"] != accessors.FLOAT):
                 return self.keep(index)
-            self._moved[index, is_input] = self._pack(content, old["componentType"], old["type"], is_input, old)
+            self._moved[index, is_input] = self._pack(content, old["componentType"], old["type"], is_input, index)
         return self._moved[index, is_input]
 
 

@@ -118,11 +118,15 @@ def _compact(document: Document, freed: set[int], others: list[Json]) -> tuple[d
     return {buffer: cut.data for buffer, cut in cuts.items()}, sorted(touched - {region.view for region in kept})
 
 
+def _component(data: Array) -> int:
+    return next(code for code, dtype in accessors.DTYPES.items() if np.dtype(dtype) == data.dtype)
+
+
 def _describe(accessor: Json, data: Array, key: str) -> None:
     bounded = key == "input" or "min" in accessor
     for name in ("bufferView", "byteOffset", "sparse", "normalized", "min", "max"):
         accessor.pop(name, None)
-    component = next(code for code, dtype in accessors.DTYPES.items() if np.dtype(dtype) == data.dtype)
+    component = _component(data)
     accessor.update(
         componentType=component, count=len(data), type="SCALAR" if data.shape[1] == 1 else f"VEC{data.shape[1]}"
     )
@@ -133,12 +137,14 @@ def _describe(accessor: Json, data: Array, key: str) -> None:
 
 
 def _assign_accessors(document: Document, slots: list[Slot], freed: set[int]) -> list[tuple[Json, bytes]]:
-    """Point each slot at an accessor for its data, sharing where the data is the same."""
+    """Point each slot at an accessor for its data, sharing where that is safe."""
     table, spare = document.items("accessors"), set(freed)
-    known: dict[tuple[int, str, bytes, str], int] = {}
+    known: dict[tuple[int, str, bytes, str, int | None], int] = {}
     pending = []
     for sampler, key, data in slots:
-        content, old = (data.shape[1], data.dtype.str, data.tobytes(), key), int(sampler[key])
+        old = int(sampler[key])
+        owner = accessors.owner(old, _component(data), key == "input")
+        content = data.shape[1], data.dtype.str, data.tobytes(), key, owner
         if old in spare or content not in known:
             if old not in spare:
                 table.append({})

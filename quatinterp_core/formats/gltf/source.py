@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 from pathlib import Path
 
+from ...algebra.checks import Array
 from ...animation.clip import Clip, Style
 from ...animation.names import Place
 from ...animation.rates import guess_rate
@@ -117,13 +118,15 @@ class GltfSource(Source):
             clips.append(clip)
         return clips
 
+    def _seconds(self, link: Link) -> Array:
+        return self.rotations[link].times if link.path == "rotation" else self._reader.keys(link, "VEC3")[1]
+
     def _keys_of(self, outcome: Outcome, link: Link, old: Track, new: Track) -> Keys:
         component = keys.SHORT if new.quantized else accessors.FLOAT
         if new is outcome.repaired.get(link):  # negated integers are still exact, but new poses are not
             output = samplers.sampler_json(self._document, link)["output"]
             component = self._document.items("accessors")[int(output)]["componentType"]
-        seconds = self.rotations[link].times if new.is_rotation else self._reader.keys(link, "VEC3")[1]
-        return keys.from_track(new, old, seconds, outcome.clips[0].fps, component)
+        return keys.from_track(new, old, self._seconds(link), outcome.clips[0].fps, component)
 
     def _with_still_channels_collapsed(self, outcome: Outcome, edits: Edits) -> Edits:
         """The report's counts become those of the file."""
@@ -153,6 +156,26 @@ class GltfSource(Source):
         if outcome.changed_vectors and outcome.compacts:
             edits = self._with_still_channels_collapsed(outcome, edits)
         self._edit(edits, outcome.compacts)
+        if any(new.quantized for _, new in outcome.changed):
+            outcome.report.warnings.append(self._quantizing_warning())
+
+    def _quantizing_warning(self) -> str:
+        remedy = "leave out quantize (--quantize)"
+        if {"VRM", "VRMC_vrm", _RETARGETED} & references.extension_names(self._document):
+            return f"UniVRM, which most VRM apps use, and assimp misread 16-bit rotations: for this file, {remedy}"
+        return f"assimp and UniVRM misread 16-bit rotations, though glTF allows them: for those readers, {remedy}"
+
+    def reopened(self) -> GltfSource:
+        """With the rate that the new key times suggest."""
+        return GltfSource(self._document)
+
+    def replace_tracks(self, changed: list[tuple[Track, Track]]) -> None:
+        """Each pair is a track as it was read, and as it is to be."""
+        edits: Edits = {}
+        for old, new in changed:
+            assert isinstance(old.address, Link)
+            edits[old.address] = keys.from_track(new, old, self._seconds(old.address), self.fps, accessors.FLOAT)
+        self._edit(edits, compact=False)
 
     def collapse_still_channels(self) -> None:
         """Leave one key in each channel that an exporter sampled on every frame though it never moves."""

@@ -20,6 +20,8 @@ from . import glitches, repair
 # A jump is a step between baked keys that is at least this large, and this many times as fast as the steps around it.
 _JUMP_ANGLE = np.radians(30)
 _JUMP_RATIO = 5.0
+_SUB_FRAME = 0.9  # frames; a shorter step lies within one
+_BESIDE = 3  # frames on either side of a large step that show the usual speed
 _COMES_BACK = 1 / 3  # a glitch ends within this share of its size from where it began
 _LONGEST_BURST = 8  # steps; more glitches than that on end are a vibration
 
@@ -69,23 +71,56 @@ def _jumps(quats: Array, angles: Array, speeds: Array, large: Array) -> Array:
     return sudden
 
 
+def _frames_to_judge(track: Track, large: Array) -> Array:
+    """Times from which a motion has the same jumps however it is keyed, given which of its steps are large.
+
+    Keys that only shape the way from one keyed frame to the next are left out, unless all are that close. Where
+    sparse keys lie beside a large step, the frames next to it are put in.
+    """
+    times, widths = track.times, np.diff(track.times)
+    if widths.max() > _SUB_FRAME:
+        shaping = np.isin(np.floor(times), times) & np.isin(np.ceil(times), times) & (times % 1 != 0)
+        shaping[1:-1] &= ~(track.cuts[:-1] | track.cuts[1:])
+        times = times[~shaping]
+    brief = large & (widths <= BAKED_WITHIN)
+    ends = np.concatenate([track.times[:-1][brief], track.times[1:][brief]])
+    beside = (np.round(ends)[:, None] + np.arange(-_BESIDE, _BESIDE + 1)).ravel()
+    after = times[1:-1].searchsorted(beside) + 1
+    clear = np.minimum(beside - times[after - 1], times[after] - beside) > _SUB_FRAME
+    return np.union1d(times, beside[clear])
+
+
+def _jumps_in(track: Track, large_steps: Array) -> list[Fault]:
+    times = _frames_to_judge(track, large_steps)
+    as_keyed = np.array_equal(times, track.times)
+    quats = track.quats if as_keyed else modes.to_quats(track.mode, track.play(times))
+    angles, widths = planar.rotation_angle(quats[:, :-1], quats[:, 1:]), np.diff(times)
+    step = track.times[1:-1].searchsorted(times[:-1], "right")
+    moving = ~track.cuts[step]
+    large = moving & ~_half_turns(track, angles) & (angles > _JUMP_ANGLE) & (widths <= BAKED_WITHIN)
+    large &= np.diff(track.times)[step] <= BAKED_WITHIN
+    if not large.any():
+        return []
+    sudden = np.flatnonzero(_jumps(quats, angles, angles / widths * moving, large))
+    spikes = np.isin(times, track.times[glitches.found(track)]) if len(sudden) else np.zeros(0, bool)
+    notes = [glitches.MENDABLE if spikes[i : i + 2].any() else "" for i in sudden]
+    return [Fault.at(track.place, "jump", times[i + 1], angles[i], note) for i, note in zip(sudden, notes, strict=True)]
+
+
+def _half_turns(track: Track, angles: Array) -> Array:
+    return (angles > np.pi - 2 * HALF_TURN_TIE) & (track.mode == modes.QUATERNION)
+
+
 def _sudden_steps(track: Track) -> list[Fault]:
     """Half turns and jumps."""
     start, end = track.quats[:, :-1], track.quats[:, 1:]
-    if (planar.dot(start, end) > np.cos(_JUMP_ANGLE / 2)).all():
+    between_frames = np.diff(track.times) < _SUB_FRAME  # such steps may add up to a large one
+    if (planar.dot(start, end) > np.cos(_JUMP_ANGLE / 2)).all() and not between_frames.any():
         return []
     angles = planar.rotation_angle(start, end)
-    widths, moving = np.diff(track.times), ~track.cuts
-    ties = moving & (angles > np.pi - 2 * HALF_TURN_TIE) & (track.mode == modes.QUATERNION)
+    ties = ~track.cuts & _half_turns(track, angles)
     faults = [Fault.at(track.place, "half_turn", frame) for frame in track.times[1:][ties]]
-    large = moving & ~ties & (angles > _JUMP_ANGLE) & (widths <= BAKED_WITHIN)
-    if large.any():
-        sudden = np.flatnonzero(_jumps(track.quats, angles, angles / widths * moving, large))
-        spikes = glitches.found(track) if len(sudden) else np.zeros(0, bool)
-        for i in sudden:
-            note = glitches.MENDABLE if spikes[i : i + 2].any() else ""
-            faults.append(Fault.at(track.place, "jump", track.times[i + 1], angles[i], note))
-    return faults
+    return faults + _jumps_in(track, (angles > _JUMP_ANGLE) | between_frames)
 
 
 def _spins(track: Track) -> list[Fault]:
@@ -155,7 +190,7 @@ def _within(faults: list[Fault], frame_range: FrameRange | None) -> list[Fault]:
 
 def left_in(track: Track, frame_range: FrameRange | None) -> list[Fault]:
     """What is wrong or doubtful in a track of valid keys, and is not for repair to mend."""
-    gentle = repair.is_gentle(track, _JUMP_ANGLE)
+    gentle = repair.is_gentle(track, _JUMP_ANGLE) and np.diff(track.times).min(initial=1) >= _SUB_FRAME
     faults = [] if gentle else _spins(track) + _detours(track) + _sudden_steps(track)
     return _within(faults + seam_pops(track), frame_range)
 

@@ -36,7 +36,21 @@ def without_repeated_steps(track: Track, frame_range: FrameRange | None, style: 
     if style.both_ways:  # players that ignore steps would glide through the whole hold without its last key
         spare[:-1] &= still
     spare[[0, -1]] = False
+    spare &= ~np.isin(track.times, track.take_ends)
     return track.with_channels([c if c is None else c.take(~spare) for c in track.channels]) if spare.any() else track
+
+
+def in_old_steps(track: Track, times: Array, style: Style) -> Array | None:
+    """Which times lie within a step that may gain no key, since players fill it in different ways.
+
+    That is every step of a linear sampler, and in FBX those between baked keys.
+    """
+    if not (style.linear and (track.is_polyline or style.both_ways)):
+        return None
+    keys = track.times
+    step = keys[1:-1].searchsorted(times, "right")
+    inside = (times > keys[step]) & (times < keys[step + 1])
+    return inside if track.is_polyline else inside & (np.diff(keys)[step] <= BAKED_WITHIN)
 
 
 def _samples_per_step(track: Track, style: Style) -> int:
@@ -63,19 +77,23 @@ def _sample_together(plans: list[Plan], tolerances: Array, frame_range: FrameRan
     line, parts = Timeline.of(model, frame_range), _samples_per_step(model, style)
     for first, last in runs(line.chosen):
         frames = _frames_to_key(line.times[first : last + 1], style)
+        frames = np.union1d(frames, [end for end in model.take_ends if frames[0] < end < frames[-1]])
         times = subdivide(frames, np.full(len(frames) - 1, parts))[2]
         values, keyable = together.played(tracks, times), np.arange(len(times)) % parts == 0
         if model.spherical:  # glTF's keys must be of unit length
             values = modes.to_quats(model.mode, values)
         forced = np.zeros(values.shape[1:], bool)
         forced[:, keyable] = at_hold_ends(model.mode, frames, values[..., keyable], SHORTEST_HOLD)
+        forced |= np.isin(times, model.take_ends)
+        inside = in_old_steps(model, times, style)
         allowed = np.outer(tolerances * style.share, np.where(keyable | style.any_time, 1.0, 2.0))
         # End to end, time runs backwards from one track to the next, and so that step adds no speed.
         end_to_end = np.tile(times, len(tracks)), values.reshape(len(values), -1), allowed.ravel()
         allowed = stored_tolerance(model.mode, *end_to_end).reshape(allowed.shape)
         for i, plan in enumerate(plans):
             own, keeps_length = values[:, i], plan.track.keeps_length
-            plan.samples.append(Samples(times, own, allowed[i], keyable, forced[i], keeps_length=keeps_length))
+            samples = Samples(times, own, allowed[i], keyable, forced[i], keeps_length=keeps_length, in_old_step=inside)
+            plan.samples.append(samples)
             plan.probes.append((times, own) if style.any_time else (frames, own[:, keyable]))
     for plan in plans:
         plan.probes_tell_change = model.is_polyline and style.any_time and frame_range is None
@@ -84,7 +102,7 @@ def _sample_together(plans: list[Plan], tolerances: Array, frame_range: FrameRan
 
 def _likeness(track: Track, style: Style) -> Hashable:
     """What tracks share if they are sampled in the same way, at the same times."""
-    playing = track.mode, track.spherical, track.is_polyline, track.between_frames
+    playing = track.mode, track.spherical, track.is_polyline, track.between_frames, track.take_ends
     return playing, track.times.tobytes(), track.cuts.tobytes(), _samples_per_step(track, style)
 
 

@@ -17,7 +17,9 @@ from ...algebra.checks import Array
 from ...animation import change, modes
 from ...animation.channel import BEZIER, HEIGHTS, LINEAR, Channel, single
 from ...animation.clip import Clip, Style
+from ...animation.editing import with_keys_at
 from ...animation.names import Place
+from ...animation.steps import BAKED_WITHIN
 from ...animation.timeline import Timeline, grid, hold_ends
 from ...animation.track import FrameRange, Track, runs
 from ...fitting import search
@@ -56,13 +58,19 @@ class _Item:
 
 
 def _slerped(track: Track) -> Track:
-    """A linear Euler track as it plays where poses are slerped."""
-    is_linear = track.aligned and all((channel.interpolation[:-1] == LINEAR).all() for channel in track.keyed)
+    """A linear or baked Euler track as it plays where poses are slerped."""
+    baked = np.diff(track.times) <= BAKED_WITHIN
+    is_linear = track.aligned and all((baked | (c.interpolation[:-1] == LINEAR)).all() for c in track.keyed)
     if not (is_linear and track.is_rotation and len(track.mode) == 3):
         return track
     flat = np.zeros(len(track.times))
     channels = tuple(Channel.through(track.times, values, flat, flat, LINEAR) for values in track.quats)
     return Track(track.place, modes.QUATERNION, channels, (1.0, 0.0, 0.0, 0.0), joint=track.joint, spherical=True)
+
+
+def _blended(track: Track) -> Track:
+    """A linear sampler as it plays where the components of quaternions are blended."""
+    return replace(track, spherical=False) if track.is_polyline and track.is_rotation else track
 
 
 def _is_still(track: Track, noise: float) -> bool:
@@ -71,12 +79,14 @@ def _is_still(track: Track, noise: float) -> bool:
 
 
 def _collapsed(track: Track) -> Track:
-    """A still track, with only its first and last key."""
+    """A still track, with only its first and last key, and those at its take's ends."""
 
     def ends(channel: Channel) -> Channel:
         kept = channel.take(np.array([0, -1]))
         flat = np.full(2, channel.values[0])
-        return replace(kept, values=flat, left_values=flat, right_values=flat)
+        kept = replace(kept, values=flat, left_values=flat, right_values=flat)
+        kept = with_keys_at(kept, np.array(track.take_ends))
+        return kept if len(kept) < len(channel) else channel
 
     return track.with_channels([c and (ends(c) if len(c) > 2 else c) for c in track.channels])
 
@@ -110,6 +120,7 @@ class _Reduction:
         self._frames, self._on_frame = zip(*(_frames(clip, limits) for clip in clips), strict=True)
         players: list[Player] = [lambda track: track]
         players += [_slerped] * (limits.style.both_ways and limits.style.linear)
+        players += [_blended] * (limits.style.quantizes and limits.style.linear)
         self._bodies = [Body(layout, clips, list(self._frames), player) for player in players]
         self._spans = self._bodies[0].spans
         rounding = 1e-6 * float(np.abs(self._bodies[0].places).max()) + limits.quantizes * _UNNORMALISED * self._size
@@ -213,13 +224,24 @@ class _Reduction:
             values = track.play(times)
             if track.spherical and track.is_rotation:  # glTF's keys must be of unit length
                 values = values / planar.length(values)
-            forced = np.zeros(len(times), bool)
+            forced = np.isin(times, track.take_ends)
             holds = hold_ends(track.mode, times[keyable], values[:, keyable], by_angle.SHORTEST_HOLD)
             forced[np.flatnonzero(keyable)[holds]] = True
             allowed = self._allowed_angles(track, times, values, keyable)
             keeps_length = track.keeps_length and track.is_rotation
             plan.samples.append(
-                Samples(times, values, allowed, keyable, forced, None, keeps_length, track.object_wrapping, levers[own])
+                Samples(
+                    times,
+                    values,
+                    allowed,
+                    keyable,
+                    forced,
+                    None,
+                    keeps_length,
+                    track.object_wrapping,
+                    levers[own],
+                    by_angle.in_old_steps(track, times, self._limits.style),
+                )
             )
             plan.probes.append((times[keyable], values[:, keyable]))
         plan.keep_seam_smooth()

@@ -20,7 +20,8 @@ def _likeness(track: Track, options: Resampling) -> Hashable:
     own_breaks = options.frame_range is not None or (np.diff(track.times) > options.widest).any()
     if own_timing or own_breaks or keeps_lengths(track) or track.sampled_by_modifier:
         return id(track)
-    return track.mode, track.times.tobytes(), track.cuts.tobytes(), track.loop, bool(track.loop) and track.periodic
+    timing = track.times.tobytes(), track.cuts.tobytes(), track.take_ends
+    return track.mode, timing, track.loop, bool(track.loop) and track.periodic
 
 
 def bundled(tracks: list[Track], options: Resampling) -> Iterator[list[Track]]:

@@ -56,10 +56,11 @@ def with_handles_limited(piece: Piece, times: Array, values: Array) -> Piece:
 
 def samples_of(track: Track, path: Path, times: Array, keep: Array, tolerance: float, style: Style) -> Samples:
     """The path, to be fitted with keys at `times` and wherever else it takes. It is sampled at `keep` too."""
-    t = grid(times[0], times[-1], 0.125 if style.any_time else 0.25, 0.0, keep)
+    ends = [end for end in track.take_ends if times[0] < end < times[-1]]
+    t = grid(times[0], times[-1], 0.125 if style.any_time else 0.25, 0.0, np.union1d(keep, ends))
     points = path(t)
     allowed = stored_tolerance(track.mode, t, points, np.full(len(t), tolerance * style.share))
-    return Samples(t, points, allowed, t == np.round(t), np.isin(t, times))
+    return Samples(t, points, allowed, t == np.round(t), np.isin(t, np.append(times, ends)))
 
 
 def with_shared_slopes(samples: Samples, path: Path, smooth_keys: Array) -> Samples:

@@ -58,7 +58,7 @@ def held_frames(mode: str, times: Array, values: Array, options: Resampling) -> 
 
 def on_steps(track: Track, times: Array, holds: Array, options: Resampling, style: Style) -> Array:
     """The steps over the keys at `times`, with the ends, the `holds`, and the keys that stand alone."""
-    keep = np.union1d(times[[0, -1]], holds)
+    keep = np.union1d(times[[0, -1]], [*holds, *(end for end in track.take_ends if times[0] < end < times[-1])])
     if not options.new_rate:
         keep = np.union1d(keep, lone_keys(times, options.step))
     if style.any_time and in_phase(track.times, options.step):

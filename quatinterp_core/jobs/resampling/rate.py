@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ...animation import modes
-from ...animation.channel import Channel
+from ...animation.channel import Channel, kept_apart, single
 from ...animation.clip import Clip
 from ...animation.track import Track
 from ..faults import repair
@@ -22,7 +22,8 @@ def _retimed(channel: Channel, ratio: float, origin: float, done: dict[tuple[int
     """Channels that shared their times, as the hundred of a long capture do, go on sharing them."""
     shared = tuple(id(getattr(channel, name)) for name in _TIMES)
     if shared not in done:
-        done[shared] = channel.retimed(ratio, origin)
+        retimed = channel.retimed(ratio, origin)
+        done[shared] = replace(retimed, times=kept_apart(retimed.times))
     return replace(channel, **{name: getattr(done[shared], name) for name in _TIMES})
 
 
@@ -31,10 +32,9 @@ def _stretched(track: Track, ratio: float, origin: float, done: dict[tuple[int, 
         return origin + (frame - origin) * ratio
 
     channels = [channel and _retimed(channel, ratio, origin, done) for channel in track.channels]
-    if any(channel and not (np.diff(channel.times) > 0).all() for channel in channels):
-        raise ValueError(f"{track.place}: at the new rate two of its keys would fall on one time; remove one")
     seams = tuple((moved(first), moved(last)) for first, last in track.seams)
-    stretched = replace(track.with_channels(channels), seams=seams)
+    take_ends = tuple(single(np.round([moved(end) for end in track.take_ends], 4)).tolist())
+    stretched = replace(track.with_channels(channels), seams=seams, take_ends=take_ends)
     if ratio >= 1 or not modes.angle_rows(track.mode) or len(track.invalid_keys()):
         return stretched
     known_faults = np.array([moved(fault.frame) for fault in repair.find(track)[1]])

@@ -34,7 +34,10 @@ def with_hook(tmp_path, code):
     """An environment in which each worker process runs `code` as it starts."""
     (tmp_path / "hook").mkdir()
     (tmp_path / "hook" / "sitecustomize.py").write_text(f"import os, sys, time\nif '-X' in sys.orig_argv:\n {code}\n")
-    return {**os.environ, "PYTHONPATH": str(tmp_path / "hook")}
+    return {
+        **os.environ,
+        "PYTHONPATH": os.pathsep.join(filter(None, [str(tmp_path / "hook"), os.environ.get("PYTHONPATH")])),
+    }
 
 
 def small_bvh(path):

@@ -217,3 +217,20 @@ def test_thinning_for_the_screen_loses_no_peak():
     outline = motion.Speed(frames, values).outline(1000, 9000, 500)
     assert len(outline.frames) <= 1006
     assert outline.frames[outline.values == 9] == pytest.approx([5000], abs=16)
+
+
+def test_a_second_window_on_another_scene_gets_a_plot_of_its_own():
+    first = select(keyed([1, 25], Z([0, 90]), "LINEAR"))
+    other, second = bpy.data.scenes.new("Other"), first.copy()
+    other.collection.objects.link(second)
+    other.view_layers[0].objects.active = second
+
+    def drawn():
+        with bpy.context.temp_override(scene=other, view_layer=other.view_layers[0]):
+            there = overlay.monitor.plot_to_draw(bpy.context), overlay.monitor.is_current(bpy.context)
+        return (overlay.monitor.plot_to_draw(bpy.context), overlay.monitor.is_current(bpy.context)), there
+
+    drawn()
+    overlay.monitor._timer()
+    for (shown, is_current), owner in zip(drawn(), (first, second), strict=True):
+        assert is_current and shown.name == owner.name and shown.now.peak > 0

@@ -103,18 +103,24 @@ def test_an_object_holds_it_in_the_angles_that_blender_gives_it():
 def test_a_step_that_no_keys_can_hold_in_blenders_angles_is_warned_of():
     angles = np.stack([0 * FRAMES, 0 * FRAMES, 60.1 + FRAMES * 5], axis=1)
     nearly_upright = tuple(np.roll(Rotation.from_euler("x", 89.9, degrees=True).as_quat(), 1))
-    dense = track(FRAMES, angles, "XYZ", object_wrapping=(nearly_upright, NO_TURN))
-    _, report = run("reduce", clip(dense, style=FBX), tolerance=np.radians(0.02))
+    sparse = track(FRAMES[::2], angles[::2], "XYZ", object_wrapping=(nearly_upright, NO_TURN))
+    _, report = run("resample", clip(sparse, style=FBX), tolerance=np.radians(0.02))
     assert any("wrap or lock" in warning for warning in report.warnings)
 
 
 def test_a_wrap_in_blenders_angles_is_confined_to_an_instant():
-    dense = track(FRAMES, FRAMES[:, None] * [0, 0, 4.3], "XYZ", object_wrapping=(NO_TURN, NO_TURN))
-    result, report = reduced(dense)
+    sparse = track(FRAMES[::2], FRAMES[::2, None] * [0, 0, 4.3], "XYZ", object_wrapping=(NO_TURN, NO_TURN))
+    result, report = reduced(sparse)
     after = result.values[2].searchsorted(np.pi)
     assert result.times[after] - result.times[after - 1] == 0.125
     assert len(result.times) < 9
     assert "for an instant after frame 41.75" in report.warnings[0]
+
+
+def test_between_baked_keys_such_a_wrap_stays_as_it_was():
+    dense = track(FRAMES, FRAMES[:, None] * [0, 0, 4.3], "XYZ", object_wrapping=(NO_TURN, NO_TURN))
+    result, _ = reduced(dense)
+    assert {41, 42} < set(result.times) < set(FRAMES) and len(result.times) < 9
 
 
 def test_resampling_writes_linear_keys_on_each_step_or_few_that_follow_them():

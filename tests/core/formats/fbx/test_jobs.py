@@ -148,7 +148,7 @@ def test_fix_gives_back_a_sound_file_byte_for_byte(results):
     changed = {
         source.name for source, (target, _) in results("fix").items() if target.read_bytes() != source.read_bytes()
     }
-    assert changed == {"wrap.fbx", "wrap_bone.fbx"}
+    assert changed == {"wrap.fbx", "wrap_bone.fbx", "quatflag.fbx"}
 
 
 def test_check_finds_the_wraps_and_fix_mends_them(data, results):

@@ -154,17 +154,16 @@ def test_channels_stay_where_an_extension_may_need_them(tmp_path, out, extension
     assert_holds(source, out / "out.glb", 0.005)
 
 
-def test_an_angle_shares_data_and_leaves_translations_as_they_are(tmp_path, out):
+def test_an_angle_shares_times_and_leaves_translations_as_they_are(tmp_path, out):
     tracks = {(i, "rotation"): Z(TIMES * 30) for i in range(3)} | {(1, "translation"): [0, 0.5, 0]}
     attach(builder := rig({"One": tracks, "Two": tracks}))
     array(builder, CORNERS)  # which nothing uses
     source = builder.write(tmp_path / "in.glb")
     _, result = reduced(source, out / "out.glb", 0.01)
     assert result.all_but_rotations()[1:] == File(source).all_but_rotations()[1:]
-    assert (len(result.json["accessors"]), len(result.json["bufferViews"])) == (5, 2)
-    assert [clip["samplers"] for clip in result.json["animations"]] == [
-        [{"input": 1, "output": 2}, {"input": 3, "output": 4}]
-    ] * 2
+    assert (len(result.json["accessors"]), len(result.json["bufferViews"])) == (11, 2)
+    samplers = [sampler for clip in result.json["animations"] for sampler in clip["samplers"]]
+    assert [len({sampler[key] for sampler in samplers}) for key in ("input", "output")] == [2, 8]
 
 
 def test_a_vertex_is_in_the_box_of_every_joint_that_has_weight_in_it(tmp_path):

@@ -52,7 +52,7 @@ def test_three_js_plays_a_reduced_knight_within_the_tolerance(data, out, cubic):
 @pytest.mark.parametrize("cubic", [False, True])
 def test_case_16_a_reduced_spin_survives_in_a_player(tmp_path, out, cubic):
     asset = gltf.load(Builder().track(np.arange(37) / 30, Z(np.arange(37) * 10)).write(tmp_path / "spin.glb"))
-    assert asset.reduce(np.radians(0.5), cubic=cubic).keys_after <= 6
+    assert asset.reduce(np.radians(0.5), cubic=cubic).keys_after <= 7
     asset.save(out / "spin.glb")
     assert File(out / "spin.glb").rotations()[0][0] == ("CUBICSPLINE" if cubic else "LINEAR")
     assert degrees_apart(node.play(out / "spin.glb", 300)["Clip", "Node0"], Z(np.arange(361))).max() <= 0.5

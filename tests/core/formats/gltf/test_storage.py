@@ -78,7 +78,7 @@ def test_times_shared_with_a_translation_are_kept_for_it(tmp_path, out):
 
 
 def test_replaced_data_leaves_no_dead_bytes_and_unknown_extensions_stay(tmp_path, out):
-    builder = Builder().track(np.arange(1000) / 30, Z(np.arange(1000) / 10))
+    builder = Builder().track(np.arange(1000) / 30, Z(np.arange(1000) / 20))
     builder.json |= {"extensionsUsed": ["ACME_notes"], "extras": {"author": "Zoë", "n": [1, 2.5, None]}}
     builder.json["extensions"] = {"ACME_notes": {"bufferView": builder.view(b"keep me")}}
     builder.json["animations"][0]["samplers"][0]["extras"] = {"tag": 1}
