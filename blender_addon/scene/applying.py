@@ -104,7 +104,7 @@ def apply(
     if isinstance(options, convert.Options):
         return converting.convert(scene, job, options, target, bones, copy, progress)
     selection = binding.select(target, bones, vectors=options.changes_vectors)
-    clips = hierarchy.read(selection, scene) if job.needs_points(options) else source.read(selection, scene, job.whole)
+    clips = hierarchy.read(selection, scene) if options.allowed_movement else source.read(selection, scene, job.whole)
     clips = [clip.as_loop() if loop else clip for clip in clips]
     error_gains: dict[Hashable, float] = {}
     while True:

@@ -103,3 +103,9 @@ def largest(old: Track, new: Track, spacing: float) -> Change:
     for start in range(0, len(frames), _BLOCK):
         worst = max(worst, at(old, new, frames[start : start + _BLOCK]))
     return worst
+
+
+def largest_played(old: Track, new: Track, on_keys: bool = False) -> Change:
+    """`largest`, as finely as its player shows it. With `on_keys`, at the keys of both too, wherever they lie."""
+    worst = largest(old, new, 0.125 if old.spherical else 0.25)
+    return max(worst, at(old, new, np.union1d(old.times, new.times))) if on_keys and not old.spherical else worst

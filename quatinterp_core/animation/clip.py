@@ -15,7 +15,6 @@ from .names import Place
 from .skeleton import Poses, Skeleton
 from .track import Track
 
-_BLOCK = 2048  # frames posed at a time
 _NO_ROTATION = np.array([1.0, 0.0, 0.0, 0.0])[:, None, None]
 
 
@@ -59,7 +58,8 @@ class Clip:
     skeleton: Skeleton | None = None
     loop: bool = False
     origin: float = 0.0  # the frame at zero seconds, which a change of rate keeps
-    skipped: tuple[tuple[Place, str], ...] = ()  # tracks that the source cannot vouch for, and why
+    skipped: tuple[tuple[Place, str], ...] = ()  # rotations that the source cannot vouch for, and why
+    skipped_vectors: tuple[tuple[Place, str], ...] = ()  # likewise, its locations and scales
     up: int = 1  # the world's axis, counted from X
     metres_per_unit: float | None = None
     unmeasured: tuple[str, ...] = ()  # warnings of what moves its points, besides its tracks and skeleton
@@ -79,6 +79,11 @@ class Clip:
     def with_tracks(self, new: Mapping[Hashable, Track]) -> Clip:
         """The clip, with each track replaced by the one of `new` that has its address."""
         return replace(self, tracks=tuple(new.get(track.address, track) for track in self.tracks))
+
+    def with_vectors_fixed(self) -> Clip:
+        """The clip, for a job that changes only rotations."""
+        vectors = [track for track in self.tracks if not track.is_rotation]
+        return replace(self, tracks=tuple(self.rotations), fixed=(*self.fixed, *vectors), skipped_vectors=())
 
     def as_loop(self) -> Clip:
         """The clip, declared to start again from its end."""
@@ -103,38 +108,22 @@ class Clip:
         """Each joint's own transform at the frames."""
         assert self.skeleton
         poses = self.skeleton.rest_poses(len(frames))
-        _pose(poses, self.skeleton, self.drivers, frames)
+        self.pose(poses, self.drivers, frames)
         return poses
 
-
-def _pose(poses: Poses, skeleton: Skeleton, tracks: list[Track], frames: Array) -> None:
-    """Write what the tracks play at the frames into `poses`."""
-    by_mode: dict[str, list[Track]] = {}
-    for track in tracks:
-        by_mode.setdefault(track.played_mode, []).append(track)
-    for mode, alike in by_mode.items():
-        values = np.nan_to_num(together.played(alike, frames), copy=False)
-        if mode in modes.VECTORS:
-            target = poses.locations if mode == modes.LOCATION else poses.scales
-        else:
-            quats = modes.to_quats(mode, values)
-            target, values = poses.rotations, np.where(planar.dot(quats, quats) > 0.5, quats, _NO_ROTATION)
-        pairs = [(joint, row) for row, track in enumerate(alike) for joint in skeleton.moved_by(track.joint)]
-        joints, rows = np.array(pairs).T
-        target[joints] = values.transpose(1, 2, 0)[rows]
-
-
-def largest_tip_movement(before: Clip, after: Clip, frames: Array) -> float:
-    """When some of a clip's tracks are replaced, by forward kinematics alone: constraints are not solved."""
-    assert before.skeleton
-    known = {id(track) for track in (*before.fixed, *before.tracks)}
-    changed = [track for track in after.drivers if id(track) not in known]
-    largest = 0.0
-    for start in range(0, len(frames), _BLOCK):
-        block = frames[start : start + _BLOCK]
-        poses = before.poses(block)
-        old = before.skeleton.tips(poses)
-        _pose(poses, before.skeleton, changed, block)
-        new = before.skeleton.tips(poses)
-        largest = max(largest, float(np.linalg.norm(new - old, axis=-1).max()))
-    return largest
+    def pose(self, poses: Poses, tracks: list[Track], frames: Array) -> None:
+        """Write what some of its tracks play at the frames into `poses`."""
+        assert self.skeleton
+        by_mode: dict[str, list[Track]] = {}
+        for track in tracks:
+            by_mode.setdefault(track.played_mode, []).append(track)
+        for mode, alike in by_mode.items():
+            values = np.nan_to_num(together.played(alike, frames), copy=False)
+            if mode in modes.VECTORS:
+                target = poses.locations if mode == modes.LOCATION else poses.scales
+            else:
+                quats = modes.to_quats(mode, values)
+                target, values = poses.rotations, np.where(planar.dot(quats, quats) > 0.5, quats, _NO_ROTATION)
+            pairs = [(joint, row) for row, track in enumerate(alike) for joint in self.skeleton.moved_by(track.joint)]
+            joints, rows = np.array(pairs).T
+            target[joints] = values.transpose(1, 2, 0)[rows]

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..algebra.checks import Array
 from ..algebra.conversions import to_matrix
+from .lens import Lens
 
 Inheritance = Literal["whole", "by axis", "not the parent's"]
 """How a joint takes the scale above it: as any matrix would, along its own axes, or leaving out its parent's."""
@@ -39,6 +40,13 @@ class Joint:
     points: Array | None = None  # (n, 3) in its own space, that bound the vertices which it moves
     pivots: Pivots | None = None
     inherits: Inheritance = "whole"
+    lens: Lens | None = None  # if it is a camera, or a light that has a direction
+
+    @property
+    def all_points(self) -> Array:
+        """`(n, 3)`: its origin, its tip, the bounds of its vertices, and what it looks at."""
+        others = [own for own in (self.points, self.lens and self.lens.points) if own is not None]
+        return np.vstack([(0.0, 0.0, 0.0), self.tip, *others])
 
 
 class Poses(NamedTuple):
@@ -75,6 +83,20 @@ class Skeleton:
         for index, joint in enumerate(self.joints):
             found.setdefault(joint.key, []).append(index)
         return found
+
+    @cached_property
+    def points(self) -> Array:
+        """`(joints, 4, n)`: each joint's `all_points`, homogeneous, and filled up with its origin."""
+        own = [joint.all_points for joint in self.joints]
+        points = np.zeros((len(own), 4, max(map(len, own), default=0)))
+        points[:, 3] = 1
+        for filled, given in zip(points, own, strict=True):
+            filled[:3, : len(given)] = given.T
+        return points
+
+    @property
+    def has_chains(self) -> bool:
+        return any(joint.parent >= 0 for joint in self.joints)
 
     def moved_by(self, key: Hashable) -> list[int]:
         """The indices of the joints with this key."""
@@ -127,8 +149,3 @@ class Skeleton:
                 scales[index] *= handed_down[index]
             unscaled[index], world[index] = own, _scaled(own, scales[index])
         return world
-
-    def tips(self, poses: Poses) -> Array:
-        """`(joints, frames, 3)`, in the world."""
-        tips = np.array([(*joint.tip, 1.0) for joint in self.joints])
-        return np.einsum("jfab,jb->jfa", self.world(poses)[..., :3, :], tips)

@@ -25,6 +25,12 @@ def coefficients(jacobians: Array, errors: Array) -> Array:
     return result
 
 
+def within(allowed: Array) -> Array:
+    """`(samples, 1, 10)`: the coefficients of a point that is off by 1 where the error is as large as allowed."""
+    jacobians = np.eye(3) / np.maximum(allowed, 1e-9)[:, None, None, None]
+    return coefficients(jacobians, np.zeros((len(allowed), 1, 3)))
+
+
 def rotation_errors(played: Array, wanted: Array) -> Array:
     """Rotation vectors, in the space that the joint turns in. Quaternions may have any length."""
     turn = planar.product(played, planar.conjugate(wanted))

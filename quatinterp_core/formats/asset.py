@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+from ..animation import clip, movement
 from ..animation.selection import Names, patterns
-from ..jobs import check, convert, fix, reduce, resample, smooth
+from ..jobs import check, convert, fix, measuring, reduce, resample, smooth
 from ..jobs import loop as loop_job
 from ..jobs import spikes as spikes_job
 from ..jobs.options import BaseOptions
@@ -15,7 +17,7 @@ from ..jobs.running import Context, Outcome
 from ..jobs.table import JOBS, Job, perform
 from . import sizes, table
 from .arrays import Clip
-from .source import Source
+from .source import Patterns, Source
 
 
 class Asset:
@@ -36,7 +38,7 @@ class Asset:
     @property
     def clips(self) -> list[Clip]:
         """Its clips as they are now, to be sampled into arrays."""
-        return [Clip(clip) for clip in self._source.read(None, None, True)]
+        return [Clip(own) for own in self._source.read(None, None, True)]
 
     def check(self, *, actions: Names = None, bones: Names = None) -> Report:
         """Find the faults, and change nothing."""
@@ -137,17 +139,33 @@ def _faults_as_stored(asset: Asset, report: Report, actions: Names, bones: Names
     return found + [f for f in report.faults if f.kind == "seam_pop" and (f.action, f.bone, f.channel) not in places]
 
 
+def _read(source: Source, job: Job, options: BaseOptions, actions: Patterns, bones: Patterns) -> list[clip.Clip]:
+    """A job that moves poses needs the whole character, to tell how far that goes."""
+    if not (job.changes and options.moves_poses):
+        return source.read(actions, bones, whole=False)
+    try:
+        clips = source.read(actions, bones, whole=True, points=True)
+    except ValueError as damage:
+        if options.allowed_movement:
+            raise
+        warning = f"not measured, so points may move further: the meshes ({damage})"
+        clips = [replace(own, unmeasured=(warning,)) for own in source.read(actions, bones, whole=True)]
+    clips = movement.with_subjects(clips)
+    return clips if options.changes_vectors else [own.with_vectors_fixed() for own in clips]
+
+
 def apply(asset: Asset, job: Job, options: BaseOptions, actions: Names = None, bones: Names = None) -> Outcome:
     """Read the asset's clips, run the job on them, and write back what changed."""
     mended = asset._source.with_sound_times(patterns(actions), patterns(bones))
     source = mended.source if mended else asset._source
-    clips = source.read(patterns(actions), patterns(bones), job.whole, job.needs_points(options))
-    clips = [clip.as_loop() for clip in clips] if asset._loop else clips
+    clips = _read(source, job, options, patterns(actions), patterns(bones))
+    clips = [own.as_loop() for own in clips] if asset._loop else clips
     outcome = perform(job, clips, options, Context(settle=source.settle))
     size = asset._source.size() if options.compacts else None
     rewritten = any(new is not outcome.repaired.get(new.address) for _, new in outcome.changed)
     rewritten |= any(clip.fps != source.fps for clip in outcome.clips)
     source.write(outcome)
+    measuring.measure(outcome, options.reports_tips)
     if mended and job.changes:
         asset._source = source
         mended.note_as_fixed(outcome.report)

@@ -19,6 +19,10 @@ class Options(BaseOptions):
     spikes: bool = option(False, "first replace glitches of a few frames, and invalid keys, which changes those poses")
     align: bool = False
 
+    @property
+    def moves_poses(self) -> bool:
+        return self.spikes
+
 
 def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     if options.spikes:

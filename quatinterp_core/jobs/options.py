@@ -78,6 +78,21 @@ class BaseOptions:
         return None
 
     @property
+    def moves_poses(self) -> bool:
+        """Whether the job may do more than repair, so that it has a movement to measure."""
+        return True
+
+    @property
+    def allowed_movement(self) -> float | str | None:
+        """The distance by which the job promises that no point moves further on a frame, if it promises one."""
+        return None
+
+    @property
+    def reports_tips(self) -> bool:
+        """Whether its report gives the movement of the bones' tips by itself."""
+        return False
+
+    @property
     def changes_vectors(self) -> bool:
         """Whether the job may change locations and scales too."""
         return False

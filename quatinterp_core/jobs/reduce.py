@@ -39,6 +39,14 @@ class Options(BaseOptions):
         return self.tolerance
 
     @property
+    def allowed_movement(self) -> float | str | None:
+        return self.distance
+
+    @property
+    def reports_tips(self) -> bool:
+        return self.distance is None
+
+    @property
     def thins(self) -> bool:
         return True
 

@@ -86,11 +86,8 @@ def _angle_text(angle: float, where: str) -> str:
     return f"{degrees(angle):.3g}°" + (f" ({where})" if where else "")
 
 
-def _change_text(angle: float, where: str, fixed: list[Fault]) -> str:
-    apart = "apart from the invalid keys, " * any(fault.kind == "invalid_key" for fault in fixed)
-    if degrees(angle) < _SMALLEST_SHOWN:
-        return f"{apart}the motion is unchanged"
-    return f"{apart or 'with that repair, ' * bool(fixed)}the motion changed by up to {_angle_text(angle, where)}"
+def _amount_text(amount: float, unit: str, where: str) -> str:
+    return f"{amount:.3g} {unit} ({where})"
 
 
 @dataclass
@@ -115,6 +112,16 @@ class Report:
     bytes_after: int | None = None
     cutoffs: dict[str, float] = field(default_factory=dict)  # after smoothing: in Hz, by the name of each track
     modes: dict[str, str] = field(default_factory=dict)  # after converting: the new mode, by "object / bone"
+    max_job_change: float = 0.0  # as `max_change`, but from the repaired keys
+    max_job_change_at: str = ""
+    max_repair_change: float = 0.0  # as `max_change`, but of the repair alone
+    max_repair_change_at: str = ""
+    max_movement: float = 0.0  # of any point in the world, on a whole frame and beyond the repair; in scene units
+    max_movement_at: str = ""
+    max_pixels: float | None = None  # by which that slides a camera's picture, if it moves a camera
+    max_pixels_at: str = ""
+    tracks_skipped: int = 0  # of `tracks`; `skipped` also lists those that could not be read
+    only_checks: bool = False  # whether the job was one that changes nothing
 
     def note_mode(self, place: Place, mode: str) -> None:
         self.modes[" / ".join(filter(None, (place.object, place.bone))) or place.action] = mode
@@ -130,6 +137,42 @@ class Report:
         if angle > self.max_change:
             self.max_change, self.max_change_at = float(angle), place.at_frame(frame)
 
+    def note_job_change(self, place: Place, frame: float, angle: float) -> None:
+        if angle > self.max_job_change:
+            self.max_job_change, self.max_job_change_at = float(angle), place.at_frame(frame)
+
+    def note_repair_change(self, place: Place, frame: float, angle: float) -> None:
+        if angle > self.max_repair_change:
+            self.max_repair_change, self.max_repair_change_at = float(angle), place.at_frame(frame)
+
+    def _changes(self) -> list[str]:
+        """What the repair did to the motion, and what the job did."""
+        parts, amounts = [], []
+        if degrees(self.max_repair_change) >= _SMALLEST_SHOWN:
+            angle = _angle_text(self.max_repair_change, self.max_repair_change_at)
+            parts.append(f"the repair changed the motion by up to {angle}")
+        if degrees(self.max_job_change) >= _SMALLEST_SHOWN:
+            amounts.append(_angle_text(self.max_job_change, self.max_job_change_at))
+        if self.max_movement:
+            amounts.append(_amount_text(self.max_movement, "units", self.max_movement_at))
+        if amounts:
+            parts.append(f"{'beyond that, ' * len(parts)}the motion changed by up to {' and '.join(amounts)}")
+        if self.max_pixels:
+            parts.append(f"the picture slides by up to {_amount_text(self.max_pixels, 'pixels', self.max_pixels_at)}")
+        apart = "apart from the invalid keys, " * any(fault.kind == "invalid_key" for fault in self.fixed)
+        return parts or [f"{apart}the motion is unchanged"]
+
+    @property
+    def all_skipped(self) -> bool:
+        """Whether there are tracks, and the job could do nothing with any of them."""
+        return bool(self.skipped) and not self.tracks_changed and self.tracks <= self.tracks_skipped
+
+    def _why_all_skipped(self) -> str:
+        reasons = Counter(skip.reason for skip in self.skipped)
+        reason, count = reasons.most_common(1)[0]
+        which = "" if len(reasons) == 1 else f"for {count:,} of them, "
+        return f"skipped {'all ' * (len(self.skipped) > 1)}{counted(len(self.skipped), 'track')} ({which}{reason})"
+
     @property
     def errors(self) -> list[Fault]:
         """The faults that are not just warnings."""
@@ -137,8 +180,13 @@ class Report:
 
     def __str__(self) -> str:
         """One line with the figures."""
+        if self.all_skipped:
+            found = [f"found {_by_kind(self.faults)}"] * bool(self.faults)
+            return "; ".join(
+                [f"Nothing was {'checked' if self.only_checks else 'done'}: {self._why_all_skipped()}", *found]
+            )
         changed = f"Changed {self.tracks_changed:,} of" if self.tracks_changed else "No change to"
-        parts = [f"{changed if self.keys_after else 'Checked'} {counted(self.tracks, 'track')}"]
+        parts = [f"{'Checked' if self.only_checks else changed} {counted(self.tracks, 'track')}"]
         if self.modes:
             counts = Counter(self.modes.values()).most_common()
             parts.append("set " + ", ".join(f"{count:,} to {mode}" for mode, count in counts))
@@ -150,16 +198,13 @@ class Report:
             lowest, highest = (f"{pick(self.cutoffs.values()):.3g}" for pick in (min, max))
             parts.append(f"smoothed at {lowest if lowest == highest else f'{lowest} to {highest}'} Hz")
         if self.tracks_changed:
-            parts.append(_change_text(self.max_change, self.max_change_at, self.fixed))
+            parts += self._changes()
         if self.max_error is not None and self.tracks_changed:
             parts.append(f"the new keys fit their curve to {_angle_text(self.max_error, self.max_error_at)}")
-        if self.max_tip_movement is not None:
-            where = f" ({self.max_tip_movement_at})" if self.max_tip_movement_at else ""
-            parts.append(f"points move up to {self.max_tip_movement:.3g} units{where}")
         if self.bytes_before and self.bytes_after:
             parts.append(f"{self.bytes_before:,} bytes to {self.bytes_after:,}")
-        if self.faults or not self.keys_after:
-            parts.append(f"{'left' if self.keys_after else 'found'} {_by_kind(self.faults) or 'no faults'}")
+        if self.faults or self.only_checks:
+            parts.append(f"{'found' if self.only_checks else 'left'} {_by_kind(self.faults) or 'no faults'}")
         if self.skipped:
             parts.append(f"skipped {len(self.skipped):,}")
         return "; ".join(parts)
@@ -174,5 +219,6 @@ class Report:
             data[name] = [dict(vars(fault), severity=fault.severity) for fault in data[name]]
             for fault in data[name]:
                 fault["angle_degrees"] = degrees(fault.pop("angle"))
-        data["max_change_degrees"] = degrees(data.pop("max_change"))
+        for name in ("max_change", "max_job_change", "max_repair_change"):
+            data[f"{name}_degrees"] = degrees(data.pop(name))
         return {**data, "max_error_degrees": error if error is None else degrees(error)}

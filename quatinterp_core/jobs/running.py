@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from ..algebra.checks import Array
 from ..animation import change
 from ..animation.change import Change
 from ..animation.clip import Clip
@@ -19,6 +20,8 @@ MOST_KEYS = 50_000_000
 Progress = Callable[[float], None]
 Tracks = dict[Hashable, Track]
 """By address."""
+Allowance = Callable[[Array], Array]
+"""The error that a track may have at some frames: an angle, or a distance between locations or scales."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Context:
     held: frozenset[Hashable] = frozenset()  # tracks that are blended with ones that were not read
     settle: Callable[[Track], Track] | None = None  # gives a repaired track the automatic handles that its player would
     error_gains: Mapping[Hashable, float] = field(default_factory=dict)  # how far a track's error was seen to grow
+    allowances: Mapping[Hashable, Allowance] = field(default_factory=dict)  # of tracks that act through a rig
     same_mode: Sequence[Sequence[Hashable]] = ()  # groups of tracks that can only change their rotation mode together
 
 
@@ -40,6 +44,10 @@ class Outcome:
     report: Report
     repaired: Tracks  # with only their faults mended
     changes: dict[Hashable, Change]  # of each rotation track that changed
+    baseline: Tracks  # those that were respelled or made valid, and no more: the job's own change starts from these
+    made_valid: Tracks  # changes are measured from these, since an invalid key has no pose
+    ratio: float  # of the new rate to the old
+    on_keys: bool  # whether keys between quarter frames are seen too
     compacts: bool = False  # as the job's options say
     changed_vectors: bool = False
 
@@ -78,6 +86,8 @@ class Run:
         self.given = tracks_of(clips)
         self.repaired: Tracks = {}
         self.made_valid: Tracks = {}  # changes are measured from these, since an invalid key has no pose
+        self._baseline: Tracks = {}
+        self._ratio = 1.0
         self.measured: dict[Hashable, Change] = {}  # changes that the job has measured, and found free of new errors
         self._before, self._frame_range = clips, frame_range
         self._fixed: dict[Hashable, list[Fault]] = {}
@@ -112,6 +122,11 @@ class Run:
     def note_fixed(self, track: Track, faults: Iterable[Fault]) -> None:
         self._fixed.setdefault(track.address, []).extend(faults)
 
+    def note_repair(self, old: Track, repaired: Track) -> None:
+        """`repaired` is `old` with every pose kept. Unless the job has moved those, its own change starts there."""
+        if repaired is not old and old is self._baseline.get(old.address, self.given[old.address]):
+            self._baseline[old.address] = repaired
+
     def note_error(self, track: Track, error: Change) -> None:
         """How closely its new keys fit the curve that they stand for."""
         self._errors[track.address] = max(error, self._errors.get(track.address, error))
@@ -144,6 +159,7 @@ class Run:
             if faults and self.context.settle and not self._frame_range:
                 mended = self.context.settle(mended)
             self.repaired[track.address] = mended
+            self.note_repair(track, mended)
             self.note_fixed(track, faults)
             self._warnings.setdefault(track.address, []).extend(repair.doubts(track, faults))
             if not baked_only:
@@ -152,11 +168,15 @@ class Run:
 
     def at_rate(self, clips: list[Clip], convert: Callable[[Clip], Clip]) -> list[Clip]:
         """The clips at another rate. Changes are then measured from what was given, converted likewise."""
+        old_rate = self._before[0].fps
         self._before = [convert(clip) for clip in self._before]
+        self._ratio = self._before[0].fps / old_rate
         self._rate_changed = any(not clip.style.any_time for clip in clips)
         stretched = tracks_of(self._before)
         unchanged = {a: stretched[a] for a, track in tracks_of(clips).items() if track is self.given[a]}
-        return [convert(clip).with_tracks(unchanged) for clip in clips]
+        clips = [convert(clip).with_tracks(unchanged) for clip in clips]
+        self._baseline = {a: track for a, track in tracks_of(clips).items() if a in self._baseline}
+        return clips
 
     def _skip_new_errors(self, before: Tracks, after: Tracks) -> None:
         for address, track in after.items():
@@ -201,12 +221,13 @@ class Run:
     def _fill_report(self, before: Tracks, kept: Tracks, changes: dict[Hashable, Change], counts_keys: bool) -> None:
         report = self.report
         counted = [address for address, old in before.items() if old.is_rotation or kept[address] is not old]
-        report.tracks = len(counted)
+        report.tracks, report.only_checks = len(counted), not counts_keys
+        report.tracks_skipped = sum(address in self._skipped for address in counted)
         report.tracks_changed = sum(self._rate_changed or kept[address] is not before[address] for address in counted)
         report.keys_before = sum(self.given[address].stored_keys for address in counted)
         report.keys_after = sum(kept[address].stored_keys for address in counted) if counts_keys else 0
         report.faults += self._faults_left(kept)
-        report.skipped += [Skipped.at(place, reason) for clip in self._before for place, reason in clip.skipped]
+        report.skipped += [Skipped.at(*skip) for clip in self._before for skip in clip.skipped + clip.skipped_vectors]
         for address, track in kept.items():
             if address in self._skipped:
                 prefix = "only stretched, because " * self._rate_changed
@@ -227,12 +248,24 @@ class Run:
         before, after = tracks_of(self._before), tracks_of(clips)
         self._skip_new_errors(before, after)
         kept = self._kept(before, after)
+        on_keys = self._ratio != 1 or any(clip.style.any_time for clip in clips)
         changes = {
             address: self.measured.get(address)
-            or change.largest(self.made_valid.get(address, old), kept[address], 0.125 if old.spherical else 0.25)
+            or change.largest_played(self.made_valid.get(address, old), kept[address], on_keys)
             for address, old in before.items()
             if kept[address] is not old and old.is_rotation
         }
         self._fill_report(before, kept, changes, counts_keys)
         repaired = {address: track for address, track in self.repaired.items() if not self.is_skipped(track)}
-        return Outcome(self._before, [clip.with_tracks(kept) for clip in self._before], self.report, repaired, changes)
+        baseline = {address: track for address, track in self._baseline.items() if kept[address] is not before[address]}
+        return Outcome(
+            self._before,
+            [clip.with_tracks(kept) for clip in self._before],
+            self.report,
+            repaired,
+            changes,
+            baseline,
+            self.made_valid,
+            self._ratio,
+            on_keys,
+        )

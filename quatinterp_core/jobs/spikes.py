@@ -47,6 +47,8 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
             continue
         if invalid_keys:
             run.made_valid[given.address] = valid
+        # Replacing a spike moves poses, so it is the job's own change. Mending a flip beside it is not.
+        run.note_repair(given, repair.find(valid, frame_range=options.frame_range)[0] if spikes else valid)
         if track is not given:
             tracks[given.address] = run.repaired[given.address] = track
             run.note_fixed(given, sorted(invalid_keys + spikes + repairs, key=lambda fault: fault.frame))

@@ -22,10 +22,6 @@ class Job:
     whole: bool = False  # whether it needs the skeleton, locations and scales
     command_defaults: Mapping[str, object] = field(default_factory=dict)  # options that the command line always sets
 
-    def needs_points(self, options: BaseOptions) -> bool:
-        """Whether its joints need the bounds of the meshes that they move."""
-        return getattr(options, "distance", None) is not None
-
 
 JOBS = {
     "check": Job(check.Options, check.run, "list rotation faults, and change nothing", changes=False),

@@ -154,7 +154,8 @@ class BvhSource(Source):
             if planned is not old and not np.array_equal(planned.times, rows.frames):
                 error = _largest_change(planned, written)
                 report.note_error(old.place, error.frame, error.angle)
-        outcome.clips = [replace(clip, tracks=tuple(tracks), end=float(rows.frames[-1]))]
+        fixed = clip.fixed if same_rate else tuple(rows.at(address_of(track)) for track in clip.fixed)
+        outcome.clips = [replace(clip, tracks=tuple(tracks), fixed=fixed, end=float(rows.frames[-1]))]
 
     def save(self, path: Path) -> list[str]:
         if path.suffix.lower() != ".bvh":
@@ -171,8 +172,7 @@ def _on_frames(track: Track, frames: Array) -> Array:
 def _largest_change(old: Track, new: Track) -> change.Change:
     """On quarter frames, and on the old keys, which may lie between those."""
     old, new = replace(old), replace(new)  # what these cache while they play is then let go
-    on_keys = change.between(old, old.times, old.values, new.play(old.times))
-    return max(on_keys, change.largest(old, new, 0.25))
+    return change.largest_played(old, new, on_keys=True)
 
 
 def open_bvh(path: Path, encoding: str | None = None) -> BvhSource:

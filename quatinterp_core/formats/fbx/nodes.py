@@ -9,7 +9,7 @@ from ...algebra.conversions import to_matrix
 from ...algebra.euler import from_euler
 from ...animation.boxes import Boxes
 from ...animation.skeleton import Inheritance, Joint, Pivots, Skeleton
-from . import meshes
+from . import lenses, meshes
 from .objects import Graph, Object
 
 _ORDERS = ("XYZ", "XZY", "YZX", "YXZ", "ZXY", "ZYX")
@@ -66,7 +66,7 @@ def _pivots(model: Object) -> Pivots | None:
     return None if (np.array(pivots) == np.eye(4)).all() else pivots
 
 
-def _joint(model: Object, parent: int, boxes: Boxes) -> Joint:
+def _joint(graph: Graph, model: Object, parent: int, boxes: Boxes) -> Joint:
     numbers = model.properties.numbers
     return Joint(
         model.name,
@@ -78,6 +78,7 @@ def _joint(model: Object, parent: int, boxes: Boxes) -> Joint:
         points=boxes.corners(model.id),
         pivots=_pivots(model),
         inherits=_INHERITANCE.get(model.properties.number("InheritType"), "whole"),
+        lens=lenses.of_model(graph, model),
     )
 
 
@@ -94,4 +95,4 @@ def skeleton(graph: Graph, points: bool = False) -> Skeleton:
     for position, (model, _) in enumerate(order):
         order += [(child, position) for child in children.get(model, ())]
     boxes = meshes.boxes(graph) if points else Boxes()
-    return Skeleton(tuple(_joint(model, parent, boxes) for model, parent in order))
+    return Skeleton(tuple(_joint(graph, model, parent, boxes) for model, parent in order))

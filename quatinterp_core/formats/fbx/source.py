@@ -96,17 +96,14 @@ class FbxSource:
             if objects
         )
 
-    def _clip(
-        self, take: Object, actions: Patterns, bones: Patterns, skeleton: Skeleton | None, vectors: bool
-    ) -> Clip | None:
-        """With `vectors`, the locations and scales that cannot be changed are listed as skipped too."""
+    def _clip(self, take: Object, actions: Patterns, bones: Patterns, skeleton: Skeleton | None) -> Clip | None:
         by_property: dict[tuple[Object, str], list[Target]] = {}
         for target in tracks.targets_of(self.graph, take):
             if skeleton or target.channel == tracks.ROTATION:
                 by_property.setdefault((target.model, target.channel), []).append(target)
         take_chosen = any_chosen = matches(take.name, actions)
         base_layer = tracks.layers_of(self.graph, take)[:1]
-        free, fixed, skipped = list[Track](), list[Track](), list[tuple[Place, str]]()
+        free, fixed, skipped = list[Track](), list[Track](), list[tuple[Target, str]]()
         for targets in by_property.values():
             for n, target in enumerate(targets):
                 in_action = take_chosen or matches(self._action_name(target), actions)
@@ -126,9 +123,7 @@ class FbxSource:
                         free.append(tracks.for_jobs(self.graph, track, targets[1:]))
                         continue
                 except UnsafeError as reason:
-                    skipped += [(target.place, str(reason))] * (
-                        chosen and (vectors or target.channel == tracks.ROTATION)
-                    )
+                    skipped += [(target, str(reason))] * chosen
                 fixed += [track] if track else []
         if not any_chosen:
             return None
@@ -142,7 +137,8 @@ class FbxSource:
             tuple(_with_take_ends(track, start, end) for track in free),
             tuple(fixed),
             skeleton,
-            skipped=tuple(skipped),
+            skipped=tuple((own.place, reason) for own, reason in skipped if own.channel == tracks.ROTATION),
+            skipped_vectors=tuple((own.place, reason) for own, reason in skipped if own.channel != tracks.ROTATION),
             up=int(self.graph.settings.number("UpAxis", 1)),
             metres_per_unit=self.metres_per_unit,
             unmeasured=self._unmeasured(take),
@@ -150,7 +146,7 @@ class FbxSource:
 
     def read(self, actions: Patterns, bones: Patterns, whole: bool, points: bool = False) -> list[Clip]:
         skeleton = nodes.skeleton(self.graph, points) if whole else None
-        clips = (self._clip(take, actions, bones, skeleton, points) for take in self.graph.of_kind("AnimationStack"))
+        clips = (self._clip(take, actions, bones, skeleton) for take in self.graph.of_kind("AnimationStack"))
         return [clip for clip in clips if clip]
 
     def _with_repeats(self, actions: Patterns, bones: Patterns) -> list[tuple[Place, Object]]:

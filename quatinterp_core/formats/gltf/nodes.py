@@ -6,7 +6,7 @@ import numpy as np
 
 from ...algebra.checks import Array, real_array
 from ...animation.skeleton import Joint, Skeleton
-from . import schema
+from . import lenses, schema
 from .container import Document
 from .samplers import name_of
 
@@ -56,6 +56,7 @@ def _joint(document: Document, index: int, parent: int, points: Array | None) ->
         tuple(own["scale"]),
         own["matrix"].reshape(4, 4).T if "matrix" in node else None,
         points=points,
+        lens=lenses.of_node(document, node),
     )
 
 

@@ -25,8 +25,8 @@ Player = Callable[[Track], Track]
 
 def _own_points(joint: Joint) -> Array:
     """Homogeneous, shape `(4, points)`."""
-    points = [(0.0, 0.0, 0.0), *([joint.tip] * any(joint.tip)), *(() if joint.points is None else joint.points)]
-    return np.vstack([np.transpose(points), np.ones(len(points))])
+    points = joint.all_points if any(joint.tip) else joint.all_points[1:]
+    return np.vstack([points.T, np.ones(len(points))])
 
 
 class Layout:
@@ -52,9 +52,10 @@ class Layout:
         self.count = free[-1]
 
     def size(self) -> float:
-        """The longest side of the box round its points, at rest."""
+        """The longest side of the box round its points, at rest. What a camera looks at is no part of it."""
         world = self.skeleton.world(self.skeleton.rest_poses(1))[:, 0, :3]
-        places = [matrix @ points for matrix, points in zip(world, self.points, strict=True)]
+        points = [_own_points(replace(joint, lens=None)) for joint in self.skeleton.joints]
+        places = [matrix @ own for matrix, own in zip(world, points, strict=True)]
         return float(np.ptp(np.hstack(places), axis=1).max()) if places else 0.0
 
     def owner(self, point: int) -> Joint:

@@ -10,7 +10,7 @@ import numpy as np
 from ...algebra.checks import Array
 from ...animation import modes, together
 from ...animation.channel import CONSTANT
-from ...animation.clip import Clip, Style, largest_tip_movement
+from ...animation.clip import Clip, Style
 from ...animation.steps import BAKED_WITHIN
 from ...animation.timeline import Timeline, at_hold_ends, grid
 from ...animation.track import FrameRange, Track, runs
@@ -121,20 +121,6 @@ def _plans(tracks: list[Track], tolerance: float, frame_range: FrameRange | None
     return plans
 
 
-def _tip_movement(clips: list[Clip], reduced: Tracks) -> float | None:
-    """On any whole frame or old key. None where no joint has a parent."""
-    movements = []
-    for clip in clips:
-        if clip.skeleton and any(joint.parent >= 0 for joint in clip.skeleton.joints):
-            keys = [track.times for track in clip.rotations if reduced.get(track.address, track) is not track]
-            times = np.unique(np.concatenate([np.zeros(0), *keys]))
-            frames = np.union1d(times, np.arange(np.ceil(times[0]), times[-1])) if keys else times
-            movements.append(largest_tip_movement(clip, clip.with_tracks(reduced), frames))
-    return max(movements, default=None)
-
-
 def reduced(clips: list[Clip], tolerance: float, frame_range: FrameRange | None, style: Style, run: Run) -> Tracks:
     plans = _plans(rotations_of(clips), tolerance, frame_range, style, run)
-    tracks = completed(plans, style, run, only_if_fewer=True)
-    run.report.max_tip_movement = _tip_movement(clips, tracks)
-    return tracks
+    return completed(plans, style, run, only_if_fewer=True)

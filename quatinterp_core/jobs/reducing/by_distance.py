@@ -23,6 +23,7 @@ from ...animation.steps import BAKED_WITHIN
 from ...animation.timeline import Timeline, grid, hold_ends
 from ...animation.track import FrameRange, Track, runs
 from ...fitting import search
+from ...fitting.levers import within
 from ...fitting.search import Samples
 from ..plan import Plan
 from ..running import Run, Tracks
@@ -217,6 +218,9 @@ class _Reduction:
         budgets = (share * item.budget * self._slack[self._spans[item.clip]]) ** 2
         # A point that the joints above have already moved past this budget may stay where they put it.
         levers = levers / np.maximum(budgets[:, None], 1.001 * levers[..., 0])[..., None].astype(np.float32)
+        if allowance := self._run.context.allowances.get(track.address):
+            allowed = share * allowance(frames) * self._slack[self._spans[item.clip]]
+            levers = np.hstack([levers, within(allowed)])
         line = Timeline.of(track, self._limits.frame_range)
         for first, last in runs(line.chosen):
             own = slice(frames.searchsorted(line.times[first]), frames.searchsorted(line.times[last], "right"))
@@ -310,7 +314,6 @@ def reduced(clips: list[Clip], limits: Limits, run: Run) -> Tracks:
             continue
         for track in clip.rotations:
             run.skip(track, "nothing plays it, so there is no distance to measure: assign it, or reduce it to an angle")
-    run.report.warnings += dict.fromkeys(warning for clip in clips for warning in clip.unmeasured)
     movements = [(0.0, "")]
     for alike in by_skeleton.values():
         reduction = _Reduction(alike, limits, run)

@@ -7,6 +7,7 @@ from quatinterp_core.animation.channel import LINEAR, Channel
 from quatinterp_core.animation.clip import Clip, Style
 from quatinterp_core.animation.names import Place
 from quatinterp_core.animation.track import Track
+from quatinterp_core.jobs import measuring
 from quatinterp_core.jobs.table import JOBS, perform
 
 _RESTS = {modes.QUATERNION: (1.0, 0.0, 0.0, 0.0), modes.AXIS_ANGLE: (0.0, 0.0, 1.0, 0.0)}
@@ -28,7 +29,9 @@ def clip(*tracks, style=None, **more):
 
 def run(job, given, context=None, **options):
     """The tracks and the report."""
-    outcome = perform(JOBS[job], [given], JOBS[job].options(**options), context)
+    options = JOBS[job].options(**options)
+    outcome = perform(JOBS[job], [given], options, context)
+    measuring.measure(outcome, options.reports_tips)
     return outcome.clips[0].tracks, outcome.report
 
 
