@@ -26,7 +26,7 @@ class Options(BaseOptions):
 
 def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     if options.spikes:
-        clips = spikes.run(clips, spikes.Options(frame_range=options.frame_range), run)
+        clips = spikes.run(clips, spikes.Options(frame_range=options.frame_range), run, repairs_next=True)
     clips = run.repair(clips, spins=options.spins, align=options.align)
     for track in rotations_of(clips):
         changed = track is not run.given[track.address]

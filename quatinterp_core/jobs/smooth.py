@@ -164,7 +164,7 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     if clips and options.cutoff and options.cutoff >= clips[0].fps / 2:
         raise ValueError(f"cutoff is {options.cutoff:g} Hz: at {clips[0].fps:g} fps it must be below half of that")
     if options.spikes:
-        clips = spikes.run(clips, spikes.Options(frame_range=options.frame_range), run)
+        clips = spikes.run(clips, spikes.Options(frame_range=options.frame_range), run, repairs_next=True)
     clips = run.repair(clips)
 
     groups: dict[Hashable, list[_KeyRun]] = {}

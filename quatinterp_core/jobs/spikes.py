@@ -35,7 +35,8 @@ def _rejoined(track: Track, faults: list[Fault]) -> tuple[Track, list[Fault]]:
     return track, repairs
 
 
-def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
+def run(clips: list[Clip], options: Options, run: Run, repairs_next: bool = False) -> list[Clip]:
+    """With `repairs_next`, the caller goes on to mend the flips that this leaves."""
     tracks: Tracks = {}
     for given in rotations_of(clips):
         try:
@@ -48,7 +49,8 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
         if invalid_keys:
             run.made_valid[given.address] = valid
         # Replacing a spike moves poses, so it is the job's own change. Mending a flip beside it is not.
-        run.note_repair(given, repair.find(valid, frame_range=options.frame_range)[0] if spikes else valid)
+        baseline = repair.find(valid, frame_range=options.frame_range)[0] if spikes and repairs_next else valid
+        run.note_repair(given, baseline)
         if track is not given:
             tracks[given.address] = run.repaired[given.address] = track
             run.note_fixed(given, sorted(invalid_keys + spikes + repairs, key=lambda fault: fault.frame))

@@ -13,10 +13,11 @@ FOLDER = Path(__file__).parent
 INSTALLED = bool(shutil.which("node")) and (FOLDER / "node_modules").is_dir()
 
 
-def _run(script, *arguments):
+def _run(script, *arguments, request=None):
     if not INSTALLED:
         pytest.skip("needs Node.js, and npm install --prefix tests/node")
-    done = subprocess.run(["node", FOLDER / script, *map(str, arguments)], capture_output=True, text=True)
+    command = ["node", FOLDER / script, *map(str, arguments)]
+    done = subprocess.run(command, input=json.dumps(request), capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
 
@@ -37,6 +38,18 @@ def play(path, rate):
 def movement(before, after, rate):
     """How far any node or vertex moved "on_frames" and "between" them, and each clip's two "durations"."""
     return _run("movement.js", before, after, rate)
+
+
+def key_times(paths):
+    """For each glTF file, the seconds at which each of its clips has keys."""
+    return _run("poses.js", request={"files": list(map(str, paths))})
+
+
+def poses(paths, times):
+    """The scene and the numbers that `poses.js` describes."""
+    request = {"files": list(map(str, paths)), "times": [[own.tolist() for own in clip] for clip in times]}
+    with tempfile.TemporaryDirectory() as folder:
+        return _run("poses.js", Path(folder, "numbers"), request=request), np.fromfile(Path(folder, "numbers"))
 
 
 def spoilt_by_additive_clips(path):

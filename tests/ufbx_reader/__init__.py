@@ -106,6 +106,19 @@ def scenes_of_each(paths, per_frame=1):
     return [{name: _scene(names, meshes, *take) for name, take in played.items()} for names, meshes, played in files]
 
 
+def timelines(paths):
+    """For each file, each take's start, its end, and the times of its rotation keys."""
+    return _ask("timelines", [(path, None) for path in paths])
+
+
+def poses(paths, times):
+    """Each take has the times at which to take its nodes' rotations, and those at which to take all matrices.
+
+    Gives for each file the number of nodes and of matrices, its meshes, and those two arrays for each take.
+    """
+    return _ask("poses", [(path, [[own.tolist() for own in take] for take in times]) for path in paths])
+
+
 def curves(times):
     """By path, what each of a file's curves plays. `times` has, by path, some seconds for each curve in its order."""
     requests = [(path, [np.asarray(seconds).tolist() for seconds in own]) for path, own in times.items()]

@@ -6,6 +6,7 @@ import pickle
 import sys
 import traceback
 
+import numpy as np
 import ufbx
 
 _ALIVE = []
@@ -82,6 +83,24 @@ def scenes(scene, per_frame):
     return [node.name for node in each(scene.nodes)], [_mesh(mesh) for mesh in each(scene.meshes)], played
 
 
+def timelines(scene, _):
+    found = []
+    for stack in each(scene.anim_stacks):
+        keyed = [own for value in rotation_values(stack).values() for own in keep(value.curves) if own is not None]
+        found.append((stack.time_begin, stack.time_end, sorted({k.time for own in keyed for k in each(own.keyframes)})))
+    return found
+
+
+def poses(scene, times):
+    nodes, played = each(scene.nodes), []
+    for stack, (turns, moves) in zip(each(scene.anim_stacks), times, strict=True):
+        anim = keep(stack.anim)
+        rotations = [[tuple(ufbx.evaluate_transform(anim, node, time).rotation) for node in nodes] for time in turns]
+        matrices = [_pose(keep(ufbx.evaluate_scene(scene, anim, time))) for time in moves]
+        played.append((np.array(rotations), np.array(matrices)))
+    return len(nodes), 2 * len(nodes) + len(scene.skin_clusters), [_mesh(mesh) for mesh in each(scene.meshes)], played
+
+
 def curves(scene, times):
     pairs = zip(each(scene.anim_curves), times, strict=True)
     return [[ufbx.evaluate_curve(curve, time, 0.0) for time in own] for curve, own in pairs]
@@ -91,7 +110,7 @@ if __name__ == "__main__":
     gc.disable()
     try:
         question, requests = pickle.load(sys.stdin.buffer)
-        answer = {"takes": takes, "scenes": scenes, "curves": curves}[question]
+        answer = {"takes": takes, "scenes": scenes, "curves": curves, "timelines": timelines, "poses": poses}[question]
         pickle.dump([answer(keep(ufbx.load_file(path)), times) for path, times in requests], sys.stdout.buffer)
         sys.stdout.flush()
     except Exception:

@@ -77,6 +77,15 @@ def test_a_capture_holds_in_three_js(data, walk):
     assert moved.max() <= 2 * distance
 
 
-def test_upper_layers_are_named(data):
+def test_upper_layers_are_named(data, tmp_path):
     report = qi.load(data / "fbx/maya_anim_layers_7500_binary.fbx").reduce(distance="1mm")
-    assert any("not measured" in warning and "layers" in warning for warning in report.warnings)
+    assert report.all_skipped and "the layer X holds offsets" in str(report)
+
+    layer = 'AnimationLayer: 20, "AnimLayer::Upper", "" {\n}\nAnimationCurveNode: 21, "AnimCurveNode::T", "" {\n}\n'
+    links = 'C: "OO",20,2\nC: "OO",21,20\nC: "OP",21,8, "Lcl Translation"\n'
+    text = (data / "cases/quatflag.fbx").read_text()
+    text = text.replace("}\nConnections", layer + "}\nConnections").replace('C: "OO",4,3', links + 'C: "OO",4,3')
+    (tmp_path / "in.fbx").write_text(text)
+    report = qi.load(tmp_path / "in.fbx").reduce(distance="1mm")
+    assert report.tracks_changed
+    assert "not measured, so points may move further: the mixing of layers (Upper)" in report.warnings
