@@ -70,7 +70,11 @@ def _add_output(command: argparse.ArgumentParser) -> None:
 
 
 def _add_verdict(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--strict", action="store_true", help="exit with 1 for warnings too, such as spins and jumps")
+    command.add_argument(
+        "--strict",
+        action="store_true",
+        help="exit with 1 if any fault is left, even a warning, or if all of a file's tracks are skipped",
+    )
     command.add_argument(
         "--allow",
         action="append",
@@ -115,8 +119,7 @@ def _add_arguments(command: argparse.ArgumentParser, job: Job) -> None:
     command.add_argument("inputs", nargs="+", metavar="INPUT", help="files, folders or globs")
     if job.changes:
         _add_output(command)
-    else:
-        _add_verdict(command)
+    _add_verdict(command)
     for option in flags_of(job.options):
         _add_option(command, option)
     _add_shared(command)
@@ -131,7 +134,7 @@ def parser() -> argparse.ArgumentParser:
     top = _Parser(
         prog="quatinterp",
         description=f"Find and fix rotation faults, resample and reduce keys, in {', '.join(FORMATS)} files.",
-        epilog="Exit status: 0 done or clean, 1 check found faults, 2 bad arguments or a file that failed.",
+        epilog="Exit status: 0 done, 1 check found faults or --strict failed, 2 bad arguments or a file that failed.",
     )
     top.add_argument("--version", action="version", version=f"quatinterp {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")

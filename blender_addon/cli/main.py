@@ -41,11 +41,11 @@ def _destination(job: Job, given: Namespace) -> planning.Destination:
 def _status(job: Job, given: Namespace, results: list[Result]) -> int:
     if any(result.error for result in results):
         return _FAILED
-    if job.changes:
-        return 0
-    faults = [fault for result in results if result.report for fault in result.report.faults]
-    counting = [fault for fault in faults if fault.kind not in (given.allow or ())]
-    return _FAULTS if any(given.strict or fault.severity == "error" for fault in counting) else 0
+    reports = [result.report for result in results if result.report]
+    faults = [fault for report in reports for fault in report.faults if fault.kind not in (given.allow or ())]
+    if given.strict:
+        return _FAULTS if faults or any(report.all_skipped for report in reports) else 0
+    return _FAULTS if not job.changes and any(fault.severity == "error" for fault in faults) else 0
 
 
 def _plan(job: Job, given: Namespace) -> list[Task | Result]:
@@ -64,7 +64,7 @@ def _run(given: Namespace) -> int:
 
         plot.check_ready(Path(given.plot))
     items = _plan(job, given)
-    console = Console(len(items), given.json, given.verbose, allowed=getattr(given, "allow", None) or ())
+    console = Console(len(items), given.json, given.verbose, allowed=given.allow or ())
     results = {i: item for i, item in enumerate(items) if isinstance(item, Result)}
     for result in results.values():
         console.show(result)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from math import pi
+from math import inf, pi
 from pathlib import Path
 
 import bpy
@@ -26,6 +26,9 @@ from ..scene.source import metres_per_unit
 from . import loading, saving
 from .settings import Intent, Settings, warn_if_nothing_matched
 from .suffixes import suffix
+
+_SUMMED = {"max_change": pi, "max_job_change": pi, "max_repair_change": pi, "max_movement": inf, "max_pixels": inf}
+"""The figures of a report that add up over two steps, and the most that each can be."""
 
 
 @dataclass(frozen=True)
@@ -94,16 +97,19 @@ def _metres_per_fbx_unit(source: Path) -> float:
 def _add_thinning(report: Report, thinned: Report) -> None:
     """The counts and the fit are those of the keys in the file.
 
-    The two steps may move a pose the same way, so the change is their sum: a bound, at the place of the larger one.
+    The two steps may move a pose the same way, so each change is their sum: a bound, at the place of the larger one.
     """
-    report.tracks = thinned.tracks
+    report.tracks, report.tracks_skipped = thinned.tracks, thinned.tracks_skipped
     report.tracks_changed = thinned.tracks_changed or min(report.tracks_changed, thinned.tracks)
     report.keys_before, report.keys_after = thinned.keys_before, thinned.keys_after
     report.max_error, report.max_error_at = thinned.max_error, thinned.max_error_at
     report.max_tip_movement, report.max_tip_movement_at = thinned.max_tip_movement, thinned.max_tip_movement_at
-    if thinned.max_change > report.max_change:
-        report.max_change_at = thinned.max_change_at
-    report.max_change = min(report.max_change + thinned.max_change, pi)
+    for name, most in _SUMMED.items():
+        first, second = getattr(report, name) or 0.0, getattr(thinned, name) or 0.0
+        if second > first:
+            setattr(report, f"{name}_at", getattr(thinned, f"{name}_at"))
+        if second:
+            setattr(report, name, min(first + second, most))
     report.skipped += thinned.skipped
     report.warnings += [warning for warning in thinned.warnings if warning not in report.warnings]
 

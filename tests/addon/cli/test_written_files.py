@@ -10,6 +10,7 @@ from quatinterp_blender.cli.main import main
 import quatinterp_core as qi
 from tests import node
 from tests.addon.cli.command import report, rows_of_bvh, run, with_hook
+from tests.core.formats.fbx.test_readers import FRAMES, WAVES, limb
 from tests.core.formats.gltf.files import Builder, flipped
 from tests.motion import Z, degrees_apart, smooth
 
@@ -77,3 +78,32 @@ def test_the_progress_bar_is_cleared_without_escape_codes(tmp_path, monkeypatch)
     main(["check", str(flipped(tmp_path / "in.glb"))])
     bar, blank, rest = terminal.getvalue().split("\r")
     assert "0/1" in bar and (blank, rest) == (" " * len(bar), "")
+
+
+@pytest.mark.parametrize("command", ["check", "fix", "loop", "smooth", "resample", "reduce --tolerance 1"])
+def test_with_every_track_skipped_it_says_so_and_strict_fails(data, tmp_path, capsys, command):
+    source = limb(data, tmp_path / "in.fbx", WAVES[:, ::10], frames=FRAMES[::10], QuaternionInterpolate=2)
+    arguments = [*command.split(), str(source), *["-o", str(tmp_path / "out.fbx")] * (command != "check")]
+    assert main(arguments) == 0
+    summary = capsys.readouterr().out.splitlines()[0]
+    assert f"Nothing was {'checked' if command == 'check' else 'done'}: skipped 1 track (" in summary
+    assert "no faults" not in summary
+    assert main([*arguments, "--strict"]) == 1
+
+
+def test_strict_fails_a_job_only_for_the_faults_that_it_leaves(tmp_path):
+    source, output = tmp_path / "in.bvh", ["-o", str(tmp_path / "out.bvh")]
+    source.write_text(rows_of_bvh((np.arange(40) + 340) % 360 - 180))
+    assert main(["fix", str(source), *output, "--strict"]) == 0
+    source.write_text(rows_of_bvh(np.arange(40) + 80 * (np.arange(40) > 20)))
+    flags = [], ["--strict"], ["--strict", "--allow", "jump"]
+    assert [main(["fix", str(source), *output, *own]) for own in flags] == [0, 1, 0]
+
+
+def test_a_conversion_reports_what_thinning_the_export_did(tmp_path, out):
+    pytest.importorskip("bpy")
+    source = tmp_path / "in.bvh"
+    source.write_text(rows_of_bvh(40 * np.sin(np.arange(40) / 9)))
+    found = report("reduce", source, "-o", out / "out.glb", "--tolerance", 1)
+    assert 0.5 < found["max_job_change_degrees"] <= 1 and found["max_job_change_at"].startswith("Hips")
+    assert 0.02 < found["max_movement"] < 10 * np.radians(1) and found["max_movement_at"]
