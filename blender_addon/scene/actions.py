@@ -97,6 +97,17 @@ def assign(holder: Any, action: Action, slot: int = NO_SLOT) -> None:
         holder.action_slot = next((s for s in slots if s.handle == slot), slots[0])
 
 
+def restore(holder: Any, action: Action | None, slot: int) -> None:
+    """Put back what it had, which may be no action, or an action and no slot."""
+    holder.action = action
+    if action and hasattr(holder, "action_slot"):
+        holder.action_slot_handle = slot
+
+
+def reaches_beyond_its_keys(curve: FCurve) -> bool:
+    return bool(len(curve.modifiers)) or curve.extrapolation != "CONSTANT"
+
+
 def new_curve(curves: Any, path: str, index: int, like: FCurve | None = None) -> FCurve:
     """An empty curve that shares the group, the extrapolation and the cycles of `like`."""
     curve = curves.new(path, index=index)

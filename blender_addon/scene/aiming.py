@@ -11,12 +11,15 @@ import quatinterp_core as qi
 from quatinterp_core.algebra.checks import Array, Like, choice, key_times
 from quatinterp_core.animation import modes
 from quatinterp_core.animation.channel import single
+from quatinterp_core.animation.movement import Movement
 from quatinterp_core.animation.names import frame_text
-from quatinterp_core.jobs import aim
+from quatinterp_core.jobs import aim, measuring
 from quatinterp_core.jobs.report import Report
 
 from . import actions, binding, playback, rig, saving
 from .edit import Edit
+from .points import Points
+from .relations import Relations
 
 if TYPE_CHECKING:
     from bpy.types import Object, Scene
@@ -153,7 +156,11 @@ def key_aim(
     quats = _without_delta(obj, qi.multiply(qi.conjugate(spaces), world))
     times, forced = _in_action(obj, samples), _in_action(obj, frames)
     forwards = slice(None, None, 1 if times[0] < times[-1] else -1)  # a strip may be reversed
-    before = playback.record([obj], samples)
+    relations = Relations()
+    followers = relations.followers([obj])
+    points = Points(followers, scene)
+    whole = np.union1d(playback.whole_frames(relations.leaders(followers), scene), np.round(samples))
+    before, places = playback.record([obj], samples), points.record(whole)
     with Edit() as edit:
         old = _keyed_track(edit, obj, frames[0])
         if old.track.mode == modes.ANY_EULER:
@@ -162,8 +169,11 @@ def key_aim(
         track, report = aim.keyed(looped, times[forwards], quats[forwards], forced[forwards], tolerance)
         edit.write_track(old, track)
     obj.update_tag()  # or an action that is new beside NLA strips does not play
-    for movement in playback.movements([obj], before, playback.record([obj], samples)):
-        report.note_change(movement.place, samples[movement.angles.argmax()], movement.angles.max())
+    for turn in playback.turns([obj], before, playback.record([obj], samples)):
+        report.note_change(turn.place, samples[turn.angles.argmax()], turn.angles.max())
+    report.max_job_change, report.max_job_change_at = report.max_change, report.max_change_at
+    points.distances(places, points.record(whole), moved := Movement())
+    measuring.note_movement(report, moved)
     report.warnings += _tweak_warnings(obj, frames)
     if any(not constraint.mute for constraint in obj.constraints):
         report.warnings.append(f"{obj.name} has constraints, which may turn it away from its keys")

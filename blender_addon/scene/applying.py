@@ -4,40 +4,39 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
+from math import inf
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from quatinterp_core.algebra.checks import Array
 from quatinterp_core.animation.clip import Clip
+from quatinterp_core.animation.movement import Movement
 from quatinterp_core.animation.selection import Names
-from quatinterp_core.jobs import convert
+from quatinterp_core.jobs import convert, measuring
 from quatinterp_core.jobs.options import BaseOptions
+from quatinterp_core.jobs.reducing import by_distance
 from quatinterp_core.jobs.report import Skipped
-from quatinterp_core.jobs.running import Outcome, Progress, Tracks, tracks_of
+from quatinterp_core.jobs.running import Outcome, Progress, tracks_of
 from quatinterp_core.jobs.table import Job, perform
 
 from . import binding, hierarchy, playback, retiming, source
 from .binding import Selection
 from .edit import Edit
+from .gauge import Gauge, Moved
+from .influences import Influences
+from .nla import Key
+from .reach import Reach
 from .rotation_mode import converting, spares
 from .watch import Watch
 
 if TYPE_CHECKING:
-    from bpy.types import Object, Scene
+    from bpy.types import Scene
 
 _TIGHTER = 3.0  # a track that the scene plays outside the tolerance is fitted this much more closely
 
 
-def _played_with(selection: Selection, tracks: Tracks, watched: list[Object], frames: Array) -> list[Array]:
-    with Edit() as trial:
-        trial.write_tracks(selection, selection.with_tracks(tracks))
-        recording = playback.record(watched, frames)
-        trial.take_back()
-    return recording
-
-
-def _blamed(selection: Selection, outcome: Outcome, strays: list[playback.Movement]) -> set[Hashable]:
+def _blamed(selection: Selection, outcome: Outcome, strays: list[playback.Turn]) -> set[Hashable]:
     """The fitted tracks of the owners that strayed. For an owner that has none, a driver is at work."""
     fitted = [new for _, new in outcome.changed if new is not outcome.repaired.get(new.address)]
     read_by_drivers = [track for track in fitted if any("driver" in own.reason for own in track.readings)]
@@ -54,35 +53,92 @@ def _blamed(selection: Selection, outcome: Outcome, strays: list[playback.Moveme
     return blamed
 
 
-def _write(selection: Selection, outcome: Outcome, scene: Scene, copy: bool, tolerance: float | None) -> set[Hashable]:
-    """Write the outcome; or write nothing, and return the tracks that the scene would play outside `tolerance`."""
-    changed = [selection.by_address[new.address] for _, new in outcome.changed if new.is_rotation or new.readings]
-    watched = playback.worth_playing(changed, selection)
-    frames = playback.frames_of(watched, scene) if watched else np.zeros(0)
-    watch = Watch(selection, outcome, watched, frames)
-    meant = watch.before
-    if watched and tolerance and outcome.report.fixed:
-        meant = _played_with(selection, outcome.repaired, watched, frames)
-    with Edit() as edit:
-        copies = edit.write_tracks(selection, selection.with_tracks(tracks_of(outcome.clips)), copy=copy)
-        after = playback.record(watched, frames)
-        if tolerance:
-            movements = playback.movements(watched, meant, after)
-            strays = [own for own in movements if own.angles[frames % 1 == 0].max() > tolerance + playback.ROUNDING]
-            if blamed := _blamed(selection, outcome, strays):
-                edit.take_back()
-                return blamed
-        watch.report(after, copies)
-    return set()
+class _Application:
+    """One try after another, each of which is written and played, until one keeps the job's promises."""
 
+    def __init__(self, scene: Scene, job: Job, options: BaseOptions, selection: Selection, loop: bool) -> None:
+        self._scene, self._job, self._options, self._selection = scene, job, options, selection
+        self._influences = Influences(selection.around)
+        self._gauge = Gauge(scene, self._influences, each_alone=bool(options.allowed_movement))
+        self._reach = Reach(selection)
+        self._error_gains: dict[Hashable, float] = {}
+        self._distances: dict[Key, float] = {}  # that each action is held to
+        self._warnings: list[str] = []
+        clips = self._read_with_points() if options.allowed_movement else source.read(selection, scene, job.whole)
+        self._clips = [clip.as_loop() if loop else clip for clip in clips]
 
-def _without_vectors(clip: Clip, blamed: set[Hashable], selection: Selection) -> Clip:
-    """A location or scale that turns something, through a driver, only plays from now on."""
-    left = {track.address: track for track in clip.tracks if track.address in blamed and not track.is_rotation}
-    reason = "a driver turns something by it, so fewer keys would not hold the tolerance"
-    selection.skipped += [Skipped.at(track.place, reason) for track in left.values()]
-    tracks = tuple(track for track in clip.tracks if track.address not in left)
-    return replace(clip, tracks=tracks, fixed=(*clip.fixed, *left.values()))
+    def _read_with_points(self) -> list[Clip]:
+        assert self._options.allowed_movement
+        clips, found = hierarchy.read(self._selection, self._scene)
+        self._warnings = self._influences.warnings(found)
+        for clip in clips:
+            keys = (self._selection.by_address[track.address].key for track in clip.tracks)
+            self._distances |= dict.fromkeys(keys, by_distance.in_units(self._options.allowed_movement, clip))
+        return clips
+
+    def _leave(self, addresses: set[Hashable], reason: str) -> None:
+        """These tracks only play from now on."""
+        for n, clip in enumerate(self._clips):
+            left = [track for track in clip.tracks if track.address in addresses]
+            tracks = tuple(track for track in clip.tracks if track.address not in addresses)
+            self._selection.skipped += [Skipped.at(track.place, reason) for track in left]
+            self._clips[n] = replace(clip, tracks=tracks, fixed=(*clip.fixed, *left))
+
+    def _holds_the_angle(self, outcome: Outcome, turns: list[playback.Turn], frames: Array) -> bool:
+        assert self._options.allowed_change
+        limit = self._options.allowed_change + playback.ROUNDING
+        blamed = _blamed(self._selection, outcome, [own for own in turns if own.angles[frames % 1 == 0].max() > limit])
+        vectors = {address for address in blamed if not self._selection.by_address[address].track.is_rotation}
+        self._leave(vectors, "a driver turns something by it, so fewer keys would not hold the tolerance")
+        self._error_gains |= {address: self._error_gains.get(address, 1.0) * _TIGHTER for address in blamed}
+        return not blamed
+
+    def _strays(self, found: list[Moved]) -> list[tuple[Moved, float]]:
+        limits = [min((self._distances.get(key, inf) for key in moved.keys), default=inf) for moved in found]
+        return [(moved, limit) for moved, limit in zip(found, limits, strict=True) if moved.furthest > limit]
+
+    def _watch(self, outcome: Outcome) -> Watch:
+        selection = self._selection
+        changed = [selection.by_address[new.address] for _, new in outcome.changed if new.is_rotation or new.readings]
+        watched = playback.worth_playing(changed, selection)
+        frames = playback.frames_of(watched, self._scene) if watched else np.zeros(0)
+        return Watch(selection, outcome, watched, frames)
+
+    def _write(self, outcome: Outcome, copy: bool) -> bool:
+        """Write the outcome and complete its report; or write nothing, and prepare for another try."""
+        selection, options = self._selection, self._options
+        watch = self._watch(outcome)
+        self._gauge.prepare(selection, outcome)
+        with Edit() as edit:
+            copies = edit.write_tracks(selection, selection.with_tracks(tracks_of(outcome.clips)), copy=copy)
+            largest, found = self._gauge.measure(outcome, copies)
+            if not (strays := self._strays(found)):
+                after = watch.record(copies)
+                turns = watch.beyond_the_repair(after) if options.allowed_change else []
+                if not turns or self._holds_the_angle(outcome, turns, watch.frames):
+                    watch.report(after)
+                    self._note_movement(outcome, largest)
+                    return True
+            edit.take_back()
+        if strays:
+            reason = "the rig carries its error so far that fewer keys would not hold the distance"
+            self._leave(self._reach.narrow(outcome, strays), reason)
+        return False
+
+    def _note_movement(self, outcome: Outcome, largest: Movement) -> None:
+        report, has_bones = outcome.report, any(obj.pose for obj in self._selection.objects)
+        measuring.note_movement(report, largest, self._options.reports_tips and has_bones)
+        if self._options.allowed_movement and self._gauge.showings:  # the job's own figure went by the keys alone
+            report.max_tip_movement, report.max_tip_movement_at = largest.points
+
+    def run(self, copy: bool, progress: Progress | None) -> Outcome:
+        context = source.context(self._selection, progress)
+        while True:
+            context = replace(context, error_gains=self._error_gains, allowances=self._reach.allowances)
+            outcome = perform(self._job, list(self._clips), self._options, context)
+            if not outcome.changed or self._write(outcome, copy):
+                outcome.report.warnings += self._warnings
+                return outcome
 
 
 def apply(
@@ -104,16 +160,7 @@ def apply(
     if isinstance(options, convert.Options):
         return converting.convert(scene, job, options, target, bones, copy, progress)
     selection = binding.select(target, bones, vectors=options.changes_vectors)
-    clips = hierarchy.read(selection, scene) if options.allowed_movement else source.read(selection, scene, job.whole)
-    clips = [clip.as_loop() if loop else clip for clip in clips]
-    error_gains: dict[Hashable, float] = {}
-    while True:
-        outcome = perform(job, clips, options, source.context(selection, progress, error_gains))
-        blamed = _write(selection, outcome, scene, copy, options.allowed_change) if outcome.changed else set()
-        if not blamed:
-            break
-        clips = [_without_vectors(clip, blamed, selection) for clip in clips]
-        error_gains |= {address: error_gains.get(address, 1.0) * _TIGHTER for address in blamed}
+    outcome = _Application(scene, job, options, selection, loop).run(copy, progress)
     if job.changes:
         outcome.report.skipped += selection.skipped
     else:

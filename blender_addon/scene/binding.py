@@ -17,6 +17,7 @@ from quatinterp_core.jobs.report import Fault, Skipped
 
 from . import actions, keys, reading
 from .actions import Use
+from .nla import Key
 from .surroundings import Surroundings
 
 if TYPE_CHECKING:
@@ -39,6 +40,10 @@ class Binding:
     path: str
     uses: list[Use]
 
+    @property
+    def key(self) -> Key:
+        return self.action, self.slot
+
 
 @dataclass
 class Selection:
@@ -55,6 +60,13 @@ class Selection:
     @cached_property
     def by_address(self) -> dict[Hashable, Binding]:
         return {binding.track.address: binding for binding in self.bindings}
+
+    @property
+    def by_key(self) -> dict[Key, list[Binding]]:
+        found: dict[Key, list[Binding]] = {}
+        for binding in self.bindings:
+            found.setdefault(binding.key, []).append(binding)
+        return found
 
     def with_tracks(self, new: Mapping[Hashable, Track]) -> list[Track]:
         """A track for each binding: the one of `new` with its address, or else its own."""

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,8 +18,9 @@ from quatinterp_core.animation.clip import Clip
 from quatinterp_core.animation.skeleton import Joint, Pivots, Skeleton
 from quatinterp_core.animation.track import Track
 from quatinterp_core.jobs.report import Skipped
+from quatinterp_core.jobs.running import Tracks
 
-from . import actions, casts, meshes, rig, source, unmeasured
+from . import actions, casts, lenses, meshes, rig, source
 from .binding import Binding, Selection
 from .casts import Cast
 from .nla import Key
@@ -27,11 +29,11 @@ if TYPE_CHECKING:
     from bpy.types import Object, Scene
 
 
-def _concerned(cast: Cast) -> list[Object]:
+def _concerned(cast: frozenset[Object]) -> list[Object]:
     """The cast's objects, all below them, the meshes that those deform, and all above any; parents first."""
     import bpy
 
-    moved = [obj for obj in bpy.data.objects if cast.keys() & casts.lineage(obj)]
+    moved = [obj for obj in bpy.data.objects if not cast.isdisjoint(casts.lineage(obj))]
     rigs = set(moved)
     skinned = [obj for obj in bpy.data.objects if rigs.intersection(meshes.rigs_of(obj))]
     return list(dict.fromkeys(above for obj in (*moved, *skinned) for above in casts.lineage(obj)))
@@ -72,7 +74,8 @@ def _with_location_in_parent(joint: Joint) -> Joint:
     return replace(joint, rest=shift, pivots=Pivots(turn, np.eye(4), np.eye(4)))
 
 
-def _skeleton(objects: list[Object], cast: Cast, boxes: Boxes) -> Skeleton:
+def _skeleton(objects: list[Object], cast: Cast, boxes: Boxes) -> tuple[Skeleton, dict[Hashable, int]]:
+    """And the index of each joint, by its object and bone."""
     joints: list[Joint] = []
     index: dict[Hashable, int] = {}
     for obj in objects:
@@ -87,17 +90,18 @@ def _skeleton(objects: list[Object], cast: Cast, boxes: Boxes) -> Skeleton:
                 joint = _with_location_in_parent(joint)
             index[obj, bone] = len(joints)
             joints.append(replace(joint, points=boxes.corners((obj, bone))))
-    return Skeleton(tuple(joints))
+    return Skeleton(tuple(joints)), index
 
 
 def _on(key: Key, track: Track) -> Track:
-    return track if track.joint is None else replace(track, joint=(key, track.joint))
+    joint = (key, track.place.bone)
+    return track if track.joint in (None, joint) else replace(track, joint=joint)
 
 
 def _fixed(cast: Cast, bindings: list[Binding]) -> Iterator[Track]:
     for key, obj in {key: obj for obj, key in cast.items()}.items():
         if key[1] in actions.curves_by_slot(key[0]):
-            chosen = {own.path for own in bindings if (own.action, own.slot) == key}
+            chosen = {own.path for own in bindings if own.key == key}
             yield from (_on(key, track) for track in rig.other_tracks(obj, *key, chosen))
 
 
@@ -107,62 +111,80 @@ def _with_bystanders(cast: Cast, objects: list[Object]) -> Cast:
     return {obj: (data.action, actions.slot_of(data)) for obj, data in datas.items() if data and data.action} | cast
 
 
-def _heard(obj: Object, selection: Selection) -> set[Key]:
-    """What the scene now plays on it."""
-    stack, data = selection.around.stack(obj), obj.animation_data
-    if stack:
-        return {(layer.action, layer.slot) for layer in stack.layers}
-    return {(data.action, actions.slot_of(data))} if data and data.action else set()
+def _with_lenses(clip: Clip, seeing: dict[int, Object], scene: Scene) -> Clip:
+    """`seeing` are its cameras and lights, by their joints."""
+    assert clip.skeleton
+    world = clip.skeleton.world(clip.poses(np.linspace(clip.start, clip.end, lenses.LOOKS)))
+    joints = list(clip.skeleton.joints)
+    for index, obj in seeing.items():
+        joints[index] = replace(joints[index], lens=lenses.of(obj, world[index], scene))
+    return replace(clip, skeleton=Skeleton(tuple(joints)))
 
 
-def _out_of_step(cast: Cast, objects: list[Object], selection: Selection) -> Iterator[unmeasured.Finding]:
-    """The objects that the scene plays along with the cast, but at other frames of their actions."""
-    if not any(key in _heard(obj, selection) for obj, key in cast.items()):
-        return
-    for obj in objects:
-        if obj not in cast and _heard(obj, selection):
-            yield "how the movements of parents and children add up, where their strips are not in step", obj.name
-
-
-def _clip(cast: Cast, bindings: list[Binding], selection: Selection, scene: Scene, boxes: Boxes) -> Clip:
-    objects = _concerned(cast)
+def _clip(cast: Cast, objects: list[Object], bindings: list[Binding], scene: Scene, boxes: Boxes) -> Clip:
     playing = _with_bystanders(cast, objects)
+    skeleton, index = _skeleton(objects, playing, boxes)
+    tracks, fixed = tuple(_on(own.key, own.track) for own in bindings), tuple(_fixed(playing, bindings))
+    ends = [float(frame) for track in (*tracks, *fixed) for frame in track.times[[0, -1]]]
     clip = source.clip_of(bindings, scene, whole=False)
-    fixed = tuple(_fixed(playing, bindings))
-    found = unmeasured.findings(objects, set(cast), [*clip.tracks, *fixed], selection.around)
-    found += _out_of_step(cast, objects, selection)
-    elsewhere = {(own.action, own.slot) for own in selection.bindings} - {(own.action, own.slot) for own in bindings}
-    found += [("actions that play with several others", key[0].name) for key in cast.values() if key in elsewhere]
-    return replace(
-        clip, fixed=fixed, skeleton=_skeleton(objects, playing, boxes), unmeasured=unmeasured.warnings(found)
-    )
+    clip = replace(clip, start=min(ends), end=max(ends), tracks=tracks, fixed=fixed, skeleton=skeleton)
+    seeing = {index[obj, ""]: obj for obj in objects if lenses.has_one(obj)}
+    return _with_lenses(clip, seeing, scene) if seeing else clip
+
+
+def _clips(parts: list[tuple[Cast, list[Binding]]], scene: Scene) -> list[Clip]:
+    concerned = cache(_concerned)
+    objects = [concerned(frozenset(cast)) for cast, _ in parts]
+    boxes = meshes.boxes(dict.fromkeys(obj for own in objects for obj in own))
+    return [_clip(cast, own, bindings, scene, boxes) for (cast, bindings), own in zip(parts, objects, strict=True)]
+
+
+def for_measuring(found: list[Cast], chosen: dict[Key, list[Binding]], scene: Scene) -> list[tuple[set[Key], Clip]]:
+    """For each cast, those of the chosen actions that it plays, and its clip."""
+    keys = [[key for key in dict.fromkeys(cast.values()) if key in chosen] for cast in found]
+    parts = [(cast, [own for key in played for own in chosen[key]]) for cast, played in zip(found, keys, strict=True)]
+    return list(zip(map(set, keys), _clips(parts, scene), strict=True))
+
+
+def loose(bindings: list[Binding], scene: Scene) -> Clip:
+    """For an action that no object fits: a joint with no parent for each of its bones."""
+    key, places = bindings[0].key, {own.track.place.bone: own.track.place for own in bindings}
+    joints = tuple(Joint(bone or place.action, -1, (key, bone)) for bone, place in places.items())
+    tracks = tuple(_on(key, own.track) for own in bindings)
+    return replace(source.clip_of(bindings, scene, whole=False), tracks=tracks, skeleton=Skeleton(joints))
+
+
+def with_tracks(clip: Clip, old: Tracks, new: Tracks) -> tuple[Clip, Clip]:
+    """The clip with its tracks as they were, and as they are. Those that have not changed are the same objects."""
+    before, after = [], []
+    for track in clip.tracks:
+        was, now = old[track.address], new[track.address]
+        before.append(replace(was, joint=track.joint))
+        after.append(before[-1] if now is was else replace(now, joint=track.joint))
+    return replace(clip, tracks=tuple(before)), replace(clip, tracks=tuple(after))
 
 
 def _keep_measurable(selection: Selection, played: set[Key]) -> None:
     kept = []
     for own in selection.bindings:
-        key = (own.action, own.slot)
-        if key not in played:
+        if own.key not in played:
             reason = "no object plays it, so no distance can be measured: assign it, or reduce it to an angle"
         elif own.path.startswith("delta_"):
             reason = "a distance is not measured through delta transforms: reduce it to an angle"
         else:
-            kept.append(replace(own, track=_on(key, own.track)))
+            kept.append(replace(own, track=_on(own.key, own.track)))
             continue
         selection.skipped.append(Skipped.at(own.track.place, reason))
     selection.bindings = kept
 
 
-def read(selection: Selection, scene: Scene) -> list[Clip]:
-    """A clip for each cast. The selection's tracks get the joints' keys, or are skipped if they move no joint."""
-    found = casts.find(dict.fromkeys((own.action, own.slot) for own in selection.bindings))
+def read(selection: Selection, scene: Scene) -> tuple[list[Clip], list[Cast]]:
+    """Clips in which each action is once, and all casts of the actions.
+
+    The selection's tracks get the joints' keys, or are skipped if they move no joint.
+    """
+    found = casts.find(selection.by_key)
     _keep_measurable(selection, {key for cast in found for key in cast.values()})
-    boxes = meshes.boxes(dict.fromkeys(obj for cast in found for obj in _concerned(cast)))
-    clips, taken = [], set[Key]()
-    for cast in found:
-        keys = set(cast.values()) - taken
-        taken |= keys
-        bindings = [own for own in selection.bindings if (own.action, own.slot) in keys]
-        if bindings:
-            clips.append(_clip(cast, bindings, selection, scene, boxes))
-    return clips
+    waiting = selection.by_key
+    parts = [(cast, [own for key in dict.fromkeys(cast.values()) for own in waiting.pop(key, ())]) for cast in found]
+    return _clips([part for part in parts if part[1]], scene), found

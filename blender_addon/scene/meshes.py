@@ -14,6 +14,11 @@ if TYPE_CHECKING:
     from bpy.types import Object
 
 _WITH_BOUNDS = ("MESH", "CURVE", "SURFACE", "FONT", "META", "CURVES", "POINTCLOUD", "VOLUME", "GREASEPENCIL", "GPENCIL")
+_SIMULATIONS = ("CLOTH", "SOFT_BODY", "FLUID", "PARTICLE_SYSTEM", "DYNAMIC_PAINT")
+
+
+def is_simulated(obj: Object) -> bool:
+    return any(modifier.type in _SIMULATIONS for modifier in obj.modifiers)
 
 
 def rigs_of(obj: Object) -> list[Object]:
@@ -33,7 +38,7 @@ def placement(obj: Object) -> Array:
     return above @ np.array(obj.matrix_basis)
 
 
-def _coordinates(points: Any) -> Array:
+def coordinates(points: Any) -> Array:
     flat = np.empty(3 * len(points), np.float32)
     points.foreach_get("co", flat)
     return flat.reshape(-1, 3).astype(float)
@@ -43,14 +48,14 @@ def _vertex_ranges(mesh: Any) -> tuple[Array, Array]:
     """The least and the most that each coordinate can be, over the ranges of the shape keys."""
     shapes = mesh.shape_keys
     if not shapes:
-        vertices = _coordinates(mesh.vertices)
+        vertices = coordinates(mesh.vertices)
         return vertices, vertices
     if not shapes.use_relative:
-        every = np.array([_coordinates(block.data) for block in shapes.key_blocks])
+        every = np.array([coordinates(block.data) for block in shapes.key_blocks])
         return every.min(axis=0), every.max(axis=0)
-    low = high = _coordinates(shapes.reference_key.data)
+    low = high = coordinates(shapes.reference_key.data)
     for block in shapes.key_blocks:
-        offsets = _coordinates(block.data) - _coordinates(block.relative_key.data)
+        offsets = coordinates(block.data) - coordinates(block.relative_key.data)
         ends = np.array([min(block.slider_min, 0) * offsets, max(block.slider_max, 0) * offsets])
         low, high = low + ends.min(axis=0), high + ends.max(axis=0)
     return low, high

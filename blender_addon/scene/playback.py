@@ -5,7 +5,7 @@ They are played in a scene of their own, so that the user's scene keeps its fram
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -17,17 +17,19 @@ from quatinterp_core.animation.names import Place
 
 from . import actions, stack, surroundings
 from .binding import Binding, Selection
+from .stretch import UNCHANGED, Stretch
 
 if TYPE_CHECKING:
-    from bpy.types import Action, Object, Scene
+    from bpy.types import ID, Action, Object, Scene
 
 ROUNDING = 2e-6  # radians: of float32 matrices
 
 _MOST_SAMPLES = 10_000  # a longer scene is played at half frames, and then at whole ones
+_PAST_A_KEY = 1e-3  # frames: rounding must not decide which side of a stepped key is played
 
 
 @dataclass(frozen=True)
-class Movement:
+class Turn:
     """How far an object's own rotation, or a bone's, has moved at each frame."""
 
     obj: Object
@@ -99,13 +101,32 @@ def may_fall_out_of_step(selection: Selection) -> list[Object]:
     ]
 
 
-def frames_of(objects: list[Object], scene: Scene, stretch: Callable[[float], float] = float) -> Array:
-    """The quarter frames of the scene's range and of the objects' keys and strips, once those are stretched."""
-    ranges: list[tuple[float, float]] = [(scene.frame_start, scene.frame_end)]
-    ranges += [own for obj in objects if obj.animation_data for own in stack.frame_ranges(obj.animation_data)]
-    whole = np.unique(np.concatenate([np.arange(np.floor(stretch(a)), np.ceil(stretch(b)) + 1) for a, b in ranges]))
+def _plays_for_ever(block: Any) -> bool:
+    """Whether it may go on moving before or after all of its keys and strips."""
+    for curve in surroundings.drivers_of(block):
+        reads_a_scene = any(target.id_type == "SCENE" for _, target in surroundings.targets_of(curve))
+        if reads_a_scene or (curve.driver and "frame" in curve.driver.expression):
+            return True
+    data = block.animation_data
+    return bool(data.action) and any(map(actions.reaches_beyond_its_keys, actions.curves_in(data.action)))
+
+
+def whole_frames(blocks: Iterable[ID], scene: Scene, stretch: Stretch = UNCHANGED) -> Array:
+    """Those on which the data-blocks move, once they are stretched. What never stops has the scene's range too."""
+    animated: list[Any] = [block for block in blocks if getattr(block, "animation_data", None)]
+    ranges = [own for block in animated for own in stack.frame_ranges(block.animation_data)]
+    if not ranges or any(map(_plays_for_ever, animated)):
+        ranges.append((scene.frame_start, scene.frame_end))
+    return np.unique(np.concatenate([np.arange(np.floor(stretch(a)), np.ceil(stretch(b)) + 1) for a, b in set(ranges)]))
+
+
+def frames_of(blocks: Iterable[ID], scene: Scene, stretch: Stretch = UNCHANGED) -> Array:
+    """The quarters of their `whole_frames`, and where the old whole frames have gone."""
+    whole = whole_frames(blocks, scene, stretch)
     parts = next((parts for parts in (4, 2) if parts * len(whole) <= _MOST_SAMPLES), 1)
     frames = (whole[:, None] + np.arange(parts) / parts).ravel()
+    old = stretch.anchor + (np.unique(np.ceil(stretch.before(frames))) - stretch.anchor) * stretch.ratio
+    frames = np.union1d(frames, old[np.abs(old * parts - np.round(old * parts)) > 0.01] + _PAST_A_KEY)
     return frames[frames <= whole[-1]]
 
 
@@ -114,17 +135,29 @@ def stage(objects: list[Object]) -> Iterator[Scene]:
     import bpy
 
     scene = bpy.data.scenes.new("quatinterp")
+    scene.render.use_simplify, scene.render.simplify_subdivision = True, 0  # a surface moves no further than its cage
     hidden = [obj for obj in objects if obj.hide_viewport]  # Blender would not evaluate these
+    resting: list[Any] = [obj.data for obj in objects if getattr(obj.data, "pose_position", "") == "REST"]
     try:
         for obj in objects:
             scene.collection.objects.link(obj)
         for obj in hidden:
             obj.hide_viewport = False
+        for armature in resting:
+            armature.pose_position = "POSE"
         yield scene
     finally:
         for obj in hidden:
             obj.hide_viewport = True
+        for armature in resting:
+            armature.pose_position = "REST"
         bpy.data.scenes.remove(scene)
+
+
+def evaluated_at(scene: Scene, frame: float) -> Any:
+    """The dependency graph of a `stage`."""
+    scene.frame_set(int(frame // 1), subframe=frame % 1)
+    return scene.view_layers[0].depsgraph
 
 
 def record(objects: list[Object], frames: Array) -> list[Array]:
@@ -134,8 +167,7 @@ def record(objects: list[Object], frames: Array) -> list[Array]:
     bases = [np.empty((len(frames), 1 + len(obj.pose.bones if obj.pose else ()), 4, 4), "f4") for obj in objects]
     with stage(objects) as scene:
         for n, frame in enumerate(frames.tolist()):
-            scene.frame_set(int(frame // 1), subframe=frame % 1)
-            depsgraph: Any = scene.view_layers[0].depsgraph
+            depsgraph = evaluated_at(scene, frame)
             for obj, own in zip(objects, bases, strict=True):
                 played = obj.evaluated_get(depsgraph)
                 own[n, 0] = played.matrix_basis.transposed()
@@ -163,7 +195,7 @@ def record_alone(binding: Binding, frames: Array, action: Action | None = None) 
     return np.array([[curve.evaluate(f) if curve else rest for f in frames.tolist()] for curve, rest in found])
 
 
-def movements(objects: list[Object], before: list[Array], after: list[Array]) -> Iterator[Movement]:
+def turns(objects: list[Object], before: list[Array], after: list[Array]) -> Iterator[Turn]:
     """Between two recordings of the objects."""
     for obj, old, new in zip(objects, before, after, strict=True):
         for n, bone in enumerate(["", *(obj.pose.bones.keys() if obj.pose else ())]):
@@ -171,4 +203,4 @@ def movements(objects: list[Object], before: list[Array], after: list[Array]) ->
             twice_sine = np.linalg.norm(np.cross(a, b).sum(axis=1), axis=-1)
             angles = np.arctan2(twice_sine, (a * b).sum(axis=(1, 2)) - 1)
             visible = a.any(axis=-1).all(axis=-1) & b.any(axis=-1).all(axis=-1)  # not scaled to nothing
-            yield Movement(obj, bone, np.nan_to_num(angles) * visible)
+            yield Turn(obj, bone, np.nan_to_num(angles) * visible)

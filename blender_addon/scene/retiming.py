@@ -14,12 +14,15 @@ from quatinterp_core.animation import change
 from quatinterp_core.animation.clip import Clip
 from quatinterp_core.animation.selection import Names
 from quatinterp_core.animation.track import Track
+from quatinterp_core.jobs import measuring
 from quatinterp_core.jobs.report import Report
 from quatinterp_core.jobs.running import Context, Outcome, Progress, tracks_of
 from quatinterp_core.jobs.table import JOBS, Job, perform
 
 from . import binding, playback, source, timing
 from .edit import Edit
+from .gauge import Gauge
+from .influences import Influences
 from .stretch_constraints import actions_in_time, stretch_constraints
 from .stretch_drivers import stretch_drivers
 from .stretch_effects import left_in_scene, stretch_effects
@@ -115,7 +118,9 @@ def retime(
         watched = [obj for obj in dict.fromkeys(watched) if obj in blocks]
         frames = playback.frames_of(watched, scene, stretch)
         frames = _without_waits(outcome, selection, watched, frames)
-        watch = Watch(selection, outcome, watched, frames, lambda t: (t - stretch(0)) / stretch.ratio)
+        watch = Watch(selection, outcome, watched, frames, stretch)
+        gauge = Gauge(scene, Influences(selection.around), stretch=stretch)
+        gauge.prepare(selection, outcome, also=watched)
         report.warnings += warnings + stepped + timing.stretch_scene(edit, scene, blocks, stretch, fps)
         if stretch.ratio != 1:
             report.warnings += left_in_scene(scene)
@@ -128,7 +133,8 @@ def retime(
             report.skipped += skipped
             report.warnings += warnings
         edit.publish()
-        watch.report(playback.record(watched, frames), {})
+        watch.report(watch.record({}))
+        measuring.note_movement(report, gauge.measure(outcome, {})[0])
     if only_retimes:
         _warn_of_change(report)
     return outcome

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING
 
 from quatinterp_core.algebra.euler import ORDERS
@@ -58,10 +58,7 @@ def clip_of(bindings: list[Binding], scene: Scene, whole: bool) -> Clip:
 
 
 def read(selection: Selection, scene: Scene, whole: bool) -> list[Clip]:
-    by_slot: dict[Hashable, list[Binding]] = {}
-    for binding in selection.bindings:
-        by_slot.setdefault((binding.action, binding.slot), []).append(binding)
-    return [clip_of(bindings, scene, whole) for bindings in by_slot.values()]
+    return [clip_of(bindings, scene, whole) for bindings in selection.by_key.values()]
 
 
 def _blends(selection: Selection) -> tuple[list[Blend], frozenset[Hashable]]:
@@ -89,6 +86,6 @@ def settler(selection: Selection) -> Callable[[Track], Track]:
     return lambda repaired: with_settled_handles(selection.by_address[repaired.address], repaired)
 
 
-def context(selection: Selection, progress: Progress | None, error_gains: Mapping[Hashable, float]) -> Context:
+def context(selection: Selection, progress: Progress | None = None) -> Context:
     blends, held = _blends(selection)
-    return Context(progress, blends, held, settler(selection), error_gains)
+    return Context(progress, blends, held, settler(selection))

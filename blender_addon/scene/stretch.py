@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from math import ceil
 from typing import TYPE_CHECKING
 
+from quatinterp_core.algebra.checks import Array
+
 if TYPE_CHECKING:
     from bpy.types import ID, bpy_struct
 
@@ -21,6 +23,10 @@ class Stretch:
 
     def __call__(self, frame: float) -> float:
         return self.anchor + (frame - self.anchor) * self.ratio
+
+    def before(self, frames: Array) -> Array:
+        """The old frames that these new ones show."""
+        return self.anchor + (frames - self.anchor) / self.ratio
 
     def edge(self, frame: float) -> float:
         """The new frame of something that starts or stops, which rounding must not push off a whole frame."""

@@ -41,6 +41,23 @@ class Movement:
             where = Place("", names[name]).at_frame(frames[frame]) + (f" of {Place(clip)}" if clip else "")
             setattr(self, kind, Largest(float(sizes.max()), where))
 
+    def note_placements(self, skeleton: Skeleton, old: Array, new: Array, frames: Array, clip: str = "") -> Array:
+        """From its joints' world matrices, `(joints, frames, 4, 4)`. Returns how far each one's points have moved."""
+        names = [joint.name for joint in skeleton.joints]
+        distances = np.nan_to_num(_lengths((new - old)[:, :, :3], skeleton.points), copy=False)
+        distances *= distances > ROUNDING * np.nan_to_num(np.abs(old[:, :, :3, 3])).max()
+        furthest = distances.max(axis=2)
+        self.note("points", furthest, names, frames, clip)
+        self.note("tips", distances[..., 1], names, frames, clip)
+        for index, joint in enumerate(skeleton.joints):
+            if joint.lens and joint.lens.pixels and furthest[index].any():
+                self.note("pixels", joint.lens.slides(old[index], new[index])[None], [joint.name], frames, clip)
+        return furthest
+
+    def include(self, other: Movement) -> None:
+        self.points, self.tips = max(self.points, other.points), max(self.tips, other.tips)
+        self.pixels = max(filter(None, (self.pixels, other.pixels)), default=None)
+
 
 def whole_frames(first: float, last: float, ratio: float = 1.0, origin: float = 0.0) -> Array:
     """Those that cover a span. After a change of rate by `ratio`, the old whole frames are among them."""
@@ -63,22 +80,15 @@ def measure(movement: Movement, before: Clip, after: Clip, frames: Array, clip_n
     skeleton = before.skeleton
     if not (skeleton and skeleton.joints):
         return
-    names, known = [joint.name for joint in skeleton.joints], {id(track) for track in (*before.fixed, *before.tracks)}
+    known = {id(track) for track in (*before.fixed, *before.tracks)}
     changed = [track for track in after.drivers if id(track) not in known]
-    size = max(_BLOCK // len(names), 1)
+    size = max(_BLOCK // len(skeleton.joints), 1)
     for start in range(0, len(frames), size):
         block = frames[start : start + size]
         poses = before.poses(block)
         old = skeleton.world(poses)
         after.pose(poses, changed, block)
-        new = skeleton.world(poses)
-        distances = np.nan_to_num(_lengths((new - old)[:, :, :3], skeleton.points), copy=False)
-        distances *= distances > ROUNDING * np.abs(old[:, :, :3, 3]).max()
-        movement.note("points", distances.max(axis=2), names, block, clip_name)
-        movement.note("tips", distances[..., 1], names, block, clip_name)
-        for index, joint in enumerate(skeleton.joints):
-            if joint.lens and joint.lens.pixels and distances[index].any():
-                movement.note("pixels", joint.lens.slides(old[index], new[index])[None], [joint.name], block, clip_name)
+        movement.note_placements(skeleton, old, skeleton.world(poses), block, clip_name)
 
 
 def with_subjects(clips: list[Clip]) -> list[Clip]:

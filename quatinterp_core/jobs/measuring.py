@@ -37,7 +37,7 @@ def note_turns(report: Report, track: Track, by_repair: Change | None, by_job: C
         report.note_job_change(track.place, by_job.frame, by_job.angle)
 
 
-def note_movement(report: Report, moved: Movement, with_tips: bool) -> None:
+def note_movement(report: Report, moved: Movement, with_tips: bool = False) -> None:
     report.max_movement, report.max_movement_at = moved.points
     report.max_pixels, report.max_pixels_at = moved.pixels or (None, "")
     if with_tips:

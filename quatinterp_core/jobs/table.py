@@ -39,10 +39,7 @@ JOBS = {
     "smooth": Job(smooth.Options, smooth.run, "take the jitter out of captured rotations and locations", whole=True),
     "retime": Job(retime.Options, retime.run, "play the same at another frame rate", command=False),
     "reduce": Job(
-        reduce.Options,
-        reduce.run,
-        "repair, then keep the fewest keys that stay within an angle or a distance",
-        whole=True,
+        reduce.Options, reduce.run, "repair, then keep the fewest keys that stay within an angle or a distance"
     ),
     "loop": Job(
         loop.Options, loop.run, "repair, then make each clip end as it starts, but keep its travel", whole=True

@@ -133,12 +133,6 @@ def test_a_hierarchy_of_objects_shares_one_budget(in_strips):
     holds()
 
 
-def test_strips_out_of_step_are_named():
-    parent = bake(mesh("Parent"), 0)
-    scenes.push_down(bake(mesh("Child", parent), 1), start=20)
-    assert any("not in step" in warning for warning in api.reduce(bpy.context.scene, distance=DISTANCE).warnings)
-
-
 def test_millimetres_follow_the_unit_scale():
     rig = character()
     bpy.context.scene.unit_settings.scale_length = 0.1
@@ -187,16 +181,6 @@ def test_a_loop_keeps_its_seam():
     first, before, seam, after = scenes.watch([1, 60.95, 61, 61.05], points)
     np.testing.assert_allclose(seam, first, atol=1e-5)
     np.testing.assert_allclose(after - seam, seam - before, atol=2e-4)
-
-
-def test_what_is_not_measured_is_named():
-    rig = character()
-    rig.pose.bones["Foot"].constraints.new("IK").target = empty(name="Goal")
-    rig.data.bones["Knee"].use_inherit_rotation = False
-    rig.data.bones["Hip"].bbone_segments = 4
-    warnings = " ".join(api.reduce(rig, distance=DISTANCE).warnings)
-    for words in ("constraints and IK (Foot)", "do not inherit rotation (Knee)", "B-Bones (Hip)"):
-        assert words in warnings
 
 
 def test_the_operator_takes_a_distance_only_when_given_one():

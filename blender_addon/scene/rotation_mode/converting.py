@@ -15,7 +15,7 @@ from quatinterp_core.animation.change import Change
 from quatinterp_core.animation.names import Place
 from quatinterp_core.animation.selection import Names
 from quatinterp_core.animation.track import Track, UnsafeError
-from quatinterp_core.jobs import align
+from quatinterp_core.jobs import align, measuring
 from quatinterp_core.jobs.convert import BEST_EULER, Options
 from quatinterp_core.jobs.converting import gimbal
 from quatinterp_core.jobs.faults import blending
@@ -25,7 +25,10 @@ from quatinterp_core.jobs.table import JOBS, Job, perform
 from .. import binding, playback, source
 from ..binding import Binding, Selection
 from ..edit import Edit
+from ..gauge import Gauge
+from ..influences import Influences
 from ..surroundings import Surroundings
+from ..watch import Watch, repaired_only
 from . import checking, dependents, groups, locks, reporting, spares, tracks, writing
 from .dependents import Drivers
 from .groups import Keyed, Owner
@@ -46,7 +49,6 @@ class _Meant:
     """What would play if the tracks were only repaired."""
 
     frames: Array
-    in_the_scene: list[Array]
     fading: dict[Owner, Array]  # for each of the frames
     alone: dict[Hashable, tuple[Array, Array]] = field(default_factory=dict)  # frames and poses, by address
     by_readers: Recording = field(default_factory=dict)
@@ -60,6 +62,7 @@ class _Conversion:
     ) -> None:
         self._scene, self._job, self._copy = scene, job, copy
         self._around, self._drivers = Surroundings(), Drivers()
+        self._gauge = Gauge(scene, Influences(self._around))
         self.works = [tracks.read(group, options.mode, self._around) for group in found]
         self._gains = dict.fromkeys(self.works, 1.0)
         self._spare = spare
@@ -123,28 +126,16 @@ class _Conversion:
         objects = [owner.obj for step in steps if step.changes and step.tracks for owner in step.work.group.owners]
         return playback.with_followers(objects, set(objects))
 
-    def _meant(
-        self,
-        steps: list[Step],
-        outcome: Outcome,
-        watched: list[Object],
-        frames: Array,
-        before: list[Array],
-        readers: Readers,
-    ) -> _Meant:
+    def _meant(self, steps: list[Step], outcome: Outcome, frames: Array, readers: Readers) -> _Meant:
         selection = self._selection([step.work for step in steps])
         owners = [owner for step in steps for owner in step.work.group.owners]
-        meant = _Meant(frames, before, {owner: checking.fading(owner, frames, self._around) for owner in owners})
-        with Edit() as trial:
-            trial.write_tracks(selection, selection.with_tracks(outcome.repaired))
-            if outcome.report.fixed:
-                meant.in_the_scene = playback.record(watched, frames)
+        meant = _Meant(frames, {owner: checking.fading(owner, frames, self._around) for owner in owners})
+        with repaired_only(selection, outcome):
             meant.by_readers = readers.record(frames)
             for old, _ in (pair for step in steps for pair in step.changed):
                 if len(own := checking.frames_alone(old)):
                     poses = checking.poses_alone(old, old.track, old.path, old.action, own)
                     meant.alone[old.track.address] = own, poses
-            trial.take_back()
         return meant
 
     def _write(self, edit: Edit, steps: list[Step], outcome: Outcome) -> dict[Action, Action]:
@@ -184,7 +175,7 @@ class _Conversion:
             own for own in selection.bindings if any((use.owner, own.track.place.bone) in wanted for use in own.uses)
         ]
         clips = source.read(selection, self._scene, False)
-        outcome = perform(JOBS["align"], clips, align.Options(), source.context(selection, None, {}))
+        outcome = perform(JOBS["align"], clips, align.Options(), source.context(selection))
         edit.write_tracks(selection, selection.with_tracks(tracks_of(outcome.clips)))
         return outcome
 
@@ -259,27 +250,28 @@ class _Conversion:
         watched = self._watched(steps)
         readers = Readers({owner for step in steps if step.changes for owner in step.work.group.owners})
         frames = playback.frames_of(watched + readers.objects, self._scene)
-        before = playback.record(watched, frames)
-        meant = self._meant(steps, outcome, watched, frames, before, readers)
         selection = self._selection(works)
+        watch = Watch(selection, outcome, watched, frames)
+        meant = self._meant(steps, outcome, frames, readers)
+        woken = [owner.obj for step in steps if step.work.wakes for owner in step.work.group.owners]
+        self._gauge.prepare(selection, outcome, also=woken)
         given = {track.address: track for track in selection.tracks}
-        old_clashes = checking.clashes_by_owner(blending.faults(given, source.context(selection, None, {}).blends))
+        old_clashes = checking.clashes_by_owner(blending.faults(given, source.context(selection).blends))
         with Edit() as edit:
             copies = self._write(edit, steps, outcome)
             aligned = self._align(edit, steps)
-            after = playback.record(watched, frames)
-            movements = playback.movements(watched, meant.in_the_scene, after)
-            moved = {Owner(own.obj, own.bone): own.angles for own in movements}
+            after = watch.record(copies)
+            moved = {Owner(own.obj, own.bone): own.angles for own in watch.beyond_the_repair(after)}
             rejected = [step for step in steps if not self._holds(step, meant, moved, copies)]
             clashes = checking.clashes_by_owner(aligned.report.faults)
             rejected += [step for step in steps if not self._blends_no_worse(step, old_clashes, clashes)]
             if rejected or not self._readers_hold(steps, meant, readers):
                 edit.take_back()
                 return None
+            measuring.note_movement(outcome.report, self._gauge.measure(outcome, copies)[0])
         reporting.add_errors(outcome, steps)
         reporting.add_blends(outcome.report, aligned.report)
-        changes = playback.movements(watched, before, after)
-        reporting.set_max_change(outcome, selection, changes, frames)
+        watch.report(after)
         return outcome, steps
 
 

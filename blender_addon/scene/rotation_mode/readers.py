@@ -190,8 +190,7 @@ class Readers:
             for n, block in enumerate({driven.block for driven in self._driven} - set(objects)):
                 scene[str(n)] = _holder_of(block)  # Blender evaluates what a scene's properties point to
             for n, frame in enumerate(frames.tolist()):
-                scene.frame_set(int(frame // 1), subframe=frame % 1)
-                depsgraph: Any = scene.view_layers[0].depsgraph
+                depsgraph = playback.evaluated_at(scene, frame)
                 values[:, n] = [driven.value(depsgraph) for driven in self._driven]
                 for obj, own in matrices.items():
                     played = obj.evaluated_get(depsgraph)

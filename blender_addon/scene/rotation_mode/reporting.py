@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 
-from quatinterp_core.algebra.checks import Array
 from quatinterp_core.animation import modes
 from quatinterp_core.animation.change import Change
 from quatinterp_core.animation.names import Place, printable
@@ -13,8 +12,7 @@ from quatinterp_core.animation.track import Track
 from quatinterp_core.jobs.report import Fault, Report, Skipped
 from quatinterp_core.jobs.running import Outcome
 
-from ..binding import Binding, Selection
-from ..playback import Movement, players
+from ..binding import Binding
 from .checking import miss_text
 from .dependents import Dependents
 from .groups import Keyed, Owner
@@ -60,19 +58,6 @@ def add_errors(outcome: Outcome, steps: list[Step]) -> None:
             if error := step.errors.get(track.address):
                 outcome.report.note_error(track.place, error.frame, error.angle)
                 outcome.changes[track.address] = max(error, outcome.changes.get(track.address, error))
-
-
-def set_max_change(outcome: Outcome, selection: Selection, movements: Iterable[Movement], frames: Array) -> None:
-    """By what Blender played; and for an action that nothing plays now, by its tracks."""
-    report = outcome.report
-    report.max_change, report.max_change_at = 0.0, ""
-    for address, (angle, frame) in outcome.changes.items():
-        old = selection.by_address[address]
-        if not players(old, selection):
-            report.note_change(old.track.place, frame, angle)
-    for movement in movements:
-        worst = Change.worst(movement.angles, frames)
-        report.note_change(movement.place, worst.frame, worst.angle)
 
 
 def _warnings(step: Step) -> Iterator[str]:

@@ -109,6 +109,11 @@ def _frames(clip: Clip, limits: Limits) -> tuple[Array, Array]:
     return frames, (frames % 1 == 0) | np.isin(frames, keys)
 
 
+def in_units(distance: float | str, clip: Clip) -> float:
+    assert clip.skeleton
+    return lengths.in_units(distance, clip.metres_per_unit, Layout(clip.skeleton).size())
+
+
 class _Reduction:
     """Of the clips that share a skeleton."""
 
@@ -145,7 +150,8 @@ class _Reduction:
             for track in clip.tracks:
                 noise = min(_STILL, 1e-3 * self._distance / max(self._size, 1e-30))
                 noise *= self._size if track.mode == modes.LOCATION else 1
-                if self._limits.frame_range is None and _is_still(track, float(noise)):
+                may_collapse = self._limits.frame_range is None and track.address not in self._run.context.allowances
+                if may_collapse and _is_still(track, float(noise)):
                     settled.append((n, track, _collapsed(track) if len(track.times) > 2 else track))
                 elif self._skeleton.moved_by(track.joint) and track.mode != modes.ANY_EULER:
                     moving.append(_Item(n, track))
