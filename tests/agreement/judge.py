@@ -16,6 +16,10 @@ LEAST_DEGREES = 0.01  # float32 times and angles blur less than this
 LEAST_SHARE = 1e-5  # likewise, of the largest coordinate
 
 
+def _other_rate(fps):
+    return 24 if fps == 25 else 25
+
+
 def _by_distance(asset):
     try:
         return asset.reduce(distance="0.5%")
@@ -29,7 +33,7 @@ JOBS = {
     "spins": lambda asset: asset.fix_flips(spins=True),
     "spikes": lambda asset: asset.remove_spikes(),
     "resample": lambda asset: asset.resample(),
-    "rate": lambda asset: asset.resample(fps=24 if asset.fps == 25 else 25),
+    "rate": lambda asset: asset.resample(fps=_other_rate(asset.fps)),
     "angle": lambda asset: asset.reduce(np.radians(0.5)),
     "distance": _by_distance,
     "cubic": lambda asset: asset.reduce(np.radians(0.5), cubic=True),
@@ -142,7 +146,8 @@ def judge(source, job, folder):
     mended.save(repaired)
 
     reader, paths = READERS[source.suffix.lower()], [source, repaired, result]
-    times = [_times(own, old_rate, asset.fps, reader.per_frame) for own in reader.timelines(paths)]
+    new_rate = _other_rate(old_rate) if job == "rate" else old_rate
+    times = [_times(own, old_rate, new_rate, reader.per_frame) for own in reader.timelines(paths)]
     played = reader.play(paths, times)
     given, baseline, final = played.versions
     return Verdict(

@@ -156,6 +156,8 @@ class GltfSource(Source):
         if outcome.changed_vectors and outcome.compacts:
             edits = self._with_still_channels_collapsed(outcome, edits)
         self._edit(edits, outcome.compacts)
+        if any(clip.fps != self.fps for clip in outcome.clips):
+            del self.fps  # the next job goes by the new key times
         if any(new.quantized for _, new in outcome.changed):
             outcome.report.warnings.append(self._quantizing_warning())
 

@@ -117,3 +117,11 @@ def test_resampling_baked_keys_adds_none_and_says_what_would_show(tmp_path):
     for options, keys in (({"fps": 60}, 241), ({"step": 0.5}, 241), ({"cubic": True}, 121)):
         report = qi.load(source).resample("sider", **options)
         assert (report.keys_after, report.warnings) == (keys + 2, [])
+
+
+def test_after_a_change_of_rate_the_next_job_works_on_the_new_frames(tmp_path):
+    asset = qi.load(Builder().track(SECONDS, smooth(SECONDS / 4)).write(tmp_path / "in.glb"))
+    asset.resample(fps=25)
+    asset.save(tmp_path / "at_25.glb")
+    assert asset.fps == 25
+    assert str(asset.smooth(3)) == str(qi.load(tmp_path / "at_25.glb").smooth(3))
