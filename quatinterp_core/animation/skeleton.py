@@ -45,8 +45,8 @@ class Joint:
     @property
     def all_points(self) -> Array:
         """`(n, 3)`: its origin, its tip, the bounds of its vertices, and what it looks at."""
-        others = [own for own in (self.points, self.lens and self.lens.points) if own is not None]
-        return np.vstack([(0.0, 0.0, 0.0), self.tip, *others])
+        others = [own for own in (self.points, self.lens.points if self.lens else None) if own is not None]
+        return np.vstack([np.zeros(3), np.array(self.tip), *others])
 
 
 class Poses(NamedTuple):
