@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from tests.addon.scenes import HAS_SLOTS, armature, bpy, empty, push_down
 from tests.motion import ORDERS
 
-from . import keying
+from . import constraining, keying
 
 BONES = ("Upper", "Lower")
 BLEND_TYPES = ("REPLACE", "REPLACE", "REPLACE", "REPLACE", "COMBINE", "COMBINE", "ADD", "SUBTRACT", "MULTIPLY")
@@ -23,9 +23,10 @@ class Built:
 
 def _clear():
     """Far quicker than loading the factory settings. The skeleton stays, since edit mode is slow too."""
-    if _SKELETON not in bpy.data.armatures:
+    if bpy.data.libraries or _SKELETON not in bpy.data.armatures:
         bpy.ops.wm.read_factory_settings(use_empty=True)
-        armature(BONES).data.name = _SKELETON
+        skeleton = armature(BONES).data
+        skeleton.name, skeleton.use_fake_user = _SKELETON, True
     bpy.data.batch_remove([*bpy.data.objects, *bpy.data.actions])
 
 
@@ -38,9 +39,8 @@ def _owners(obj):
     return list(obj.pose.bones) if obj.pose else [obj]
 
 
-def _new_object(dice, number):
-    is_rig = dice.chance(0.3)
-    obj = empty(_mode(dice), f"Thing{number}", bpy.data.armatures[_SKELETON] if is_rig else None)
+def _new_object(dice, name, is_rig):
+    obj = empty(_mode(dice), name, bpy.data.armatures[_SKELETON] if is_rig else None)
     if is_rig:
         bpy.context.view_layer.update()
         for bone in obj.pose.bones:
@@ -80,7 +80,7 @@ def _new_action(dice, built, obj, first, length):
     return action
 
 
-def _in_nla_editor(operator, strips):
+def in_nla_editor(operator, strips):
     """Transitions and meta strips can be made by an operator alone."""
     for obj in bpy.data.objects:
         for track in obj.animation_data.nla_tracks if obj.animation_data else ():
@@ -124,9 +124,9 @@ def _new_stack(dice, built, obj, first):
             start = int(strips[0].frame_end) + dice.randint(2, 4)
             strips.append(_new_strip(dice, built, obj, track, start, level == 0))
             if dice.chance(0.65):
-                _in_nla_editor(bpy.ops.nla.transition_add, strips)
+                in_nla_editor(bpy.ops.nla.transition_add, strips)
         if dice.chance(0.15):
-            _in_nla_editor(bpy.ops.nla.meta_add, list(track.strips))
+            in_nla_editor(bpy.ops.nla.meta_add, list(track.strips))
         track.mute = dice.chance(0.08)
     if dice.chance(0.3):
         _new_action(dice, built, obj, first, dice.randint(6, 12))
@@ -178,6 +178,20 @@ def _add_constrained(dice, built, first):
     keying.new_curve(lever, "location", 0, [first, first + length], [0, length], ["LINEAR"] * 2)
 
 
+def _add_follower(dice, built, objects, first):
+    """A constraint on the last object, which no driver reads, or on a new one that has no keys."""
+    constrain = dice.pick(constraining.inverse_kinematics, constraining.child_of, constraining.copy_rotation)
+    needs_bones = constrain is not constraining.child_of
+    *leaders, obj = objects
+    if (needs_bones and not obj.pose) or dice.chance(0.3):
+        leaders, obj = objects, _new_object(dice, "Follower", needs_bones or dice.chance(0.5))
+    if not leaders or dice.chance(0.4):
+        leaders = [_new_object(dice, "Control", dice.chance(0.3))]
+        built.story.append(f"Control ({'rig' if leaders[0].pose else leaders[0].rotation_mode})")
+        _new_action(dice, built, leaders[0], first, dice.randint(8, 14))
+    built.story.append(constrain(dice, dice.choice(_owners(obj)), dice.choice(_owners(dice.choice(leaders)))))
+
+
 def _strip_story(strip, depth):
     words = [f"f{strip.frame_start:g} to f{strip.frame_end:g}", strip.blend_type, strip.extrapolation]
     usual = {"repeat": 1, "scale": 1, "blend_in": 0, "blend_out": 0, "use_reverse": 0, "use_animated_influence": 0}
@@ -205,7 +219,7 @@ def build(dice):
     scene.render.fps, scene.render.fps_base = dice.pick(24, 24, 25, 30), 1
     built.story.append(f"f{scene.frame_start} to f{scene.frame_end} at {scene.render.fps} fps")
     for number in range(dice.pick(1, 1, 2)):
-        obj, earlier = _new_object(dice, number), objects[-1] if objects else None
+        obj, earlier = _new_object(dice, f"Thing{number}", dice.chance(0.3)), objects[-1] if objects else None
         built.story.append(f"{obj.name} ({'rig' if obj.pose else obj.rotation_mode})")
         if earlier and earlier.animation_data.action and not (earlier.pose or obj.pose) and dice.chance(0.4):
             _share_action(dice, obj, earlier, first)
@@ -219,5 +233,7 @@ def build(dice):
         objects.append(obj)
     if dice.chance(0.1):
         _add_constrained(dice, built, first)
+    if (rigging := dice.apart("constraints")).chance(0.4):
+        _add_follower(rigging, built, objects, first)
     scene.frame_set(first)
     return built

@@ -6,6 +6,14 @@ import numpy as np
 
 
 class Dice(random.Random):
+    def __init__(self, seed):
+        super().__init__(seed)
+        self._seed = seed
+
+    def apart(self, name):
+        """Dice for one ingredient, whose throws leave the rest of the seed's scene as it is."""
+        return Dice(f"{name} {self._seed}")
+
     def chance(self, share):
         return self.random() < share
 

@@ -18,7 +18,7 @@ BAKED = 1.5  # frames between keys
 frames_held = Counter()  # by promise, to show that none of them is met by judging nothing
 
 
-def _label(subject):
+def label(subject):
     return " / ".join(filter(None, subject))
 
 
@@ -29,7 +29,7 @@ def _held(promise, subject, take, other, where, limit, turns_only=False):
     moved = np.where(where, take.turned_from(other) if turns_only else take.moved_from(other), 0)
     if not moved.max() <= limit:
         what = "location, in radians," if take.turned_from(other)[moved.argmax()] <= limit else take.kind
-        yield f"{_label(subject)}: {what} is {moved.max():.4g}° off at f{take.frames[moved.argmax()]:g}"
+        yield f"{label(subject)}: {what} is {moved.max():.4g}° off at f{take.frames[moved.argmax()]:g}"
 
 
 def _everywhere(conditions):
@@ -45,7 +45,7 @@ def the_rest_is_untouched(trial):
     """Skipped tracks and other channels stay bit for bit, and what no changed track feeds plays as it did."""
     for track in sorted(trial.changed):
         if track in trial.skipped or track not in trial.built.modes:
-            yield f"{_label(track)} was changed, though it is {'skipped' if track in trial.skipped else 'no rotation'}"
+            yield f"{label(track)} was changed, though it is {'skipped' if track in trial.skipped else 'no rotation'}"
     for subject, old in trial.before.items():
         if not trial.changed_layers(old):
             yield from _held(the_rest_is_untouched, subject, trial.after[subject], old, True, ROUNDING)
@@ -86,21 +86,27 @@ def reduce_stays_in_tolerance(trial):
 
 def skipped_tracks_are_untouched(trial):
     for track in sorted(trial.changed & trial.skipped):
-        yield f"{_label(track)} was changed, though it is skipped"
+        yield f"{label(track)} was changed, though it is skipped"
+
+
+def movements(trial, meant):
+    """For each object and bone: its take, and how far its origin, head or tail has moved in the world at each frame."""
+    owners = {subject: take for subject, take in meant.items() if take.points is not None}
+    # Constraints carry a pose that only rounding decides to other objects.
+    undefined = np.any([own.undefined | trial.after[subject].undefined for subject, own in owners.items()], axis=0)
+    for subject, take in owners.items():
+        yield subject, take, np.linalg.norm(trial.after[subject].points - take.points, axis=2).max(axis=1) * ~undefined
 
 
 def reduce_stays_in_distance(trial):
-    """Of each object's origin and each bone's tip, unless a warning names what is not measured."""
-    if any(warning.startswith("not measured") for warning in trial.report.warnings):
+    """In the world, through constraints too, unless a warning names something else that is not measured."""
+    if any(own.startswith("not measured") and "constraints" not in own for own in trial.report.warnings):
         return
-    for subject, meant in trial.repaired.items():
-        if meant.tips is not None:
-            new = trial.after[subject]
-            where = meant.in_range & ~np.array(meant.undefined | new.undefined)
-            frames_held[reduce_stays_in_distance.__name__] += int(where.sum())
-            moved = np.linalg.norm(new.tips - meant.tips, axis=1) * where / np.where(is_whole(meant.frames), 1, 2)
-            if not moved.max() <= trial.options["distance"] + np.radians(ROUNDING):
-                yield f"{_label(subject)} is {moved.max():.4g} units off at f{meant.frames[moved.argmax()]:g}"
+    for subject, meant, moved in movements(trial, trial.repaired):
+        frames_held[reduce_stays_in_distance.__name__] += int(meant.in_range.sum())
+        moved = moved * meant.in_range / np.where(is_whole(meant.frames), 1, 2)
+        if not moved.max() <= trial.options["distance"] + np.radians(ROUNDING):
+            yield f"{label(subject)} is {moved.max():.4g} units off at f{meant.frames[moved.argmax()]:g}"
 
 
 def resample_keeps_keyed_poses(trial):
@@ -155,7 +161,7 @@ def new_rate_plays_the_same(trial):
         if _is_named(trial, old):
             continue
         if [track for track, _ in old.layers] != [track for track, _ in new.layers]:
-            yield f"{_label(subject)}: its strips are no longer the same"
+            yield f"{label(subject)}: its strips are no longer the same"
             continue
         where = is_whole(new.frames) & new.in_range
         for (track, old_frames), (_, new_frames) in zip(old.layers, new.layers, strict=True):
@@ -171,7 +177,7 @@ def new_rate_keeps_locations(trial):
         # Y is where drivers put a rotation's value, so it is judged with the rotations.
         moved = np.abs(new.places - old.places)[:, 0] * (is_whole(new.frames) & new.in_range & ~np.array(old.undefined))
         if moved.max() > np.radians(SAME) and not _is_named(trial, old):
-            yield f"{_label(subject)} is {moved.max():.4g} units off at f{new.frames[moved.argmax()]:g}"
+            yield f"{label(subject)} is {moved.max():.4g} units off at f{new.frames[moved.argmax()]:g}"
 
 
 def convert_plays_the_same(trial):
@@ -186,19 +192,20 @@ def convert_plays_the_same(trial):
             yield from _held(convert_plays_the_same, subject, trial.after[subject], old, where, gain * limit)
     for track, (successor, mode) in trial.now.items():
         if track not in trial.skipped and trial.options["mode"] not in (mode, "BEST_EULER"):
-            yield f"{_label(successor)} is in {mode} mode, and is not skipped"
+            yield f"{label(successor)} is in {mode} mode, and is not skipped"
 
 
 def loops_are_closed_or_named(trial):
     """A track that nothing repeats must meet itself over the keys of its action."""
     said, curves = " ".join(trial.report.warnings), tracks.all_curves()
     pops = {tracks.name_of(fault) for fault in trial.new_check.errors if fault.kind == "seam_pop"}
-    by_constraints = {own.action.name for obj in bpy.data.objects for own in obj.constraints}  # no part of a scene
+    constraints = [own for obj in bpy.context.scene.objects for own in tracks.action_constraints(obj)]
+    by_constraints = {own.action.name for own in constraints}  # no part of a scene
     for track, mode in trial.built.modes.items():
         if track in trial.skipped or f"{track[2]}: it keeps its turn" in said or track[0] in by_constraints:
             continue
         if track in pops:
-            yield f"{_label(track)} still pops"
+            yield f"{label(track)} still pops"
         if not any(state["modifiers"] for state in trial.old_keys[track].values()) and not recording.is_in_a_strip(
             track[0]
         ):
@@ -207,7 +214,7 @@ def loops_are_closed_or_named(trial):
             gap = degrees_apart(*tracks.own_poses(curves[track], mode, np.array([keys.min(), keys.max()])))
             frames_held[loops_are_closed_or_named.__name__] += 1
             if not gap <= SAME:
-                yield f"{_label(track)} ends {gap:.4g}° from its start"
+                yield f"{label(track)} ends {gap:.4g}° from its start"
 
 
 def no_new_error(trial):
@@ -223,42 +230,7 @@ def spins_survive(trial):
         meant, old, new = np.degrees([spin.angle, trial.old_turns[track], trial.new_turns[track]])
         frames_held[spins_survive.__name__] += 1
         if abs(new - meant) > abs(old - meant) + 180:
-            yield f"{_label(track)}: a spin of {meant:.0f}° played {old:.0f}°, and now plays {new:.0f}°"
+            yield f"{label(track)}: a spin of {meant:.0f}° played {old:.0f}°, and now plays {new:.0f}°"
 
 
-def _largest_change(trial, in_range_only):
-    changes = [(0.0, "nowhere")]
-    for subject, new in trial.after.items():
-        if new.kind != "constraint":  # its action counts as an unplayed track
-            counts = new.in_range & ~trial.awaits_a_cut(new.frames) if in_range_only else True
-            angles = new.turned_from(trial.before[subject]) * counts
-            changes.append((angles.max(), f"{_label(subject)}, f{new.frames[angles.argmax()]:g}"))
-    return max(changes)
-
-
-def _claim(trial):
-    claimed = np.degrees(trial.report.max_change)
-    return claimed, SAME + claimed / 1000, f"reports {claimed:.4g}° ({trial.report.max_change_at})"
-
-
-def max_change_hides_nothing(trial):
-    (claimed, slack, words), (moved, where) = _claim(trial), _largest_change(trial, in_range_only=True)
-    if not claimed >= moved - slack:
-        yield f"{words}, but {moved:.4g}° moved ({where})"
-
-
-def max_change_invents_nothing(trial):
-    """A movement just beyond the owner's own keys and strips is real too, so the report may count it."""
-    (claimed, slack, words), (moved, where) = _claim(trial), _largest_change(trial, in_range_only=False)
-    undefined = any(np.any(take.undefined) for take in (*trial.before.values(), *trial.after.values()))
-    if not claimed <= (180 if undefined else moved) + slack:
-        yield f"{words}, but only {moved:.4g}° moved ({where})"
-
-
-OF_EVERY_JOB = (
-    check_changes_nothing,
-    no_new_error,
-    spins_survive,
-    max_change_hides_nothing,
-    max_change_invents_nothing,
-)
+OF_EVERY_JOB = (check_changes_nothing, no_new_error, spins_survive)

@@ -25,7 +25,7 @@ class Take:
     blending: np.ndarray | bool = False  # where a layer has only part of its influence
     in_range: np.ndarray | bool = True  # within the scene's range, or the subject's keys and strips
     undefined: np.ndarray | bool = False  # where rounding alone decides the pose
-    tips: np.ndarray | None = None  # in the world: a bone's tip, or an object's origin
+    points: np.ndarray | None = None  # (frames, 2, 3) in the world: a bone's head and tail, or an object's origin twice
 
     def turned_from(self, other):
         """Degrees, at each frame."""
@@ -96,33 +96,45 @@ def quarter_frames(first, last):
 
 def extent():
     """From the first to the last frame on which anything is keyed or rendered."""
-    ranges = [own for obj in bpy.data.objects for own in _ranges(obj)]
-    ranges += [(strip.frame_start, strip.frame_end) for obj in bpy.data.objects for strip in _strips(obj, muted=True)]
+    ranges = [own for obj in bpy.context.scene.objects for own in _ranges(obj)]
+    ranges += [
+        (strip.frame_start, strip.frame_end) for obj in bpy.context.scene.objects for strip in _strips(obj, muted=True)
+    ]
     return np.min(ranges), np.max(ranges)
 
 
 def is_in_a_strip(action):
-    return any(own.action and own.action.name == action for obj in bpy.data.objects for own in _strips(obj, muted=True))
+    return any(
+        own.action and own.action.name == action
+        for obj in bpy.context.scene.objects
+        for own in _strips(obj, muted=True)
+    )
 
 
 def strip_ends():
-    return [end for obj in bpy.data.objects for strip in _strips(obj) for end in (strip.frame_start, strip.frame_end)]
+    return [
+        end
+        for obj in bpy.context.scene.objects
+        for strip in _strips(obj)
+        for end in (strip.frame_start, strip.frame_end)
+    ]
 
 
-def _tip(holder):
-    return holder.id_data.matrix_world @ holder.tail if holder != holder.id_data else holder.matrix_world.translation
+def _points(holder):
+    world = holder.id_data.matrix_world
+    return (*world.translation,) * 2 if holder == holder.id_data else (*world @ holder.head, *world @ holder.tail)
 
 
 def _play(matrices, frames):
-    """For each `(holder, name of a matrix)`, its quaternions, locations, raw quaternions' lengths and tips."""
+    """For each `(holder, name of a matrix)`, its quaternions, locations, raw quaternions' lengths and points."""
     rows, current = [], bpy.context.scene.frame_current
     for frame in frames.tolist():
         go_to(frame)
         for holder, name in matrices:
             place, pose, _ = getattr(holder, name).decompose()
-            rows.append((*pose, *place, holder.rotation_quaternion.magnitude, *_tip(holder)))
+            rows.append((*pose, *place, holder.rotation_quaternion.magnitude, *_points(holder)))
     go_to(current)
-    return np.array(rows).reshape(len(frames), len(matrices), 11).swapaxes(0, 1)
+    return np.array(rows).reshape(len(frames), len(matrices), 14).swapaxes(0, 1)
 
 
 def _describe_owner(take, obj, bone, known):
@@ -171,29 +183,37 @@ def _on_a_loose_step(take):
 
 def record(frames, known):
     """A `Take` for each object and bone, by `(object, bone)`. `known` holds the rotation tracks that can play."""
-    owners = [(obj, bone) for obj in bpy.data.objects for bone in (obj.pose.bones.keys() if obj.pose else [""])]
+    owners = [
+        (obj, bone) for obj in bpy.context.scene.objects for bone in (obj.pose.bones.keys() if obj.pose else [""])
+    ]
     matrices = [
-        (obj.pose.bones[bone] if bone else obj, "matrix_world" if obj.constraints else "matrix_basis")
+        (obj.pose.bones[bone] if bone else obj, "matrix_world" if tracks.action_constraints(obj) else "matrix_basis")
         for obj, bone in owners
     ]
     takes = {}
     for (obj, bone), played in zip(owners, _play(matrices, frames), strict=True):
-        kind = "constraint" if obj.constraints else "owner"
-        takes[obj.name, bone] = Take(kind, set(), frames, played[:, :4], played[:, 4:7], tips=played[:, 8:])
+        kind = "constraint" if tracks.action_constraints(obj) else "owner"
+        takes[obj.name, bone] = Take(
+            kind, set(), frames, played[:, :4], played[:, 4:7], points=played[:, 8:].reshape(-1, 2, 3)
+        )
         takes[obj.name, bone].undefined = played[:, 7] < _NO_LENGTH
         _describe_owner(takes[obj.name, bone], obj, bone, known)
-    for obj in bpy.data.objects:
-        for constraint in obj.constraints:
+    for obj in bpy.context.scene.objects:
+        for constraint in tracks.action_constraints(obj):
             _describe_constraint(takes[obj.name, ""], constraint, takes[constraint.target.name, ""], known)
     return takes
 
 
+def actions_played():
+    objects = bpy.context.scene.objects
+    actions = [strip.action for obj in objects for strip in _strips(obj)] + list(map(_active, objects))
+    return {action.name for action in actions if action}
+
+
 def unplayed(known):
     """The tracks that are muted, or only in an Action constraint."""
-    actions = [strip.action for obj in bpy.data.objects for strip in _strips(obj)] + list(
-        map(_active, bpy.data.objects)
-    )
-    return [track for track in known if track[0] not in {action.name for action in actions if action}]
+    played = actions_played()
+    return [track for track in known if track[0] not in played]
 
 
 def record_track(track, mode, frames):

@@ -1,15 +1,21 @@
 """One seed from start to end: its scene, its jobs, and the promises that they break."""
 
 import traceback
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from tests.addon.scenes import bpy
 
 from .building import build
+from .claims import OF_EVERY_REPORT
 from .dice import Dice
 from .jobs import JOBS
+from .linking import as_overrides
 from .promises import OF_EVERY_JOB
 from .trial import Trial
+
+_OVERRIDDEN, _REOPENED = 0.1, 0.15  # shares of the scenes; the second includes the first
 
 
 class Breach(NamedTuple):
@@ -33,19 +39,27 @@ def _tell_report(report, say):
 def run(seed, say=_say_nothing, most_jobs=None):
     """The breaches of the first job that has any. With `most_jobs=0`, the seed's scene is only built."""
     dice = Dice(seed)
-    built = build(dice)
+    built, throw = build(dice), dice.apart("files").random()
     say("\n".join(built.story))
+    with TemporaryDirectory() as folder:
+        if throw < _OVERRIDDEN:
+            say("Every object is a library override")
+            as_overrides(Path(folder))
+        return _run_jobs(seed, dice, built, Path(folder) if throw < _REOPENED else None, say, most_jobs)
+
+
+def _run_jobs(seed, dice, built, folder, say, most_jobs):
     for _ in range(dice.pick(1, 2, 2, 3))[:most_jobs]:
         (job,) = dice.choices(JOBS, [job.weight for job in JOBS])
         name, options = job.call.__name__, job.options(dice, bpy.context.scene)
-        say(f"{name}(scene, **{options})")
+        say(f"{name}(scene, **{options})" + ", then saved and reopened" * bool(folder))
         try:
-            trial = Trial(built, job.call, options)
+            trial = Trial(built, job.call, options, folder)
         except Exception as error:  # every scene and option here is valid, so no job may refuse one
             say(traceback.format_exc())
             return [Breach(seed, name, "raises_nothing", repr(error))]
         _tell_report(trial.report, say)
-        promises = (*job.promises, *OF_EVERY_JOB)
+        promises = (*job.promises, *OF_EVERY_JOB, *OF_EVERY_REPORT)
         if breaches := [Breach(seed, name, own.__name__, detail) for own in promises for detail in own(trial)]:
             return breaches
         trial.hand_over()

@@ -5,7 +5,7 @@ from quatinterp_blender import api
 
 from tests.addon.scenes import bpy, curves
 
-from . import promises
+from . import claims, promises
 from .building import build
 from .dice import Dice
 from .running import run
@@ -30,7 +30,7 @@ def _nudge_in_silence(scene, **options):
 
 
 def _boast(scene, **options):
-    return api.Report(max_change=0.1)
+    return api.Report(max_change=0.1, max_job_change=0.1, max_movement=0.1)
 
 
 def _change_only_the_rate(scene, fps):
@@ -44,13 +44,17 @@ def _change_only_the_rate(scene, fps):
         (_nudge_in_silence, {}, promises.fix_moves_no_keyed_pose),
         (_nudge_in_silence, {}, promises.resample_keeps_keyed_poses),
         (_nudge_in_silence, {}, promises.the_rest_is_untouched),
-        (_nudge_in_silence, {}, promises.max_change_hides_nothing),
+        (_nudge_in_silence, {}, claims.max_change_hides_nothing),
+        (_nudge_in_silence, {}, claims.max_job_change_hides_nothing),
+        (_nudge_in_silence, {}, claims.max_movement_hides_nothing),
         (_nudge_in_silence, {"tolerance": 0.01}, promises.reduce_stays_in_tolerance),
         (_nudge_in_silence, {"frame_range": (3, 5)}, promises.outside_the_range_stays),
         (_nudge_in_silence, {"distance": 0.001}, promises.reduce_stays_in_distance),
         (_nudge_in_silence, {"mode": "BEST_EULER", "tolerance": 0.01}, promises.convert_plays_the_same),
         (_boast, {}, promises.loops_are_closed_or_named),
-        (_boast, {}, promises.max_change_invents_nothing),
+        (_boast, {}, claims.max_change_invents_nothing),
+        (_boast, {}, claims.max_job_change_invents_nothing),
+        (_boast, {}, claims.max_movement_invents_nothing),
         (_change_only_the_rate, {"fps": 48}, promises.new_rate_plays_the_same),
         (_change_only_the_rate, {"fps": 48}, promises.new_rate_keeps_locations),
     ],

@@ -30,11 +30,15 @@ def name_of(place):
 def all_curves():
     """By track, which is `(action, bone, channel)`, and then by component."""
     found = {}
-    for action in bpy.data.actions:
+    for action in (action for action in bpy.data.actions if not action.library):
         for curve in curves(action):
             track = (action.name, bone_of(curve.data_path), curve.data_path.rpartition(".")[2])
             found.setdefault(track, {})[curve.array_index] = curve
     return found
+
+
+def action_constraints(obj):
+    return [constraint for constraint in obj.constraints if constraint.type == "ACTION"]
 
 
 def _modes_played():
@@ -44,9 +48,10 @@ def _modes_played():
         return [own for strip in strips for own in (strip, *within(strip.strips))]
 
     found = {}
-    for obj in (obj for obj in bpy.data.objects if obj.animation_data):
+    for obj in (obj for obj in bpy.context.scene.objects if obj.animation_data):
         strips = within(strip for track in obj.animation_data.nla_tracks for strip in track.strips)
-        for action in filter(None, (holder.action for holder in (obj.animation_data, *strips, *obj.constraints))):
+        holders = (obj.animation_data, *strips, *action_constraints(obj))
+        for action in filter(None, (holder.action for holder in holders)):
             found[action.name, ""] = obj.rotation_mode
             found |= {(action.name, bone.name): bone.rotation_mode for bone in (obj.pose.bones if obj.pose else ())}
     return found
@@ -99,7 +104,7 @@ def restore(wanted):
     for track, own in all_curves().items():
         if present[track] == wanted[track]:
             continue
-        action, path = bpy.data.actions[track[0]], next(iter(own.values())).data_path
+        action, path = bpy.data.actions[track[0], None], next(iter(own.values())).data_path
         for index in own.keys() - wanted[track].keys():
             _holder(action).remove(own[index])
         for index, state in wanted[track].items():

@@ -1,10 +1,12 @@
 """One job run on the open scene, with all that is needed to judge it."""
 
+from collections import Counter
 from functools import cached_property
 
 import numpy as np
 from quatinterp_blender import api
 
+from tests.addon import libraries
 from tests.addon.scenes import bpy
 
 from . import recording, tracks
@@ -21,9 +23,12 @@ def is_whole(frames):
 
 
 class Trial:
-    """`before` and `after` hold a `Take` of each subject, at the same seconds; `old_keys` and `new_keys`, snapshots."""
+    """`before` and `after` hold a `Take` of each subject, at the same seconds; `old_keys` and `new_keys`, snapshots.
 
-    def __init__(self, built, job, options):
+    Given a folder, what the job did is judged once the file has been saved there and opened again.
+    """
+
+    def __init__(self, built, job, options, folder=None):
         scene = bpy.context.scene
         self.built, self.options = built, options
         self._anchor = scene.frame_start
@@ -33,11 +38,17 @@ class Trial:
         self.old_check = api.check(scene)
         self.keys_after_check = tracks.snapshot()
         self.old_turns = self._turns()
-        self._frames = recording.quarter_frames(*self._stretched(np.array(recording.extent())))
+        self.frames = self._frames_between(*recording.extent(), built.modes)
         self._own_frames = {track: self._frames_of(track) for track in recording.unplayed(built.modes)}
         self.before = self._record(self._same_seconds)
+        self._only_repairs = job in (api.fix_flips, api.align_actions)
+        # Old keys cannot be put back under a new mode or rate, so these jobs' repair is played beforehand.
+        self._rehearsal = self._rehearse_repair() if "mode" in options or "fps" in options else None
 
         self.report = job(scene, **options)
+        if folder:
+            libraries.reopen(folder)
+            scene = bpy.context.scene
 
         self.new_keys, self.now = tracks.snapshot(), tracks.successors(built.modes)
         self.changed = {track for track in self.old_keys if self.old_keys[track] != self.new_keys.get(track)}
@@ -75,11 +86,19 @@ class Trial:
             old[np.abs(old - end) < _SAME_FRAME] = end
         return old
 
+    def _frames_between(self, first, last, keyed):
+        """Quarter frames. At a new rate also the times of these tracks' old keys, whose corners are cut."""
+        frames = recording.quarter_frames(self._stretched(first), self._stretched(last))
+        if self.ratio == 1:
+            return frames
+        keys = self._stretched(np.concatenate([self.keys(track) for track in keyed]))
+        return np.union1d(frames, keys[~near(keys, frames)])
+
     def _frames_of(self, track):
-        return recording.quarter_frames(*self._stretched(tracks.keyed_frames(self.old_keys[track])[[0, -1]]))
+        return self._frames_between(*self.keys(track)[[0, -1]], [track])
 
     def _record(self, timed=np.asarray):
-        takes = recording.record(timed(self._frames), self.built.modes)
+        takes = recording.record(timed(self.frames), self.built.modes)
         for track, frames in self._own_frames.items():
             takes[track] = recording.record_track(*self.now[track], timed(frames))
         return takes
@@ -92,14 +111,40 @@ class Trial:
 
     @cached_property
     def repaired(self):
-        """What would play had the job done no more than `fix_flips` does, to the tracks that it did not skip."""
+        """What would play had the job done no more than `fix_flips` does, to the tracks that it changed."""
         if not (self.report.fixed or self.old_check.errors):
             return self.before
         with tracks.put_back():
             tracks.restore(self.old_keys)
             api.fix_flips(bpy.context.scene, frame_range=self.options.get("frame_range"))
-            tracks.restore(tracks.snapshot() | {track: self.old_keys[track] for track in self.skipped})
+            left = self.skipped | (self.old_keys.keys() - self.changed)
+            tracks.restore(tracks.snapshot() | {track: self.old_keys[track] for track in left})
             return self._record()
+
+    def _rehearse_repair(self):
+        """The faults that `fix_flips` would mend, and what would play then."""
+        if not self.old_check.faults:
+            return [], self.before
+        with tracks.put_back():
+            fixed = api.fix_flips(bpy.context.scene).fixed
+            return fixed, self._record(self._same_seconds) if fixed else self.before
+
+    @cached_property
+    def baseline(self):
+        """What the job's own change starts from. None if it mended only some of the faults that were rehearsed."""
+        if self._only_repairs:
+            return self.after
+        if not self.report.fixed:
+            return self.before
+        if not self._rehearsal:
+            return self.repaired
+        fixed, takes = self._rehearsal
+        rehearsed, made = (Counter((own.action, own.bone, own.kind) for own in f) for f in (fixed, self.report.fixed))
+        return takes if rehearsed == made else None
+
+    def changed_what_is_unplayed(self):
+        played = recording.actions_played()
+        return any(track[0] not in played for track in self.changed)
 
     def keys(self, track):
         return tracks.keyed_frames(self.old_keys[track])
