@@ -6,6 +6,7 @@ that moment. `foreach_set` does not, so every strip is in its new place before B
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from math import ceil
 from typing import TYPE_CHECKING, Any
 
@@ -74,10 +75,40 @@ def _stretched_layout(strip: NlaStrip, stretch: Stretch) -> Layout:
     return layout
 
 
+def _paths(row: Any, path: str) -> Iterator[tuple[NlaStrip, str]]:
+    """The strips of a track or a meta strip, each with its path as an override spells it."""
+    import bpy
+
+    for strip in row.strips:
+        own = f'{path}.strips["{bpy.utils.escape_identifier(strip.name)}"]'
+        yield from _paths(strip, own)  # before their meta strip, which would otherwise scale them
+        yield strip, own
+
+
+def _order_for_reopening(owner: Any) -> None:
+    """An override assigns its saved properties to the library's strips one by one, each clamped by the others.
+
+    In the order that Blender would save them in, they give another layout. So they are listed in one that works.
+    """
+    override = owner.override_library
+    saved = {own.rna_path: own for own in override.properties}
+    for index, track in enumerate(owner.animation_data.nla_tracks):
+        for strip, path in _paths(track, f"animation_data.nla_tracks[{index}]") if track.is_override_data else ():
+            ends = ["action_frame_start", "action_frame_end"]
+            if strip.action_frame_start > override.reference.path_resolve(path).action_frame_start:
+                ends.reverse()
+            for name in ("frame_start_raw", *ends, "scale", "frame_end_raw", "blend_out", "blend_in"):
+                if own := saved.get(f"{path}.{name}"):
+                    override.properties.remove(own)
+                override.properties.add(f"{path}.{name}").operations.add("REPLACE")
+
+
 def _lay_out(owner: ID, rows: list[Any], layouts: list[list[Layout]]) -> None:
     for name in _WRITE_ORDER:
         for row, row_layouts in zip(rows, layouts, strict=True):
             row.foreach_set(name, [layout[name] for layout in row_layouts])
+    if owner.override_library:
+        _order_for_reopening(owner)
     owner.update_tag()
 
 

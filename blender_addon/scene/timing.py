@@ -54,8 +54,9 @@ def timed_by(scene: Scene) -> tuple[list[Any], list[str]]:
     ours, theirs = _reachable(uses, [scene]), _reachable(uses, [other for other in bpy.data.scenes if other != scene])
     shared = sorted(action.name for action in bpy.data.actions if action in ours and action in theirs)
     warnings = [f"another scene, whose rate has not changed, also plays {', '.join(shared)}"] if shared else []
-    # What an override stands in for does not play.
-    theirs |= {block.override_library.reference for block in users if block.override_library}  # type: ignore[misc]
+    # What an override stands in for does not play, and nor do the actions that only it uses.
+    references: set[Any] = {block.override_library.reference for block in users if block.override_library}
+    theirs |= references | {own for own in _reachable(uses, list(references)) if isinstance(own, bpy.types.Action)}
     blocks: list[Any] = [block for block in users if block in ours or block not in theirs]
     trees = [block.node_tree for block in blocks if getattr(block, "node_tree", None)]
     return list(dict.fromkeys(blocks + trees)), warnings

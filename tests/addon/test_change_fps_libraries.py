@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 from quatinterp_blender import api
 
-from tests.addon.scenes import bpy, empty, key, push_down
+from tests.addon.generated.building import in_nla_editor
+from tests.addon.generated.linking import as_overrides
+from tests.addon.libraries import local, reopen
+from tests.addon.scenes import bpy, empty, key, keyed, push_down, z_at
 
 
 def slide(obj):
@@ -70,3 +73,22 @@ def test_only_what_is_saved_is_changed(scene, tmp_path, kind, changed, named):
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "shot.blend"))
     assert timing() == after
+
+
+@pytest.mark.parametrize(("fps", "in_meta"), [(120, False), (12, False), (60, True)])
+def test_the_strips_of_an_override_keep_their_new_timing(scene, tmp_path, fps, in_meta):
+    obj = keyed([9, 13], [10, 90], mode="XYZ")
+    strip = push_down(obj, 3)
+    strip.repeat, strip.blend_in, strip.blend_out = 2, 2, 2
+    if in_meta:
+        in_nla_editor(bpy.ops.nla.meta_add, [strip])
+    as_overrides(tmp_path)
+    frames = np.arange(1.3, 13)
+    before = z_at(local("Thing"), *frames)
+
+    report = api.change_fps(bpy.context.scene, fps)
+    reopen(tmp_path)
+
+    assert z_at(local("Thing"), *(1 + (frames - 1) * fps / 24)) == pytest.approx(before, abs=0.01)
+    assert np.ptp(before) > 30
+    assert not report.skipped  # the library's own action does not play
