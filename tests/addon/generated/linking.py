@@ -5,12 +5,17 @@ from tests.addon.scenes import bpy
 
 
 def as_overrides(folder):
-    scene = bpy.context.scene
-    timing = scene.frame_start, scene.frame_end, scene.render.fps
-    libraries.overridden(folder, *scene.objects.keys())
-    scene = bpy.context.scene
-    scene.frame_start, scene.frame_end, scene.render.fps = timing
+    """Overridden as one hierarchy, so that parents, constraints and drivers read the overrides too."""
+    scene, path = bpy.context.scene, str(folder / "library.blend")
+    cast = bpy.data.collections.new("Cast")
+    for obj in scene.objects:
+        cast.objects.link(obj)
+    bpy.data.libraries.write(path, {cast})
+    bpy.data.batch_remove([cast, *bpy.data.objects, *bpy.data.actions])
+    with bpy.data.libraries.load(path, link=True) as (_, wanted):
+        wanted.collections = ["Cast"]
+    wanted.collections[0].override_hierarchy_create(scene, bpy.context.view_layer, do_fully_editable=True)
     for action in list(bpy.data.actions):
-        action.make_local()
+        action.user_remap(action.copy())
     libraries.reopen(folder)
-    bpy.context.scene.frame_set(timing[0])
+    bpy.context.scene.frame_set(bpy.context.scene.frame_start)
