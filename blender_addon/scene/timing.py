@@ -46,16 +46,19 @@ def timed_by(scene: Scene) -> tuple[list[Any], list[str]]:
     import bpy
 
     users = bpy.data.user_map()
+    references: set[Any] = {block.override_library.reference for block in users if block.override_library}
     uses: dict[ID, list[ID]] = {}
     for used, by in users.items():
         for user in by if not isinstance(used, bpy.types.Scene) else ():
-            if not (user.override_library and user.override_library.reference == used):
+            override = user.override_library
+            # An overridden collection also remembers the originals of its members.
+            stands_in = isinstance(user, bpy.types.Collection) and used in references
+            if not (override and (stands_in or override.reference == used)):
                 uses.setdefault(user, []).append(used)
     ours, theirs = _reachable(uses, [scene]), _reachable(uses, [other for other in bpy.data.scenes if other != scene])
     shared = sorted(action.name for action in bpy.data.actions if action in ours and action in theirs)
     warnings = [f"another scene, whose rate has not changed, also plays {', '.join(shared)}"] if shared else []
     # What an override stands in for does not play, and nor do the actions that only it uses.
-    references: set[Any] = {block.override_library.reference for block in users if block.override_library}
     theirs |= references | {own for own in _reachable(uses, list(references)) if isinstance(own, bpy.types.Action)}
     blocks: list[Any] = [block for block in users if block in ours or block not in theirs]
     trees = [block.node_tree for block in blocks if getattr(block, "node_tree", None)]

@@ -3,6 +3,8 @@
 from tests.addon import libraries
 from tests.addon.scenes import bpy
 
+from . import tracks
+
 
 def as_overrides(folder):
     """Overridden as one hierarchy, so that parents, constraints and drivers read the overrides too."""
@@ -14,8 +16,13 @@ def as_overrides(folder):
     bpy.data.batch_remove([cast, *bpy.data.objects, *bpy.data.actions])
     with bpy.data.libraries.load(path, link=True) as (_, wanted):
         wanted.collections = ["Cast"]
-    wanted.collections[0].override_hierarchy_create(scene, bpy.context.view_layer, do_fully_editable=True)
-    for action in list(bpy.data.actions):
-        action.user_remap(action.copy())
+    (cast,) = wanted.collections
+    scene.collection.children.link(cast)
+    cast.override_hierarchy_create(scene, bpy.context.view_layer, do_fully_editable=True)
+    if cast in scene.collection.children[:]:
+        scene.collection.children.unlink(cast)
+    copies = {action: action.copy() for action in list(bpy.data.actions)}
+    for holder in (holder for obj in scene.objects for holder in tracks.holders_of_actions(obj)):
+        holder.action = copies[holder.action]
     libraries.reopen(folder)
     bpy.context.scene.frame_set(bpy.context.scene.frame_start)

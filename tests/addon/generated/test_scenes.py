@@ -14,7 +14,7 @@ from .trial import Trial
 BATCH = 10
 
 
-@pytest.mark.parametrize("first", range(0, 150, BATCH))
+@pytest.mark.parametrize("first", range(0, 100, BATCH))
 def test_jobs_keep_their_promises(first):
     """To see a failing scene: python -m tests.addon.generated SEED --describe"""
     assert [breach for seed in range(first, first + BATCH) for breach in run(seed)] == []

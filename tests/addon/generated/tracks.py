@@ -41,17 +41,22 @@ def action_constraints(obj):
     return [constraint for constraint in obj.constraints if constraint.type == "ACTION"]
 
 
-def _modes_played():
-    """By action and bone: the rotation mode of what plays it, through its animation data, a strip or a constraint."""
+def holders_of_actions(obj):
+    """Its animation data, strips and constraints, if they have an action."""
 
     def within(strips):
         return [own for strip in strips for own in (strip, *within(strip.strips))]
 
+    data = obj.animation_data
+    strips = within(strip for track in data.nla_tracks for strip in track.strips) if data else []
+    return [holder for holder in (data, *strips, *action_constraints(obj)) if holder and holder.action]
+
+
+def _modes_played():
+    """By action and bone: the rotation mode of what plays it."""
     found = {}
-    for obj in (obj for obj in bpy.context.scene.objects if obj.animation_data):
-        strips = within(strip for track in obj.animation_data.nla_tracks for strip in track.strips)
-        holders = (obj.animation_data, *strips, *action_constraints(obj))
-        for action in filter(None, (holder.action for holder in holders)):
+    for obj in bpy.context.scene.objects:
+        for action in (holder.action for holder in holders_of_actions(obj)):
             found[action.name, ""] = obj.rotation_mode
             found |= {(action.name, bone.name): bone.rotation_mode for bone in (obj.pose.bones if obj.pose else ())}
     return found
