@@ -115,6 +115,12 @@ def _degrees(before, after):
     return float(worst)
 
 
+def _without_skipped(given, repaired, final):
+    """A job does not repair a track that it skips, so where the result plays as it was given, that is the baseline."""
+    kept = (given.rotations == final.rotations).all(axis=(0, 2))
+    return repaired._replace(rotations=np.where(kept[:, None], given.rotations, repaired.rotations))
+
+
 def _movement(played, before, after):
     worst = 0.0
     for old, new in zip(before, after, strict=True):
@@ -149,7 +155,8 @@ def judge(source, job, folder):
     new_rate = _other_rate(old_rate) if job == "rate" else old_rate
     times = [_times(own, old_rate, new_rate, reader.per_frame) for own in reader.timelines(paths)]
     played = reader.play(paths, times)
-    given, baseline, final = played.versions
+    given, _, final = played.versions
+    baseline = [_without_skipped(*clip) for clip in zip(*played.versions, strict=True)]
     return Verdict(
         Figures(np.degrees(report.max_change), np.degrees(report.max_job_change), report.max_movement),
         Figures(_degrees(given, final), _degrees(baseline, final), _movement(played, baseline, final)),
