@@ -29,6 +29,10 @@ def _own_points(joint: Joint) -> Array:
     return np.vstack([points.T, np.ones(len(points))])
 
 
+def _longest_side(places: list[Array]) -> float:
+    return float(np.ptp(np.hstack(places), axis=1).max()) if places else 0.0
+
+
 class Layout:
     """The skeleton's points in an order in which those below any joint lie together."""
 
@@ -52,11 +56,19 @@ class Layout:
         self.count = free[-1]
 
     def size(self) -> float:
-        """The longest side of the box round its points, at rest. What a camera looks at is no part of it."""
+        """The longest side of the box round the points of its largest hierarchy, at rest.
+
+        Cameras, lights and loose markers may stand far from the character, so they count only if there is nothing else.
+        """
         world = self.skeleton.world(self.skeleton.rest_poses(1))[:, 0, :3]
         points = [_own_points(replace(joint, lens=None)) for joint in self.skeleton.joints]
         places = [matrix @ own for matrix, own in zip(world, points, strict=True)]
-        return float(np.ptp(np.hstack(places), axis=1).max()) if places else 0.0
+        roots, hierarchies = list[int](), dict[int, list[Array]]()
+        for index, joint in enumerate(self.skeleton.joints):
+            roots.append(index if joint.parent < 0 else roots[joint.parent])
+            if not joint.lens:
+                hierarchies.setdefault(roots[index], []).append(places[index])
+        return max(map(_longest_side, hierarchies.values()), default=0.0) or _longest_side(places)
 
     def owner(self, point: int) -> Joint:
         return next(j for j, own in zip(self.skeleton.joints, self.own, strict=True) if own.start <= point < own.stop)

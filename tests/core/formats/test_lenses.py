@@ -139,3 +139,14 @@ def test_the_report_says_how_far_the_picture_slides(tmp_path, make):
     at_the_edge = (np.tan(np.arctan(HALF_WIDTH) + turn) - HALF_WIDTH) / HALF_WIDTH * 960
     assert at_the_edge > 20 and report.max_pixels == pytest.approx(at_the_edge, rel=0.02)
     assert f"the picture slides by up to {report.max_pixels:.3g} pixels" in str(report)
+
+
+def test_far_cameras_and_markers_are_no_part_of_the_size_that_a_percentage_goes_by(tmp_path):
+    builder = Builder().track(FRAMES / 30, Z(PAN))
+    root = builder.json
+    root["cameras"] = [{"type": "perspective", "perspective": {"yfov": 0.7, "znear": 0.1}}]
+    root["nodes"] += [{"translation": [2, 0, 0]}, {"translation": [0, 0, 150], "camera": 0}]
+    root["nodes"] += [{"translation": [0, 90, 0]}, {"children": [0, 2]}]
+    root["nodes"][0]["children"], root["scenes"][0]["nodes"] = [1], [3, 4]
+    report = qi.load(builder.write(tmp_path / "in.glb")).reduce(distance="0.5%")
+    assert 0.005 < report.max_movement <= 0.01
