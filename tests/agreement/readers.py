@@ -4,7 +4,10 @@ A reader has `timelines(paths)`, with a `Timeline` for each clip; and `play(path
 times at which to take rotations and those at which to take matrices.
 """
 
+import tempfile
 import warnings
+from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +16,7 @@ from scipy import sparse
 from scipy.spatial.transform import Rotation
 
 from tests import node, ufbx_reader
+from tests.agreement.plain_bvh import plain
 
 
 class UnreadableError(Exception):
@@ -108,10 +112,13 @@ class PyBvh:
     per_frame = 4
 
     def _read(self, path):
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
             warnings.simplefilter("ignore", UserWarning)
-            try:
+            with suppress(ValueError):
                 return pybvh.read_bvh_file(path, world_up="+y")
+            try:
+                Path(folder, "plain.bvh").write_text(plain(path))
+                return pybvh.read_bvh_file(Path(folder, "plain.bvh"), world_up="+y")
             except ValueError as reason:
                 raise UnreadableError(reason) from None
 
