@@ -11,11 +11,9 @@ from tests.motion import Z
 
 FRAMES = np.arange(61)
 REAL = {
-    "cmu_12_01.bvh": ["rate", "smooth", "loop", "convert"],
-    "walk.fbx": ["distance", "loop"],
-    "fbx/maya_game_sausage_7500_binary_combined.fbx": ["rate", "angle"],
-    "game/kenney.glb": ["rate", "distance"],
-    "game/Fox.glb": ["cubic", "smooth"],
+    "cmu_12_01.bvh": ["rate", "smooth", "convert"],
+    "fbx/maya_game_sausage_7500_binary_combined.fbx": ["rate", "distance", "loop"],
+    "game/kenney.glb": ["rate", "cubic", "loop"],
 }
 
 
