@@ -108,7 +108,7 @@ def retime(
         at_switches, stepped = step_switches(edit, blocks, own_actions if stretch.ratio != 1 else [])
         selection = binding.select(own_actions if target is None else [a for a in target if a in own_actions], bones)
         clips = _clips(selection, scene, job, loop, at_switches)
-        outcome = perform(job, clips, options, Context(progress))
+        outcome = perform(job, clips, options, Context(progress, settle=source.settler(selection)))
         report = outcome.report
         if stretch.ratio == 1 and only_retimes:
             report.warnings.append(f"the scene is already at {fps:g} fps")
