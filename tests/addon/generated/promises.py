@@ -99,12 +99,16 @@ def movements(trial, meant):
 
 
 def reduce_stays_in_distance(trial):
-    """In the world, through constraints too, unless a warning names something else that is not measured."""
+    """In the world, unless a warning names something other than constraints as not measured.
+
+    Between frames it is twice the distance. What a constraint carries is held on whole frames alone.
+    """
     if any(own.startswith("not measured") and "constraints" not in own for own in trial.report.warnings):
         return
     for subject, meant, moved in movements(trial, trial.repaired):
         frames_held[reduce_stays_in_distance.__name__] += int(meant.in_range.sum())
-        moved = moved * meant.in_range / np.where(is_whole(meant.frames), 1, 2)
+        between = 0 if recording.is_carried(subject[0]) else 0.5
+        moved = moved * meant.in_range * np.where(is_whole(meant.frames), 1, between)
         if not moved.max() <= trial.options["distance"] + np.radians(ROUNDING):
             yield f"{label(subject)} is {moved.max():.4g} units off at f{meant.frames[moved.argmax()]:g}"
 

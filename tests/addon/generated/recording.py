@@ -111,6 +111,13 @@ def is_in_a_strip(action):
     )
 
 
+def is_carried(name):
+    """Whether an object, or any of its bones, follows another by a constraint."""
+    obj = bpy.context.scene.objects[name]
+    owners = (obj, *(obj.pose.bones if obj.pose else ()))
+    return any(constraint.type != "ACTION" for owner in owners for constraint in owner.constraints)
+
+
 def strip_ends():
     return [
         end

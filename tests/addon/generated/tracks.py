@@ -15,6 +15,7 @@ _FIELDS = {
     **dict.fromkeys(("back", "amplitude", "period"), (1, "f4")),
     **dict.fromkeys(("interpolation", "easing", "type", "handle_left_type", "handle_right_type"), (1, "u1")),
 }
+_ROTATIONS = [f"{delta}rotation_{name}" for delta in ("", "delta_") for name in ("quaternion", "euler", "axis_angle")]
 _AT_REST = {"QUATERNION": (1, 0, 0, 0), "AXIS_ANGLE": (0, 0, 1, 0)}
 
 
@@ -125,9 +126,26 @@ def restore(wanted):
 @contextmanager
 def put_back():
     """Whatever happens to the keys meanwhile is undone."""
-    original = snapshot()
+    original, values = snapshot(), current_values()
     yield
     restore(original)
+    set_values(values)
+
+
+def _rotation_properties():
+    for obj in bpy.context.scene.objects:
+        for owner in (obj, *(obj.pose.bones if obj.pose else ())):
+            yield from ((owner, name) for name in _ROTATIONS if hasattr(owner, name))
+
+
+def current_values():
+    """Of every rotation property. A component that loses its curve stays at the last value that it played."""
+    return [tuple(getattr(owner, name)) for owner, name in _rotation_properties()]
+
+
+def set_values(values):
+    for (owner, name), value in zip(_rotation_properties(), values, strict=True):
+        setattr(owner, name, value)
 
 
 def own_poses(components, mode, frames):

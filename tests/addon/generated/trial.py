@@ -33,7 +33,7 @@ class Trial:
         self.built, self.options = built, options
         self._anchor = scene.frame_start
         self.ratio = options["fps"] * scene.render.fps_base / scene.render.fps if "fps" in options else 1.0
-        self.old_keys = tracks.snapshot()
+        self.old_keys, self._old_values = tracks.snapshot(), tracks.current_values()
         self.now = {track: (track, mode) for track, mode in built.modes.items()}  # each track's name and mode
         self.old_check = api.check(scene)
         self.keys_after_check = tracks.snapshot()
@@ -116,6 +116,7 @@ class Trial:
             return self.before
         with tracks.put_back():
             tracks.restore(self.old_keys)
+            tracks.set_values(self._old_values)
             api.fix_flips(bpy.context.scene, frame_range=self.options.get("frame_range"))
             left = self.skipped | (self.old_keys.keys() - self.changed)
             tracks.restore(tracks.snapshot() | {track: self.old_keys[track] for track in left})
@@ -134,7 +135,7 @@ class Trial:
         """What the job's own change starts from. None if it mended only some of the faults that were rehearsed."""
         if self._only_repairs:
             return self.after
-        if not self.report.fixed:
+        if not (self.report.fixed or self.report.max_repair_change):  # a fault that comes back is not listed as fixed
             return self.before
         if not self._rehearsal:
             return self.repaired
@@ -143,8 +144,9 @@ class Trial:
         return takes if rehearsed == made else None
 
     def changed_what_is_unplayed(self):
-        played = recording.actions_played()
-        return any(track[0] not in played for track in self.changed)
+        """A distance also holds for the action of a strip by itself, which is not how the scene plays it."""
+        played, actions = recording.actions_played(), {track[0] for track in self.changed}
+        return not actions <= played or ("distance" in self.options and any(map(recording.is_in_a_strip, actions)))
 
     def keys(self, track):
         return tracks.keyed_frames(self.old_keys[track])
