@@ -157,6 +157,7 @@ class _Conversion:
                 meant = outcome.repaired.get(new.address, old.track)
                 if error := writing.write_track(edit, old, new, action, keep_old, meant, tolerance):
                     step.errors[new.address] = error
+                    step.written[new.address] = writing.as_written(old, new, action)
             others_play = bool(step.dependents.read) or any(len(own.keyed) < len(own.channels) for own in step.tracks)
             for owner in step.work.group.owners if step.mode != step.work.mode else ():
                 writing.set_mode(edit, owner, step.mode, others_play)
@@ -268,8 +269,8 @@ class _Conversion:
             if rejected or not self._readers_hold(steps, meant, readers):
                 edit.take_back()
                 return None
+            reporting.add_errors(outcome, steps)
             measuring.note_movement(outcome.report, self._gauge.measure(outcome, copies)[0])
-        reporting.add_errors(outcome, steps)
         reporting.add_blends(outcome.report, aligned.report)
         watch.report(after)
         return outcome, steps

@@ -31,6 +31,7 @@ class Step:
     lost_modifiers: list[tuple[Place, str]] = field(default_factory=list)
     fades: list[tuple[Owner, Change]] = field(default_factory=list)  # that play outside the tolerance
     errors: dict[Hashable, Change] = field(default_factory=dict)  # by address, of tracks with automatic handles
+    written: dict[Hashable, Track] = field(default_factory=dict)  # those tracks, with those handles
 
     @property
     def changed(self) -> list[tuple[Binding, Track]]:
@@ -52,7 +53,9 @@ def add_blends(report: Report, aligned: Report) -> None:
 
 
 def add_errors(outcome: Outcome, steps: list[Step]) -> None:
-    """Automatic handles use up some of the tolerance that the fit had left."""
+    """Automatic handles use up some of the tolerance that the fit had left, so the outcome gets them too."""
+    written = {address: track for step in steps for address, track in step.written.items()}
+    outcome.clips[:] = [clip.with_tracks(written) for clip in outcome.clips]
     for step in steps:
         for track in step.tracks:
             if error := step.errors.get(track.address):

@@ -137,6 +137,12 @@ def write_track(
     return handles.make_automatic(_curves_at(action, binding.slot, path), kinds, meant, new, tolerance)
 
 
+def as_written(binding: Binding, new: Track, action: Action) -> Track:
+    """The new track with the handles that Blender has given it."""
+    curves = _curves_at(action, binding.slot, path_of(binding, new))
+    return new.with_channels([keys.read(curve) for curve in curves])
+
+
 def pose_of(owner: Owner, delta: str = "") -> Array:
     """The quaternion `(4, 1)` of what its rotation property holds now. Axis-angle has no delta."""
     values = getattr(owner.holder, delta + modes.property_name(owner.mode), modes.no_rotation(owner.mode))

@@ -160,7 +160,8 @@ def _survives_a_new_rate(trial, track, old_frames, new_frames):
 
 
 def new_rate_plays_the_same(trial):
-    for subject, old in trial.before.items():
+    """But for its repair, after which Blender smooths automatic handles along the whole curve."""
+    for subject, old in (trial.baseline or trial.before).items():
         new = trial.after[subject]
         if _is_named(trial, old):
             continue

@@ -20,6 +20,17 @@ def test_jobs_keep_their_promises(first):
     assert [breach for seed in range(first, first + BATCH) for breach in run(seed)] == []
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(335, id="a repaired loop at a new rate has smooth handles"),
+        pytest.param(699, id="a conversion's movement counts its automatic handles"),
+    ],
+)
+def test_scenes_that_few_seeds_give(seed):
+    assert run(seed) == []
+
+
 def _nudge_in_silence(scene, **options):
     for action in bpy.data.actions:
         for curve in curves(action):

@@ -71,7 +71,8 @@ class Trial:
         """The frames of a constraint's action are not times, so it may stay as it is. Its result is still judged."""
         constrained = {track for take in self.before.values() if take.kind == "constraint" for track, _ in take.layers}
         for track in constrained - self.changed:
-            del self.before[track], self.after[track]
+            for takes in (self.before, self.after, self._rehearsal[1]):
+                takes.pop(track, None)
 
     def _stretched(self, frames):
         return self._anchor + (frames - self._anchor) * self.ratio
