@@ -57,14 +57,19 @@ function play({ scene, animations }, times, write) {
       action.time = time;
       mixer.update(0);
     };
-    for (const time of times[n][0]) {
+    const rotations = new Float64Array(4 * nodes.length * times[n][0].length);
+    times[n][0].forEach((time, i) => {
       seek(time);
-      write(nodes.flatMap((node) => node.quaternion.toArray()));
-    }
+      nodes.forEach((node, k) => node.quaternion.toArray(rotations, 4 * (i * nodes.length + k)));
+    });
+    write(rotations);
     for (const time of times[n][1]) {
       seek(time);
       scene.updateMatrixWorld(true);
-      write([...nodes.map((node) => node.matrixWorld), ...skinned.flatMap(skinMatrices)].flatMap((own) => own.elements));
+      const matrices = [...nodes.map((node) => node.matrixWorld), ...skinned.flatMap(skinMatrices)];
+      const elements = new Float64Array(16 * matrices.length);
+      matrices.forEach((matrix, k) => elements.set(matrix.elements, 16 * k));
+      write(elements);
     }
     mixer.stopAllAction();
   });
@@ -76,7 +81,7 @@ const { files, times } = JSON.parse(fs.readFileSync(0, "utf8"));
 const loaded = await Promise.all(files.map(load));
 if (times) {
   const output = fs.openSync(process.argv[2], "w");
-  const write = (values) => fs.writeSync(output, Float64Array.from(values));
+  const write = (values) => fs.writeSync(output, values);
   process.stdout.write(JSON.stringify(loaded.map((file) => play(file, times, write))[0]));
 } else {
   const keyTimes = (clip) => [...new Set(clip.tracks.flatMap((track) => [...track.times]))];
