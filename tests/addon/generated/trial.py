@@ -12,6 +12,7 @@ from tests.addon.scenes import bpy
 from . import recording, tracks
 
 _SAME_FRAME = 5e-5  # Blender's times are float32
+_JUST_AFTER = 1e-3  # frames: past any step on the frame itself
 
 
 def near(frames, others):
@@ -88,12 +89,13 @@ class Trial:
         return old
 
     def _frames_between(self, first, last, keyed):
-        """Quarter frames. At a new rate also the times of these tracks' old keys, whose corners are cut."""
+        """Quarter frames. At a new rate also the times of these tracks' old keys, and of the old frames."""
         frames = recording.quarter_frames(self._stretched(first), self._stretched(last))
         if self.ratio == 1:
             return frames
         keys = self._stretched(np.concatenate([self.keys(track) for track in keyed]))
-        return np.union1d(frames, keys[~near(keys, frames)])
+        old = self._stretched(np.arange(np.ceil(first), last))
+        return np.union1d(frames, np.append(keys[~near(keys, frames)], old[~near(old, frames)] + _JUST_AFTER))
 
     def _frames_of(self, track):
         return self._frames_between(*self.keys(track)[[0, -1]], [track])
