@@ -17,7 +17,7 @@ from quatinterp_core.jobs import convert, measuring
 from quatinterp_core.jobs.options import BaseOptions
 from quatinterp_core.jobs.reducing import by_distance
 from quatinterp_core.jobs.report import Skipped
-from quatinterp_core.jobs.running import Outcome, Progress, tracks_of
+from quatinterp_core.jobs.running import Context, Outcome, Progress, tracks_of
 from quatinterp_core.jobs.table import Job, perform
 
 from . import binding, hierarchy, playback, retiming, source
@@ -51,6 +51,14 @@ def _blamed(selection: Selection, outcome: Outcome, strays: list[playback.Turn])
         ]
         blamed.update(track.address for track in own or read_by_drivers or fitted)
     return blamed
+
+
+def _without_left_tracks(context: Context, clips: list[Clip]) -> Context:
+    """What blends with a track that the job has given up on is held, as it is beside one that was never read."""
+    read = tracks_of(clips).keys()
+    broken = [blend for blend in context.blends if not read >= set(blend.tracks)]
+    held = context.held.union(*(blend.tracks for blend in broken))
+    return replace(context, blends=[blend for blend in context.blends if blend not in broken], held=held)
 
 
 class _Application:
@@ -134,6 +142,7 @@ class _Application:
     def run(self, copy: bool, progress: Progress | None) -> Outcome:
         context = source.context(self._selection, progress)
         while True:
+            context = _without_left_tracks(context, self._clips)
             context = replace(context, error_gains=self._error_gains, allowances=self._reach.allowances)
             outcome = perform(self._job, list(self._clips), self._options, context)
             if not outcome.changed or self._write(outcome, copy):
