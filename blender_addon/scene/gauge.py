@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -84,7 +84,7 @@ class Gauge:
     ) -> None:
         self._scene, self._influences, self._each_alone = scene, influences, each_alone
         self._stretch = stretch
-        self._prepared_for: Hashable = None
+        self._prepared_for: object = None
         self._clips: list[tuple[set[Key], Clip]] = []  # where the keys say it all
         self.showings: list[Showing] = []
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -84,6 +83,9 @@ class _Limit:
     frames: Array
     allowed: Array
 
+    def at(self, frames: Array) -> Array:
+        return np.interp(frames, self.frames, self.allowed)
+
 
 class Reach:
     """Gives each track an allowance, and narrows it after each try that moves some point too far."""
@@ -95,13 +97,13 @@ class Reach:
 
     @property
     def allowances(self) -> dict[Hashable, Allowance]:
-        return {address: partial(np.interp, xp=own.frames, fp=own.allowed) for address, own in self._limits.items()}
+        return {address: own.at for address, own in self._limits.items()}
 
     def _limit(self, track: Track, frames: Array, allowed: Array | float) -> None:
         new = _Limit(frames, np.broadcast_to(allowed, frames.shape))
         if old := self._limits.get(track.address):
             frames = np.union1d(old.frames, frames)
-            new = _Limit(frames, np.minimum(*(np.interp(frames, own.frames, own.allowed) for own in (old, new))))
+            new = _Limit(frames, np.minimum(old.at(frames), new.at(frames)))
         self._limits[track.address] = new
 
     def _share_out(self, showing: Showing, outcome: Outcome, old: list[Track], errors: Array, distance: float) -> None:

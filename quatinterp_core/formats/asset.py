@@ -12,7 +12,7 @@ from ..jobs import check, convert, fix, measuring, reduce, resample, smooth
 from ..jobs import loop as loop_job
 from ..jobs import spikes as spikes_job
 from ..jobs.options import BaseOptions
-from ..jobs.report import Fault, Report
+from ..jobs.report import Report
 from ..jobs.running import Context, Outcome
 from ..jobs.table import JOBS, Job, perform
 from . import sizes, table
@@ -132,11 +132,14 @@ class Asset:
         return self._source.save(Path(path))
 
 
-def _faults_as_stored(asset: Asset, report: Report, actions: Names, bones: Names) -> list[Fault]:
-    """What `check` will find in the saved file, and the seams that only a job on loops looks at."""
+def _list_faults_as_stored(asset: Asset, report: Report, actions: Names, bones: Names) -> None:
+    """Those that `check` will find in the saved file, and the seams that only a job on loops looks at."""
     found = Asset(asset._source.reopened(), asset._loop).check(actions=actions, bones=bones).faults
     places = {(fault.action, fault.bone, fault.channel) for fault in found if fault.kind == "seam_pop"}
-    return found + [f for f in report.faults if f.kind == "seam_pop" and (f.action, f.bone, f.channel) not in places]
+    seams = [f for f in report.faults if f.kind == "seam_pop" and (f.action, f.bone, f.channel) not in places]
+    settled = [fault for fault in report.faults if fault.kind == "half_turn" and fault not in found]
+    report.warnings += [f"{fault}: the new keys go the way that its signs say" for fault in settled]
+    report.faults = found + seams
 
 
 def _read(source: Source, job: Job, options: BaseOptions, actions: Patterns, bones: Patterns) -> list[clip.Clip]:
@@ -174,7 +177,7 @@ def apply(asset: Asset, job: Job, options: BaseOptions, actions: Names = None, b
     if job.changes and (actions or bones) and source.with_sound_times(None, None):
         outcome.report.warnings.append("repeated or negative key times are left outside the chosen actions and bones")
     if rewritten:
-        outcome.report.faults = _faults_as_stored(asset, outcome.report, actions, bones)
+        _list_faults_as_stored(asset, outcome.report, actions, bones)
     if size:
         sizes.note(outcome.report, size, asset._source.size() or size)
     return outcome

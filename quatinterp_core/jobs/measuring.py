@@ -23,11 +23,8 @@ def turns(outcome: Outcome) -> Iterator[tuple[Hashable, Track, Change | None, Ch
             yield address, new, whole, None
         else:
             old = outcome.made_valid.get(address, before[address])
-            yield (
-                address,
-                new,
-                *(change.largest_played(*pair, outcome.on_keys) for pair in ((old, repaired), (repaired, new))),
-            )
+            by_repair = change.largest_played(old, repaired, outcome.on_keys)
+            yield address, new, by_repair, change.largest_played(repaired, new, outcome.on_keys)
 
 
 def note_turns(report: Report, track: Track, by_repair: Change | None, by_job: Change | None) -> None:

@@ -205,12 +205,20 @@ class Run:
                     if kept[address] is not before[address]:
                         self.skip(kept[address], f"it would blend the long way round, near frame {blend.frame:.0f}")
 
+    def _half_turns(self, address: Hashable) -> list[Fault]:
+        """New keys have gone one way round such a step, and only the animator knows if that is the right one."""
+        track = self.repaired.get(address)
+        if track is None or address in self._judged_anew or self._ratio != 1:
+            return []
+        return detect.half_turns(track, self._frame_range)
+
     def _faults_left(self, kept: Tracks) -> list[Fault]:
         faults = []
         for address, given in self.given.items():
             rewritten = kept[address] is not given and kept[address] is not self.repaired.get(address)
             if given.is_rotation and (rewritten or address in self._judged_anew):
-                faults += detect.faults_in(kept[address], self._frame_range)
+                found = detect.faults_in(kept[address], self._frame_range)
+                faults += found + [fault for fault in self._half_turns(address) if fault not in found]
             elif given.is_rotation:
                 mended = not self.is_skipped(given) and address in self.repaired
                 find = detect.left_in if mended and address in self._sound else detect.faults_in

@@ -25,6 +25,7 @@ def generate():
     """The rig, named "rig", and its skin, alone in the scene."""
     import addon_utils
 
+    on_load = list(bpy.app.handlers.load_post)
     addon_utils.enable("rigify", default_set=True)
     try:
         bpy.ops.object.armature_human_metarig_add()
@@ -32,6 +33,7 @@ def generate():
         bpy.ops.object.mode_set(mode="OBJECT")
     finally:
         addon_utils.disable("rigify", default_set=True)
+        bpy.app.handlers.load_post[:] = on_load  # Rigify leaves one behind, which fails without it
     bpy.data.objects.remove(bpy.data.objects["metarig"])
     rig = bpy.data.objects["rig"]
     _skin(rig)
@@ -85,10 +87,12 @@ def bake(rig, frames=FRAMES):
 def places(frames=FRAMES):
     """`(frames, points, 3)` in the world: the heads and tails of the deform bones, and then the skin's vertices."""
 
+    rig = bpy.data.objects["rig", None]
+    deforming = [bone for bone in rig.pose.bones if bone.bone.use_deform]
+
     def look():
-        graph = bpy.context.evaluated_depsgraph_get()
-        rig, skin = (bpy.data.objects[name, None].evaluated_get(graph) for name in ("rig", "Skin"))
-        ends = [end for bone in rig.pose.bones if bone.bone.use_deform for end in (bone.head, bone.tail)]
+        skin = bpy.data.objects["Skin", None].evaluated_get(bpy.context.evaluated_depsgraph_get())
+        ends = [end for bone in deforming for end in (bone.head, bone.tail)]
         return [rig.matrix_world @ end for end in ends] + [skin.matrix_world @ own.co for own in skin.data.vertices]
 
     return watch(frames, look)

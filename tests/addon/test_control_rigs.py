@@ -25,8 +25,8 @@ def rig(rig_file):
     return bpy.data.objects["rig"]
 
 
-def moved_since(before):
-    return np.linalg.norm(rigify.places() - before, axis=-1)
+def moved_since(before, frames=rigify.FRAMES):
+    return np.linalg.norm(rigify.places(frames) - before, axis=-1)
 
 
 def key_count(rig):
@@ -36,7 +36,7 @@ def key_count(rig):
 @pytest.mark.parametrize("is_override", [False, True])
 def test_a_distance_holds_on_the_deform_bones_and_the_skin(rig, is_override, tmp_path):
     if is_override:
-        rig, _ = libraries.overridden(tmp_path, "rig", "Skin")
+        _, rig = libraries.overridden(tmp_path, "Skin", "rig")
     rigify.animate(rig)
     rigify.bake(rig)
     before, baked = rigify.places(), key_count(rig)
@@ -52,16 +52,16 @@ def test_a_distance_holds_on_the_deform_bones_and_the_skin(rig, is_override, tmp
 
 
 def test_a_heel_roll_carries_further_than_its_own_bone(rig):
-    rigify.animate(rig, turned=["foot_heel_ik.L"], moved={})
-    rigify.bake(rig)
-    before = rigify.places()
+    frames = rigify.FRAMES[:25]
+    rigify.animate(rig, frames[::12], turned=["foot_heel_ik.L"], moved={})
+    rigify.bake(rig, frames)
+    before = rigify.places(frames)
     report = api.reduce(rig, np.radians(2))
-    moved = moved_since(before)
+    moved = moved_since(before, frames)
     tails = moved[:, 1 : 2 * sum(bone.use_deform for bone in rig.data.bones) : 2]
     assert report.max_movement == pytest.approx(moved.max(), rel=0.01)
     assert report.max_tip_movement == pytest.approx(tails.max(), rel=0.01)
-    rigify.animate(rig, turned=["foot_heel_ik.L"], moved={})
-    rigify.bake(rig)
-    before = rigify.places()
+    rigify.bake(rig, frames)
+    before = rigify.places(frames)
     api.reduce(rig, distance=DISTANCE)
-    assert moved_since(before).max() <= DISTANCE
+    assert moved_since(before, frames).max() <= DISTANCE

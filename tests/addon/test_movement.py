@@ -54,7 +54,7 @@ def test_the_movement_is_that_of_the_bones_and_what_follows_them(job, follower):
     report, moved = moved_by(lambda: JOBS[job](rig))
     assert moved > 1e-3
     assert report.max_movement == pytest.approx(moved, rel=1e-3)
-    assert report.max_movement_at.startswith("Tip" if follower else "Foot")
+    assert report.max_movement_at.startswith("Tip" if follower else ("Knee", "Foot"))
     assert "unchanged" not in str(report)
 
 

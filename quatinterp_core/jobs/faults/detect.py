@@ -111,16 +111,20 @@ def _half_turns(track: Track, angles: Array) -> Array:
     return (angles > np.pi - 2 * HALF_TURN_TIE) & (track.mode == modes.QUATERNION)
 
 
+def half_turns(track: Track, frame_range: FrameRange | None = None) -> list[Fault]:
+    if track.mode != modes.QUATERNION or track.steps_within(np.pi / 2):
+        return []
+    ties = ~track.cuts & _half_turns(track, planar.rotation_angle(track.quats[:, :-1], track.quats[:, 1:]))
+    return _within([Fault.at(track.place, "half_turn", frame) for frame in track.times[1:][ties]], frame_range)
+
+
 def _sudden_steps(track: Track) -> list[Fault]:
     """Half turns and jumps."""
     start, end = track.quats[:, :-1], track.quats[:, 1:]
     between_frames = np.diff(track.times) < _SUB_FRAME  # such steps may add up to a large one
     if (planar.dot(start, end) > np.cos(_JUMP_ANGLE / 2)).all() and not between_frames.any():
         return []
-    angles = planar.rotation_angle(start, end)
-    ties = ~track.cuts & _half_turns(track, angles)
-    faults = [Fault.at(track.place, "half_turn", frame) for frame in track.times[1:][ties]]
-    return faults + _jumps_in(track, (angles > _JUMP_ANGLE) | between_frames)
+    return half_turns(track) + _jumps_in(track, (planar.rotation_angle(start, end) > _JUMP_ANGLE) | between_frames)
 
 
 def _spins(track: Track) -> list[Fault]:
