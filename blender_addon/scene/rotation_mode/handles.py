@@ -40,6 +40,12 @@ def _to_fix(automatic: Array, strays: Array, failing: Array, careful: bool) -> A
     return found
 
 
+def with_keyed(track: Track, channels: list[Channel]) -> Track:
+    """The track with these in the place of its keyed channels, which need not be all."""
+    given = iter(channels)
+    return track.with_channels([None if own is None else next(given) for own in track.channels])
+
+
 def make_automatic(curves: list[FCurve], kinds: Array, meant: Track, new: Track, tolerance: float) -> Change | None:
     """Give the curves, which hold `new`, the handle `kinds` of each key where they play `meant` within the tolerance.
 
@@ -56,9 +62,7 @@ def make_automatic(curves: list[FCurve], kinds: Array, meant: Track, new: Track,
     segments = new.times.searchsorted(times, "right") - 1
 
     def errors_of(channels: list[Channel]) -> Array:
-        return planar.rotation_angle(
-            modes.to_quats(new.played_mode, new.with_channels([*channels]).play(times)), wanted
-        )
+        return planar.rotation_angle(modes.to_quats(new.played_mode, with_keyed(new, channels).play(times)), wanted)
 
     allowed = np.maximum(_SHARE * tolerance, errors_of(fitted) + 1e-7)
     plain, rounds = [keys.handle_kinds(curve) for curve in curves], 0

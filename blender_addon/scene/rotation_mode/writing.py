@@ -123,7 +123,9 @@ def write_track(
     gave_up_its_offset = binding.track.loop == "offset" and new.loop == "repeat"
     for curve in dict.fromkeys(_curves_at(action, binding.slot, path) + ([] if keep_old else old)):
         edit.remove(collection, curve)
-    for index, channel in enumerate(new.keyed):
+    for index, channel in enumerate(new.channels):
+        if channel is None:
+            continue
         curve = collection.new(path, index=index)
         edit.on_failure(collection.remove, curve)
         if model.group:
@@ -140,7 +142,7 @@ def write_track(
 def as_written(binding: Binding, new: Track, action: Action) -> Track:
     """The new track with the handles that Blender has given it."""
     curves = _curves_at(action, binding.slot, path_of(binding, new))
-    return new.with_channels([keys.read(curve) for curve in curves])
+    return handles.with_keyed(new, [keys.read(curve) for curve in curves])
 
 
 def pose_of(owner: Owner, delta: str = "") -> Array:

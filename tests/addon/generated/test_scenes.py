@@ -26,6 +26,7 @@ def test_jobs_keep_their_promises(first):
         pytest.param(335, id="a repaired loop at a new rate has smooth handles"),
         pytest.param(699, id="a conversion's movement counts its automatic handles"),
         pytest.param(1011, id="a distance gives up on a track that fades in"),
+        pytest.param(2040, id="a repaired track with one keyed angle takes another order"),
     ],
 )
 def test_scenes_that_few_seeds_give(seed):
