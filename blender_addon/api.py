@@ -149,7 +149,7 @@ def remove_spikes(
     copy: bool = False,
     progress: Progress | None = None,
 ) -> Report:
-    """Replace glitches of one or a few frames, and invalid keys, by the curve through their neighbours.
+    """Replace glitches of up to half a second, and invalid keys, by the curve through their neighbours.
 
     No other key changes. Each is listed in `report.fixed`.
     """
@@ -169,8 +169,8 @@ def smooth(
 ) -> Report:
     """Take the jitter out of baked rotations and locations, and with `spikes` their glitches.
 
-    `cutoff` is in Hz. Without it, one is chosen for each track, and given in `report.cutoffs`. Cuts, holds, turns,
-    loops and a calibration pose on the first frame are kept. Sparse keys are skipped.
+    `cutoff` is in Hz. Without it, as much goes as is noise: a clean clip is left alone, and sparse keys are skipped.
+    Cuts, holds, turns, loops and a calibration pose on the first frame are kept.
     """
     options = _smooth.Options(cutoff=cutoff, spikes=spikes, frame_range=frame_range)
     return applying.apply(JOBS["smooth"], options, target, bones, copy, progress).report

@@ -18,10 +18,11 @@ from .algebra.signs import fix_flips
 
 # These load on first use, to keep the import quick.
 _LAZY = {
-    "smooth": ".curves.smoothing",
+    "smooth": ".curves.smoothed_curve",
     "Asset": ".formats.asset",
     "load": ".formats.asset",
-    "Clip": ".formats.arrays",
+    "Clip": ".formats.arrays.sampling",
+    "from_arrays": ".formats.asset",
     "aim_curve": ".curves.aim",
     "DirectionCurve": ".curves.directions",
     "interpolate_directions": ".curves.directions",
@@ -44,10 +45,10 @@ if _typing.TYPE_CHECKING:
     from .curves.matrices import MatrixCurve, interpolate_matrices
     from .curves.newton import ConvergenceError
     from .curves.rotations import Curve, interpolate
-    from .curves.smoothing import smooth
+    from .curves.smoothed_curve import smooth
     from .fitting.fit_keys import FittedKeys, FittedTracks, fit_keys
-    from .formats.arrays import Clip
-    from .formats.asset import Asset, load
+    from .formats.arrays.sampling import Clip
+    from .formats.asset import Asset, from_arrays, load
     from .jobs.faults.repair import fix_euler
 else:
 
@@ -78,6 +79,7 @@ __all__ = [
     "fit_keys",
     "fix_euler",
     "fix_flips",
+    "from_arrays",
     "from_euler",
     "from_matrix",
     "from_rotvec",

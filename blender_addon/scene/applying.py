@@ -72,7 +72,11 @@ class _Application:
         self._error_gains: dict[Hashable, float] = {}
         self._distances: dict[Key, float] = {}  # that each action is held to
         self._warnings: list[str] = []
-        clips = self._read_with_points() if options.allowed_movement else source.read(selection, scene, job.whole)
+        clips = (
+            self._read_with_points()
+            if options.allowed_movement
+            else source.read(selection, scene, bool(options.vectors))
+        )
         self._clips = [clip.as_loop() if loop else clip for clip in clips]
 
     def _read_with_points(self) -> list[Clip]:
@@ -168,11 +172,13 @@ def apply(
         return retiming.retime(scene, job, options, target, bones, progress, loop)
     if isinstance(options, convert.Options):
         return converting.convert(scene, job, options, target, bones, copy, progress)
-    selection = binding.select(target, bones, vectors=options.changes_vectors)
+    selection = binding.select(target, bones, options.vectors)
     outcome = _Application(scene, job, options, selection, loop).run(copy, progress)
     if job.changes:
         outcome.report.skipped += selection.skipped
     else:
         outcome.report.faults += [*selection.unused.values(), *spares.faults(target, bones)]
-        outcome.report.skipped += [skip for skip in selection.skipped if skip not in selection.unused]
+        outcome.report.skipped += [
+            skip for skip in selection.skipped if skip not in selection.unused and skip.channel != "location"
+        ]
     return outcome

@@ -143,8 +143,8 @@ def sources_in(action: Action, slot: int, uses: list[Use]) -> Iterator[tuple[str
         yield bone, reading.Source(action, slot, found[1] or "", found[3], curves, uses)
 
 
-def select(target: Any, bones: Names = None, vectors: bool = False) -> Selection:
-    """Every rotation track of the target, once; with `vectors`, its locations and scales too.
+def select(target: Any, bones: Names = None, vectors: tuple[str, ...] = ()) -> Selection:
+    """Every rotation track of the target, once; and its tracks in these of `modes.VECTORS`.
 
     `bones` keeps those of matching bones, or of matching objects.
     """
@@ -162,7 +162,7 @@ def select(target: Any, bones: Names = None, vectors: bool = False) -> Selection
         for bone, source in sources_in(action, slot, uses):
             place = Place(action.name, bone, source.name, uses[0].owner.name if uses else "")
             chosen = (own_bones is None or bone in own_bones) and matches(bone or place.object, names)
-            if chosen and (vectors or source.name not in reading.VECTORS):
+            if chosen and (source.name not in reading.VECTORS or reading.VECTORS[source.name] in vectors):
                 _bind(selection, place, source)
     return selection
 

@@ -82,7 +82,7 @@ def _clips(selection: binding.Selection, scene: Scene, job: Job, loop: bool, at_
     selection.bindings[:] = [
         replace(own, track=track) for own, track in zip(selection.bindings, selection.with_tracks(in_step), strict=True)
     ]
-    return [clip.as_loop() if loop else clip for clip in source.read(selection, scene, job.whole)]
+    return [clip.as_loop() if loop else clip for clip in source.read(selection, scene, whole=False)]
 
 
 def retime(

@@ -12,7 +12,7 @@ from .job import Asks, Job
 
 
 class QUATINTERP_OT_remove_spikes(scope.ScopeSettings, Job, bpy.types.Operator):
-    """Replace glitches of one or a few frames, and invalid keys, by the curve through their neighbours"""
+    """Replace glitches of up to half a second, and invalid keys, by the curve through their neighbours"""
 
     bl_idname = "quatinterp.remove_spikes"
     bl_label = "Remove Spikes"
@@ -32,7 +32,7 @@ class QUATINTERP_OT_smooth(Asks, scope.ScopeSettings, Job, bpy.types.Operator):
     bl_label = "Smooth Capture"
 
     automatic: BoolProperty(  # type: ignore[valid-type]
-        name="Automatic", description="Choose the strength for each curve from its own noise", default=True
+        name="Automatic", description="Take out as much as is noise, and leave a clean clip alone", default=True
     )
     cutoff: FloatProperty(  # type: ignore[valid-type]
         name="Cutoff (Hz)",

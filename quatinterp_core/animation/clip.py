@@ -80,10 +80,12 @@ class Clip:
         """The clip, with each track replaced by the one of `new` that has its address."""
         return replace(self, tracks=tuple(new.get(track.address, track) for track in self.tracks))
 
-    def with_vectors_fixed(self) -> Clip:
-        """The clip, for a job that changes only rotations."""
-        vectors = [track for track in self.tracks if not track.is_rotation]
-        return replace(self, tracks=tuple(self.rotations), fixed=(*self.fixed, *vectors), skipped_vectors=())
+    def with_only(self, vectors: tuple[str, ...]) -> Clip:
+        """The clip, for a job that works on its rotations, and on its tracks in these of `modes.VECTORS`."""
+        free = [track for track in self.tracks if track.is_rotation or track.mode in vectors]
+        others = [track for track in self.tracks if not (track.is_rotation or track.mode in vectors)]
+        skipped = self.skipped_vectors if vectors else ()
+        return replace(self, tracks=tuple(free), fixed=(*self.fixed, *others), skipped_vectors=skipped)
 
     def as_loop(self) -> Clip:
         """The clip, declared to start again from its end."""

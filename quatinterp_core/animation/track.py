@@ -76,6 +76,7 @@ class Track:
     only_stretches: bool = False  # at a new rate, moving its keys to whole frames would change what plays on those
     object_wrapping: Wrapping | None = None  # if Blender imports it as an object: what makes it the object's rotation
     take_ends: tuple[float, ...] = ()  # frames within its keys that need one: some readers drop those outside a take
+    guessed: tuple[float, ...] = ()  # the frames of keys that only stand in for a gap or a glitch
 
     @cached_property
     def keyed(self) -> list[Channel]:

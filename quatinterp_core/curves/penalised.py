@@ -66,12 +66,13 @@ def _solve_chain(links: Array) -> Array:
     return solution
 
 
-def _corrections(times: Array, values: Array, weights: Array, cutoffs: Array) -> Array:
+def _corrections(times: Array, values: Array, weights: Array, cuts: Array, cutoffs: Array) -> Array:
     """What the fit adds to `values`."""
     components, keys, tracks = values.shape
     count = -(-keys // _BLOCK)
     pinned = np.isinf(weights.T)
     penalty = _third_differences(times) / roughness(cutoffs)[:, None, None]
+    penalty *= ~sliding_window_view(cuts.T, 3, axis=1).any(axis=2, keepdims=True)
     rough = np.einsum("tkj,cktj->tkc", penalty, sliding_window_view(values, 4, axis=1))
     penalty *= ~sliding_window_view(pinned, 4, axis=1)
 
@@ -91,14 +92,21 @@ def _corrections(times: Array, values: Array, weights: Array, cutoffs: Array) ->
     return _solve_chain(links).reshape(tracks, -1, components)[:, :keys].T
 
 
-def fitted(times: Array, values: Array, weights: Array, cutoffs: Array) -> Array:
+def fitted(times: Array, values: Array, weights: Array, cutoffs: Array, cuts: Array | None = None) -> Array:
     """The smooth values nearest to finite `values`, shape `(components, keys, tracks)`. The gain at a cutoff is 1/2.
 
-    There must be four keys, and three with weight in each track. A key of infinite weight is kept exactly.
+    A key of infinite weight is kept exactly, and nothing reaches across the steps that are `cuts`. There must be four
+    keys, and between cuts either three with weight or none without.
     """
-    result = values.copy()
-    size = max(_KEYS_AT_ONCE // len(times), 1)
-    for start in range(0, len(cutoffs), size):
-        some = slice(start, start + size)
-        result[..., some] += _corrections(times, values[..., some], weights[:, some], cutoffs[some])
+    cuts = np.zeros((len(times) - 1, len(cutoffs)), bool) if cuts is None else cuts
+    result, alike = values.copy(), dict[bytes, list[int]]()
+    for track, settings in enumerate(np.vstack([weights, cuts, cutoffs]).T):
+        alike.setdefault(settings.tobytes(), []).append(track)
+    for tracks in (own for own in alike.values() if len(own) > 1):  # one reduction, with more right-hand sides
+        first, sides = tracks[:1], values[..., tracks].transpose(0, 2, 1).reshape(-1, len(times), 1)
+        added = _corrections(times, sides, weights[:, first], cuts[:, first], cutoffs[first])
+        result[..., tracks] += added.reshape(len(values), -1, len(times)).transpose(0, 2, 1)
+    alone, size = [own[0] for own in alike.values() if len(own) == 1], max(_KEYS_AT_ONCE // len(times), 1)
+    for some in (alone[start : start + size] for start in range(0, len(alone), size)):
+        result[..., some] += _corrections(times, values[..., some], weights[:, some], cuts[:, some], cutoffs[some])
     return result

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+from ..algebra.checks import Like
 from ..animation import clip, movement
 from ..animation.selection import Names, patterns
 from ..jobs import check, convert, fix, measuring, reduce, resample, smooth
@@ -16,12 +18,12 @@ from ..jobs.report import Report
 from ..jobs.running import Context, Outcome
 from ..jobs.table import JOBS, Job, perform
 from . import sizes, table
-from .arrays import Clip
+from .arrays.sampling import Clip
 from .source import Patterns, Source
 
 
 class Asset:
-    """An animation file, from `load`. A job either changes it as a whole or raises and leaves it as it was.
+    """An animation, from `load` or `from_arrays`. A job changes it as a whole, or raises and leaves it as it was.
 
     `actions` and `bones` limit a job to the clips and joints with those names, or matching those shell patterns.
     Frames in a report are seconds times `fps`; in a BVH, its first row is frame 1.
@@ -97,7 +99,7 @@ class Asset:
         return apply(self, JOBS["reduce"], options, actions, bones).report
 
     def remove_spikes(self, *, actions: Names = None, bones: Names = None) -> Report:
-        """Replace glitches of one or a few frames, and invalid keys, by the curve through their neighbours."""
+        """Replace glitches of up to half a second, and invalid keys, by the curve through their neighbours."""
         return apply(self, JOBS["spikes"], spikes_job.Options(), actions, bones).report
 
     def smooth(
@@ -105,7 +107,7 @@ class Asset:
     ) -> Report:
         """Take the jitter out of baked rotations and locations, and with `spikes` their glitches.
 
-        `cutoff` is in Hz. Without it, one is chosen for each track, and given in `report.cutoffs`.
+        `cutoff` is in Hz. Without it, as much goes as is noise, and a clean clip is left alone.
         """
         return apply(self, JOBS["smooth"], smooth.Options(cutoff=cutoff, spikes=spikes), actions, bones).report
 
@@ -128,6 +130,7 @@ class Asset:
         """Write it in its own format, whole or not at all, with any files that it needs beside it.
 
         Returns a warning for each such file that is missing, or that lies outside the input's folder and stays there.
+        An asset from arrays is written as a .bvh, .glb or .gltf.
         """
         return self._source.save(Path(path))
 
@@ -145,7 +148,8 @@ def _list_faults_as_stored(asset: Asset, report: Report, actions: Names, bones: 
 def _read(source: Source, job: Job, options: BaseOptions, actions: Patterns, bones: Patterns) -> list[clip.Clip]:
     """A job that moves poses needs the whole character, to tell how far that goes."""
     if not (job.changes and options.moves_poses):
-        return source.read(actions, bones, whole=False)
+        clips = source.read(actions, bones, whole=bool(options.vectors))
+        return [replace(own.with_only(options.vectors), skipped_vectors=()) for own in clips]
     try:
         clips = source.read(actions, bones, whole=True, points=True)
     except ValueError as damage:
@@ -154,7 +158,7 @@ def _read(source: Source, job: Job, options: BaseOptions, actions: Patterns, bon
         warning = f"not measured, so points may move further: the meshes ({damage})"
         clips = [replace(own, unmeasured=(warning,)) for own in source.read(actions, bones, whole=True)]
     clips = movement.with_subjects(clips)
-    return clips if options.changes_vectors else [own.with_vectors_fixed() for own in clips]
+    return [own.with_only(options.vectors) for own in clips]
 
 
 def apply(asset: Asset, job: Job, options: BaseOptions, actions: Names = None, bones: Names = None) -> Outcome:
@@ -195,3 +199,33 @@ def load(path: str | PathLike[str], *, loop: bool = False, encoding: str | None 
     if found is None:
         raise ValueError(f"{path.name} must end in {', '.join(table.FORMATS)}")
     return Asset(found.open(path, encoding), loop)
+
+
+def from_arrays(
+    rotations: Like,
+    locations: Like = None,
+    *,
+    fps: float,
+    parents: Like = None,
+    offsets: Like = None,
+    names: Sequence[str] | None = None,
+    scalar_first: bool = True,
+    loop: bool = False,
+) -> Asset:
+    """Poses from an estimator or a body model, as one clip. NaN marks a gap, which `smooth` fills from the motion.
+
+    Args:
+        rotations: each in its parent's space: `(frames, joints, 4)` quaternions, `(frames, joints, 3)` or
+            `(frames, 3 * joints)` rotation vectors in radians, or `(frames, joints, 3, 3)` matrices.
+        locations: `(frames, 3)`, where the first joint is; or `(frames, joints, 3)`, each in its parent's space.
+        fps: frames a second. The first frame is at time zero.
+        parents: the index of each joint's parent, which comes before it; -1 for a root.
+        offsets: `(joints, 3)`, each joint's place in its parent's space. Lengths count as metres.
+        names: of the joints.
+        scalar_first: quaternions are (w, x, y, z); if false, (x, y, z, w).
+        loop: the clip loops.
+    """
+    from .arrays import reading, source
+
+    given, warnings = reading.clip_of(rotations, locations, fps, parents, offsets, names, scalar_first)
+    return Asset(source.ArraySource(given, warnings), loop)

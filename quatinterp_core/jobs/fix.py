@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from ..animation import modes
 from ..animation.channel import BEZIER
 from ..animation.clip import Clip
 from . import align, spikes
@@ -16,12 +17,16 @@ _SLOW_SEAM = "the loop makes a whole turn, and automatic handles slow down at it
 @dataclass(frozen=True, kw_only=True)
 class Options(BaseOptions):
     spins: bool = option(False, "also shorten steps of over 180° between sparse Euler keys")
-    spikes: bool = option(False, "first replace glitches of a few frames, and invalid keys, which changes those poses")
+    spikes: bool = option(False, "first replace glitches and invalid keys, which changes those poses")
     align: bool = False
 
     @property
     def moves_poses(self) -> bool:
         return self.spikes
+
+    @property
+    def vectors(self) -> tuple[str, ...]:
+        return (modes.LOCATION,) if self.spikes else ()
 
 
 def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:

@@ -43,8 +43,8 @@ class Options(BaseOptions):
             raise ValueError(f"blend is {self.blend:g}: it takes at least {_SHORTEST_BLEND} frames to match a velocity")
 
     @property
-    def changes_vectors(self) -> bool:
-        return True
+    def vectors(self) -> tuple[str, ...]:
+        return modes.VECTORS
 
 
 def _ends(track: Track, clip: Clip, frame_range: FrameRange | None) -> FrameRange:
@@ -105,7 +105,7 @@ def _warnings(closing: Closing, closed: Track) -> Iterator[str]:
 
 def _closed(clip: Clip, options: Options, run: Run) -> Iterator[Track]:
     roots = Roots(clip)
-    jumps = breaks.cuts_of_clip(clip, [breaks.jumps_kept(track, True) for track in clip.rotations])
+    jumps = breaks.cuts_of_clip(clip, [breaks.jumps(track) for track in clip.rotations])
     for track in clip.tracks:
         try:
             first, last = _ends(track, clip, options.frame_range)

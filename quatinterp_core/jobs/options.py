@@ -93,9 +93,9 @@ class BaseOptions:
         return False
 
     @property
-    def changes_vectors(self) -> bool:
-        """Whether the job may change locations and scales too."""
-        return False
+    def vectors(self) -> tuple[str, ...]:
+        """Which of `modes.VECTORS` the job works on, besides rotations."""
+        return ()
 
     @property
     def compacts(self) -> bool:

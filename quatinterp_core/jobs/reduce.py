@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..algebra.checks import positive
+from ..animation import modes
 from ..animation.clip import Clip, Style
 from .options import BaseOptions, option
 from .plan import CUBIC_HELP, EVERY_FRAME, warn_of_tangents
@@ -55,8 +56,8 @@ class Options(BaseOptions):
         return True
 
     @property
-    def changes_vectors(self) -> bool:
-        return self.distance is not None
+    def vectors(self) -> tuple[str, ...]:
+        return () if self.distance is None else modes.VECTORS
 
 
 def _quantizes(options: Options, style: Style, run: Run) -> bool:

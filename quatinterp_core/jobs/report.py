@@ -122,6 +122,7 @@ class Report:
     max_pixels_at: str = ""
     tracks_skipped: int = 0  # of `tracks`; `skipped` also lists those that could not be read
     only_checks: bool = False  # whether the job was one that changes nothing
+    notes: list[str] = field(default_factory=list)  # what is worth knowing, and no cause for worry
 
     def note_mode(self, place: Place, mode: str) -> None:
         self.modes[" / ".join(filter(None, (place.object, place.bone))) or place.action] = mode
@@ -207,7 +208,7 @@ class Report:
             parts.append(f"{'found' if self.only_checks else 'left'} {_by_kind(self.faults) or 'no faults'}")
         if self.skipped:
             parts.append(f"skipped {len(self.skipped):,}")
-        return "; ".join(parts)
+        return "; ".join(parts + self.notes)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, with the angles in degrees and named so."""

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field, replace
 
 from ..algebra.checks import Array
 from ..animation import change
+from ..animation.body import Body
 from ..animation.change import Change
 from ..animation.clip import Clip
 from ..animation.names import frame_text
 from ..animation.track import FrameRange, Track, UnsafeError
-from .faults import blending, detect, repair
+from .faults import blending, detect, glitches, repair
 from .faults.blending import Blend
 from .report import Fault, Report, Skipped
 
@@ -212,17 +213,23 @@ class Run:
             return []
         return detect.half_turns(track, self._frame_range)
 
+    def _faults_of(self, given: Track, kept: Track) -> tuple[Track, list[Fault]]:
+        """The track whose faults stand for what the job leaves, and those faults but for its spikes."""
+        address, frames = given.address, self._frame_range
+        if (kept is not given and kept is not self.repaired.get(address)) or address in self._judged_anew:
+            found = detect.faults_in(kept, frames)
+            return kept, found + [fault for fault in self._half_turns(address) if fault not in found]
+        if self.is_skipped(given) or address not in self.repaired:
+            return given, detect.faults_in(given, frames)
+        find = detect.left_in if address in self._sound else detect.faults_in
+        return self.repaired[address], find(self.repaired[address], frames)
+
     def _faults_left(self, kept: Tracks) -> list[Fault]:
         faults = []
-        for address, given in self.given.items():
-            rewritten = kept[address] is not given and kept[address] is not self.repaired.get(address)
-            if given.is_rotation and (rewritten or address in self._judged_anew):
-                found = detect.faults_in(kept[address], self._frame_range)
-                faults += found + [fault for fault in self._half_turns(address) if fault not in found]
-            elif given.is_rotation:
-                mended = not self.is_skipped(given) and address in self.repaired
-                find = detect.left_in if mended and address in self._sound else detect.faults_in
-                faults += find(self.repaired[address] if mended else given, self._frame_range)
+        for body in map(Body, self._before):
+            for address in (track.address for track in (*body.clip.rotations, *body.clip.locations)):
+                track, found = self._faults_of(self.given[address], kept[address])
+                faults += glitches.with_spikes(found, track, body, self._frame_range)
         clashes = blending.faults(self.given if self._rate_changed else kept, self.context.blends)
         return detect.merged(faults, [track for track in self.given.values() if track.is_rotation]) + clashes
 

@@ -1,32 +1,35 @@
-"""Smooth: take the jitter out of baked rotations and locations, with a smoothing spline through each run of keys."""
+"""Smooth: take the jitter out of sampled rotations and locations."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from math import degrees, radians
 
 import numpy as np
 
 from ..algebra.checks import Array, positive
-from ..animation import modes
-from ..animation.channel import BEZIER, LINEAR
+from ..animation import modes, sampling
+from ..animation.body import Body
+from ..animation.channel import BEZIER, LINEAR, Channel
 from ..animation.clip import Clip
-from ..animation.track import FrameRange, Piece, Track, runs
-from ..curves.smoothing import smoothed
+from ..animation.names import counted, printable
+from ..animation.track import FrameRange, Piece, Track
+from ..curves.smoothing import Samples, Smoothed, smoothed
 from . import spikes
 from .faults import repair
 from .options import BaseOptions, option
 from .running import Run, Tracks
-from .smoothing import breaks, keying
+from .smoothing import breaks, keying, planning
+from .smoothing.planning import Plan
 
-_REPEATS = ("repeat", "offset")
-_STILL = 1e-6  # a track whose values vary by less has nothing to smooth
+_LARGE_CHANGE = radians(10)
+_LEVER = 0.5  # of the body's size: a location's jitter counts as the turn that would move a point this far out
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options(BaseOptions):
     cutoff: float | None = option(
-        None, "motion faster than this is taken out; default: chosen for each track", "positive", metavar="HZ"
+        None, "motion faster than this is taken out; default: as much as is noise", "positive", metavar="HZ"
     )
     spikes: bool = option(True, "leave spikes as they are, instead of removing them", flag="--keep-spikes")
 
@@ -36,128 +39,120 @@ class Options(BaseOptions):
             positive("cutoff", self.cutoff)
 
     @property
-    def changes_vectors(self) -> bool:
-        return True
+    def vectors(self) -> tuple[str, ...]:
+        return (modes.LOCATION,)
 
 
-@dataclass
-class _Work:
-    """A track, and the pieces that have been made for it so far."""
-
-    track: Track
-    held: Array  # for each key
-    pieces: list[Piece] = field(default_factory=list)
-    cutoffs: list[tuple[int, float]] = field(default_factory=list)  # each run's keys, and its cycles a frame
-
-
-@dataclass(frozen=True)
-class _KeyRun:
-    """Keys of one track with no break between them."""
-
-    work: _Work
-    keys: slice
-
-    @property
-    def times(self) -> Array:
-        return self.work.track.times[self.keys]
-
-    @property
-    def loops(self) -> bool:
-        """Whether it flows from its last key into its first. A location may travel as it does."""
-        track = self.work.track
-        repeats = (track.loop == "repeat" and track.closed) if keying.on_sphere(track) else track.loop in _REPEATS
-        return repeats and len(self.times) == len(track.times)
-
-    def weights(self, frame_range: FrameRange | None) -> Array:
-        """Holds stay. So do a track's end keys if it plays on from them, or holds them outside a frame range."""
-        track, pinned = self.work.track, self.work.held.copy()
-        if ((track.loop or frame_range) and not self.loops) or any(channel.extrapolates for channel in track.keyed):
-            pinned[[0, -1]] = True
-        return np.where(pinned[self.keys], np.inf, 1.0)
-
-
-def _why_not(track: Track) -> str:
-    if not breaks.is_baked(track):
+def _why_not(track: Track, options: Options, fps: float) -> str:
+    if not (len(track.times) >= sampling.FEWEST_KEYS if options.cutoff else sampling.is_sampled(track, fps)):
         return "its keys are sparse poses, which have no jitter: resample shapes the curve between those"
     if track.sampled_by_modifier:
         return "a Stepped modifier holds poses from between its keys"
     return "it has keys that are not finite" if len(track.invalid_keys()) else ""
 
 
-def _key_runs(clip: Clip, options: Options, run: Run) -> list[_KeyRun]:
+def _chosen(clip: Clip, options: Options, run: Run) -> list[Track]:
     tracks = []
     for track in (*clip.rotations, *clip.locations):
-        if np.ptp(track.values, axis=1).max() <= _STILL or track.cuts.all():
+        if not breaks.moves(track) or track.cuts.all():
             continue
-        if reason := _why_not(track):
+        if reason := _why_not(track, options, clip.fps):
             run.skip(track, reason)
         else:
             tracks.append(track)
-    jumps = [breaks.jumps_kept(track, not options.spikes) for track in tracks]
-    cuts, found = breaks.cuts_of_clip(clip, jumps), []
-    low, high = options.frame_range or (-np.inf, np.inf)
-    for track, own in zip(tracks, jumps, strict=True):
-        work = _Work(track, breaks.held(track))
-        for first, last in runs(~breaks.breaks(track, own | cuts)):
-            keys = slice(first, last + 1)
-            in_range = track.times[first] < high and track.times[last] > low
-            if in_range and (~work.held[keys]).sum() >= breaks.FEWEST_KEYS:
-                found.append(_KeyRun(work, keys))
-    return found
+    return tracks
 
 
-def _lap(points: Array, on_sphere: bool) -> tuple[Array, Array]:
-    """The sign and offset that carry a loop's first key to its last."""
-    first, last = points[:, 0], points[:, -1]
-    if on_sphere:
-        return np.where((first * last).sum(axis=0) < 0, -1.0, 1.0), np.zeros(first.shape)
-    return np.ones(first.shape[1]), last - first
+def _noisy_kinds(batches: list[tuple[list[Plan], Samples]], body: Body) -> set[bool]:
+    """Whether most rotations are noisy (True is among them), and whether most locations are (False is)."""
+    jitters: dict[bool, list[float]] = {}
+    for batch, samples in batches:
+        for plan, jitter in zip(batch, samples.jitter(body.clip.fps / samples.step), strict=True):
+            lever = 1.0 if plan.track.is_rotation or not jitter else _LEVER * body.size_for(plan.track)
+            jitters.setdefault(plan.track.is_rotation, []).append(jitter / lever if lever else 0.0)
+    noisy = {is_rotation for is_rotation, own in jitters.items() if np.median(own) >= 1}
+    return {True, False} if True in noisy else noisy
 
 
-def _add_piece(key_run: _KeyRun, before: Array, after: Array, cutoff: float, frame_range: FrameRange | None) -> None:
-    work, times = key_run.work, key_run.times
-    old, held = work.track.values[:, key_run.keys], work.held[key_run.keys]
-    share = keying.share_in_range(times, frame_range, 1 / cutoff) * ~held
-    if frame_range and key_run.loops and (share[0] == 0) != (share[-1] == 0):  # one side of the seam must stay
-        share = keying.share_in_range(
-            times, (max(frame_range[0], times[1]), min(frame_range[1], times[-2])), 1 / cutoff
-        )
-    if not share.any():
-        return
-    values = np.where(share > 0, keying.values_for(work.track, before + share * (after - before), old), old)
-    if work.track.is_polyline:  # its signs were taken as they play
-        values = np.where(share > 0, values, before)
-    whole = keying.piece(work.track, times, values, held, key_run.loops)
+def _has_gaps(plan: Plan, run: Run) -> bool:
+    return bool(run.given[plan.track.address].guessed)
+
+
+def _on_every_key(plan: Plan, result: Smoothed, index: int) -> Array:
+    values, slopes, times = result.values[..., index], result.slopes[..., index], plan.track.times
+    if plan.is_sample.all():
+        return values
+    sample = np.cumsum(plan.is_sample) - 1
+    between = Channel.through(times[plan.is_sample], values, slopes, slopes)(times)
+    onward = values[:, sample] + slopes[:, sample] * (times - times[plan.is_sample][sample])
+    ends = np.append(sample[:-1][plan.cuts], sample[-1])  # after these, there is no sample to go to
+    return np.where(np.isin(sample, ends), onward, between)
+
+
+def _pieces(plan: Plan, points: Array, cutoff: float, frame_range: FrameRange | None) -> list[Piece]:
+    track, times, before = plan.track, plan.track.times, plan.points
+    share = keying.share_in_range(times, frame_range, 1 / cutoff)
+    if frame_range and plan.loops and (share[0] == 0) != (share[-1] == 0):  # one side of the seam must stay
+        inside = max(frame_range[0], times[1]), min(frame_range[1], times[-2])
+        share = keying.share_in_range(times, inside, 1 / cutoff)
+    share *= ~plan.held
+    values = keying.values_for(track, before + share * (points - before), track.values)
+    values = np.where(share > 0, values, before if track.is_polyline else track.values)  # with its signs as they play
     low, high = frame_range or (-np.inf, np.inf)
-    own = (times >= low) & (times <= high)
-    work.pieces.append(Piece(times[own], values[:, own], whole.arriving[:, own], whole.leaving[:, own]))
-    work.cutoffs.append((len(times), cutoff))
+    pieces = []
+    for keys in planning.stretches(plan):
+        whole = keying.piece(track, times[keys], values[:, keys], plan.held[keys], plan.loops and not plan.cuts.any())
+        own = (whole.times >= low) & (whole.times <= high)
+        if share[keys].any():
+            pieces.append(Piece(whole.times[own], whole.values[:, own], whole.arriving[:, own], whole.leaving[:, own]))
+    return pieces
 
 
-def _smooth_together(alike: list[_KeyRun], options: Options, fps: float) -> None:
-    first, on_sphere = alike[0], keying.on_sphere(alike[0].work.track)
-    points = np.stack([keying.points_of(own.work.track)[:, own.keys] for own in alike], axis=-1)
-    result = smoothed(
-        first.times,
-        points,
-        np.stack([own.weights(options.frame_range) for own in alike], axis=-1),
-        cutoff=options.cutoff and options.cutoff / fps,
-        spikes=options.spikes,
-        lap=_lap(points, on_sphere) if first.loops else None,
-        on_sphere=on_sphere,
-    )
-    for n, own in enumerate(alike):
-        _add_piece(own, points[..., n], result.values[..., n], float(result.cutoffs[n]), options.frame_range)
-
-
-def _written(work: _Work, frame_range: FrameRange | None) -> Track:
+def _written(track: Track, pieces: list[Piece], frame_range: FrameRange | None) -> Track:
     """Linear keys stay linear. Near gimbal lock the new angles may need another spelling."""
-    track = work.track
     is_linear = all((channel.interpolation[:-1] <= LINEAR).all() for channel in track.keyed)
-    track = track.with_pieces(sorted(work.pieces, key=lambda piece: piece.times[0]), LINEAR if is_linear else BEZIER)
+    track = replace(track.with_pieces(pieces, LINEAR if is_linear else BEZIER), guessed=())
     if modes.angle_rows(track.mode) and not track.readings:
         return repair.find(track, frame_range=frame_range)[0]
     return track
+
+
+def _smoothed(clip: Clip, options: Options, run: Run) -> tuple[Tracks, bool]:
+    """The tracks that change, and whether the clip is clean. In that case only its gaps are redrawn."""
+    body, tracks = Body(clip), _chosen(clip, options, run)
+    plans = planning.plans(tracks, body, not options.spikes, options.frame_range) if tracks else []
+    batches = [(batch, planning.samples_of(batch)) for batch in planning.batches(plans)]
+    noisy = {True, False} if options.cutoff else _noisy_kinds(batches, body)
+    cutoff, new = options.cutoff and options.cutoff / clip.fps, Tracks()
+    for batch, samples in batches:
+        is_noisy = batch[0].track.is_rotation in noisy
+        if not (is_noisy or any(_has_gaps(plan, run) for plan in batch)):
+            continue
+        neighbours = planning.neighbours(batch, body)
+        result = smoothed(samples, clip.fps / samples.step, cutoff, noisy=is_noisy, neighbours=neighbours)
+        for index, plan in enumerate(batch):
+            if not (is_noisy or _has_gaps(plan, run)):
+                continue
+            points, own = _on_every_key(plan, result, index), float(result.cutoffs[index])
+            if pieces := _pieces(plan, points, own, options.frame_range):
+                new[plan.track.address] = _written(plan.track, pieces, options.frame_range)
+                run.report.cutoffs |= {str(plan.track.place): own * clip.fps} if is_noisy else {}
+    return new, bool(plans) and not noisy
+
+
+def _warn_if_large(clip: Clip, run: Run) -> None:
+    changes = [(0.0, "")]
+    for new in clip.rotations:
+        old = run.made_valid.get(new.address, run.given[new.address])
+        if new is not old and not run.is_skipped(new):
+            angles = modes.distance(new.played_mode, old.values, new.play(old.times)) * ~np.isin(old.times, old.guessed)
+            changes.append((float(angles.max()), new.place.at_frame(old.times[angles.argmax()])))
+    angle, where = max(changes)
+    if angle > _LARGE_CHANGE:
+        run.report.warnings.append(
+            f"{printable(clip.name)}: a bone turns by {degrees(angle):.0f}° ({where}). Look at it there: if that was "
+            "real motion, give a higher --cutoff, or --keep-spikes"
+        )
 
 
 def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
@@ -166,19 +161,18 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     if options.spikes:
         clips = spikes.run(clips, spikes.Options(frame_range=options.frame_range), run, repairs_next=True)
     clips = run.repair(clips)
-
-    groups: dict[Hashable, list[_KeyRun]] = {}
-    for key_run in (key_run for clip in clips for key_run in _key_runs(clip, options, run)):
-        track = key_run.work.track
-        space = "sphere" if keying.on_sphere(track) else len(track.channels)
-        groups.setdefault((key_run.times.tobytes(), space, key_run.loops), []).append(key_run)
-    for done, alike in enumerate(groups.values(), 1):
-        _smooth_together(alike, options, clips[0].fps)
-        run.progress(done / len(groups))
-
-    tracks: Tracks = {}
-    for work in (key_run.work for alike in groups.values() for key_run in alike):
-        if work.pieces and work.track.address not in tracks:
-            tracks[work.track.address] = _written(work, options.frame_range)
-            run.report.cutoffs[str(work.track.place)] = max(work.cutoffs)[1] * clips[0].fps
-    return [clip.with_tracks(tracks) for clip in clips]
+    tracks, clean = Tracks(), []
+    for done, clip in enumerate(clips, 1):
+        new, is_clean = _smoothed(clip, options, run)
+        tracks |= new
+        clean += [clip.name] * is_clean
+        run.progress(done / len(clips))
+    if clean:
+        which = printable(clean[0]) if len(clean) == 1 else counted(len(clean), "clip")
+        run.report.notes.append(
+            f"found no jitter in {which}, and did not smooth there: to do so, give a cutoff (--cutoff)"
+        )
+    clips = [clip.with_tracks(tracks) for clip in clips]
+    for clip in clips:
+        _warn_if_large(clip, run)
+    return clips

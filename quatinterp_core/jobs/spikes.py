@@ -1,4 +1,4 @@
-"""Remove spikes: replace glitches of a few frames, and invalid keys, by the curve through their neighbours."""
+"""Remove spikes: replace glitches of up to half a second, and invalid keys, by the curve through their neighbours."""
 
 from __future__ import annotations
 
@@ -6,17 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..animation import modes
+from ..animation.body import Body
 from ..animation.clip import Clip
 from ..animation.track import Track, UnsafeError, runs
 from .faults import glitches, repair
 from .options import BaseOptions
 from .report import Fault
-from .running import Run, Tracks, rotations_of
+from .running import Run, Tracks
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options(BaseOptions):
-    pass
+    @property
+    def vectors(self) -> tuple[str, ...]:
+        return (modes.LOCATION,)
 
 
 def _rejoined(track: Track, faults: list[Fault]) -> tuple[Track, list[Fault]]:
@@ -38,18 +42,20 @@ def _rejoined(track: Track, faults: list[Fault]) -> tuple[Track, list[Fault]]:
 def run(clips: list[Clip], options: Options, run: Run, repairs_next: bool = False) -> list[Clip]:
     """With `repairs_next`, the caller goes on to mend the flips that this leaves."""
     tracks: Tracks = {}
-    for given in rotations_of(clips):
+    chosen = [(own, body) for body in map(Body, clips) for own in (*body.clip.rotations, *body.clip.locations)]
+    for given, body in chosen:
         try:
             valid, invalid_keys = glitches.made_valid(given, options.frame_range)
-            track, spikes = glitches.mended(valid, options.frame_range)
-            track, repairs = _rejoined(track, spikes)
+            track, spikes = glitches.mended(valid, body, options.frame_range)
+            track, repairs = _rejoined(track, spikes if track.is_rotation else [])
         except UnsafeError as reason:
             run.skip(given, reason)
             continue
         if invalid_keys:
             run.made_valid[given.address] = valid
         # Replacing a spike moves poses, so it is the job's own change. Mending a flip beside it is not.
-        baseline = repair.find(valid, frame_range=options.frame_range)[0] if spikes and repairs_next else valid
+        respells = spikes and repairs_next and track.is_rotation
+        baseline = repair.find(valid, frame_range=options.frame_range)[0] if respells else valid
         run.note_repair(given, baseline)
         if track is not given:
             tracks[given.address] = run.repaired[given.address] = track

@@ -19,12 +19,11 @@ class Job:
     summary: str
     command: bool = True  # whether the command line offers it
     changes: bool = True  # whether it has anything to write
-    whole: bool = False  # whether it needs the skeleton, locations and scales
     command_defaults: Mapping[str, object] = field(default_factory=dict)  # options that the command line always sets
 
 
 JOBS = {
-    "check": Job(check.Options, check.run, "list rotation faults, and change nothing", changes=False),
+    "check": Job(check.Options, check.run, "list the faults, and change nothing", changes=False),
     "fix": Job(
         fix.Options,
         fix.run,
@@ -36,14 +35,12 @@ JOBS = {
         resample.Options, resample.run, "repair, then replace the keys by samples of a smooth rotation curve"
     ),
     "spikes": Job(spikes.Options, spikes.run, "replace glitches and invalid keys", command=False),
-    "smooth": Job(smooth.Options, smooth.run, "take the jitter out of captured rotations and locations", whole=True),
+    "smooth": Job(smooth.Options, smooth.run, "take the jitter out of captured rotations and locations"),
     "retime": Job(retime.Options, retime.run, "play the same at another frame rate", command=False),
     "reduce": Job(
         reduce.Options, reduce.run, "repair, then keep the fewest keys that stay within an angle or a distance"
     ),
-    "loop": Job(
-        loop.Options, loop.run, "repair, then make each clip end as it starts, but keep its travel", whole=True
-    ),
+    "loop": Job(loop.Options, loop.run, "repair, then make each clip end as it starts, but keep its travel"),
     "convert": Job(convert.Options, convert.run, "repair, then give the same motion another rotation mode"),
 }
 
@@ -52,5 +49,5 @@ def perform(job: Job, clips: list[Clip], options: BaseOptions, context: Context 
     """Run a job. It only computes: the source then writes what the outcome has changed."""
     run = Run(clips, options.frame_range, context or Context())
     outcome = run.finish(job.run(clips, options, run), counts_keys=job.changes)
-    outcome.compacts, outcome.changed_vectors = options.compacts, options.changes_vectors
+    outcome.compacts, outcome.changed_vectors = options.compacts, bool(options.vectors)
     return outcome

@@ -102,9 +102,7 @@ def _jumps_in(track: Track, large_steps: Array) -> list[Fault]:
     if not large.any():
         return []
     sudden = np.flatnonzero(_jumps(quats, angles, angles / widths * moving, large))
-    spikes = np.isin(times, track.times[glitches.found(track)]) if len(sudden) else np.zeros(0, bool)
-    notes = [glitches.MENDABLE if spikes[i : i + 2].any() else "" for i in sudden]
-    return [Fault.at(track.place, "jump", times[i + 1], angles[i], note) for i, note in zip(sudden, notes, strict=True)]
+    return [Fault.at(track.place, "jump", times[i + 1], angles[i]) for i in sudden]
 
 
 def _half_turns(track: Track, angles: Array) -> Array:
@@ -202,11 +200,13 @@ def left_in(track: Track, frame_range: FrameRange | None) -> list[Fault]:
 def faults_in(track: Track, frame_range: FrameRange | None = None) -> list[Fault]:
     """Everything wrong or doubtful in a track, in order of frame."""
     invalid = track.invalid_keys()
+    if not len(invalid) and not track.is_rotation:
+        return []
     if not len(invalid):
         return _within(repair.find(track, False, frame_range)[1] + left_in(track, frame_range), None)
     note = glitches.MENDABLE if len(glitches.invalid_frames(track)) < len(track.times) else ""
     faults = _within([Fault.at(track.place, "invalid_key", frame, note=note) for frame in invalid], frame_range)
-    if track.aligned and len(invalid) < len(track.times):  # the steps between the valid keys can still be judged
+    if track.is_rotation and track.aligned and len(invalid) < len(track.times):  # the other steps can be judged
         valid = [c if c is None else c.take(~np.isin(c.times, invalid)) for c in track.channels]
         faults += repair.find(track.with_channels(valid), False, frame_range)[1]
     return _within(faults, None)

@@ -17,11 +17,11 @@ from ...animation.track import FrameRange, Track, runs
 _MARGIN = 16  # keys that a loop borrows from the laps before and after
 
 
-def unrolled(times: Array, repeats: bool) -> tuple[Array, Array]:
+def unrolled(times: Array, repeats: bool, margin: int = _MARGIN) -> tuple[Array, Array]:
     """The index and time of each key, with some of the laps on either side if the last key repeats the first."""
     if not repeats:
         return np.arange(len(times)), times
-    laps, index = np.divmod(np.arange(-_MARGIN, len(times) + _MARGIN), len(times) - 1)
+    laps, index = np.divmod(np.arange(-margin, len(times) + margin), len(times) - 1)
     return index, times[index] + laps * (times[-1] - times[0])
 
 
@@ -104,7 +104,8 @@ def _with_values(channel: Channel, values: Array, bad: Array, frame_range: Frame
 
 def filled(track: Track, frames: Array, frame_range: FrameRange | None = None) -> Track:
     """The track with its keys on `frames` replaced. At least one other key must be valid."""
-    whole = track.aligned and len(track.keyed) == len(track.channels) and track.mode != modes.ANY_EULER
+    whole = track.aligned and len(track.keyed) == len(track.channels)
+    whole = whole and track.is_rotation and track.mode != modes.ANY_EULER
     poses = _poses(track, np.isin(track.times, frames)) if whole else None
     channels = list(track.channels)
     for row, channel in enumerate(channels):
@@ -112,4 +113,4 @@ def filled(track: Track, frames: Array, frame_range: FrameRange | None = None) -
             bad = np.isin(channel.times, frames)
             values = _alone(channel, bad, track.rest[row]) if poses is None else poses[row]
             channels[row] = _with_values(channel, values, bad, frame_range)
-    return track.with_channels(channels)
+    return replace(track.with_channels(channels), guessed=tuple(np.union1d(track.guessed, frames)))

@@ -1,117 +1,79 @@
-"""Finding and mending spikes and invalid keys.
-
-A spike leaves the motion in one step, stays away for a few baked keys, and comes back in one step. A cut does not
-come back, an impact dies away, and fast motion builds up.
-"""
+"""Finding and mending a track's spikes and invalid keys."""
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ...algebra import planar
 from ...algebra.checks import Array
-from ...animation import modes
+from ...animation import modes, sampling
+from ...animation.body import Body
 from ...animation.names import frame_text
-from ...animation.steps import BAKED_WITHIN
 from ...animation.track import FrameRange, Track, UnsafeError, runs
+from ...curves import glitches
+from ...curves.glitches import Glitches
 from ..report import Fault
 from . import filling
 
 MENDABLE = "Remove Spikes, or fix --spikes, mends it"
 
-_LONGEST = 4  # keys
-_SMALLEST = np.radians(10)
-_AROUND = 6  # steps on either side that show the usual motion
-_STANDS_OUT = 6.0  # times the usual unevenness
-_CALM = 1 / 4  # the steps next to a spike stray by less than this share of it
-_COMES_BACK = 1 / 3  # it ends within this share of its size from where the motion would be
-_IMPOSSIBLE = np.radians(90)  # nothing real goes this far out and back, a step each way...
-_COMES_NEARER = 2 / 3  # ...so this share is then enough
-_FASTER = 1.5  # times the usual speed; a pause in a fast turn is no spike
-_SUDDEN = 1 / 2  # its first and last step are each at least this share of its size
+_RADIANS_PER_BODY = 3.5  # a location's spike counts from 5% of the body's size, as a rotation's does from 10°
+_UNEVEN = 4.0  # a location needs a step this many times its median, for its body to be measured at all
 
 
-def _usual(values: Array) -> Array:
-    """The median around each step, along the last axis."""
-    padding = [(0, 0)] * (values.ndim - 1) + [(_AROUND, _AROUND)]
-    return np.median(sliding_window_view(np.pad(values, padding, "reflect"), 2 * _AROUND + 1, axis=-1), axis=-1)
+def _points(track: Track, body: Body) -> Array | None:
+    """What the detector takes, or None if it is plain that it would find nothing."""
+    if track.is_rotation:
+        return None if track.steps_within(glitches.SMALLEST / 2) else track.quats
+    bends = planar.length(np.diff(track.values, 2))
+    if not bends.max() > _UNEVEN * np.median(bends) or not (size := body.size_for(track)):
+        return None
+    return track.values * (_RADIANS_PER_BODY / size)
 
 
-def _turns(quats: Array) -> Array:
-    """Each step as a rotation vector, the short way."""
-    return planar.to_rotvec(planar.product(planar.conjugate(quats[:, :-1]), quats[:, 1:]))
-
-
-def _with_flickers(spikes: Array, quats: Array, jumps: Array) -> Array:
-    """Where a tracker flickers to a pose and soon jumps there for good, all keys until then are part of the spike."""
-    for first, end in runs(spikes):
-        size = planar.rotation_angle(quats[:, first], quats[:, end])
-        for step in end + np.flatnonzero(jumps[end : first + _LONGEST]):
-            if planar.rotation_angle(quats[:, first], quats[:, step + 1]) < _COMES_BACK * size:
-                spikes[end : step + 1] = True
-    return spikes
-
-
-def _spikes(times: Array, quats: Array, baked: Array) -> Array:
-    """Which keys are in a spike. `baked` tells which steps may belong to one."""
-    spikes = np.zeros(len(times), bool)
-    turns, widths = _turns(quats), np.diff(times)
-    velocities = _usual(turns / widths)
-    strays = planar.length(turns - velocities * widths)
-    sudden = baked & (strays > np.maximum(_SMALLEST, _STANDS_OUT * _usual(strays)))
-    sudden &= strays > _FASTER * planar.length(velocities) * widths
-
-    def is_calm(step: int, size: float) -> bool:
-        return not 0 <= step < len(strays) or strays[step] < _CALM * size
-
-    def is_spike(out: int, back: int) -> bool:
-        since = times[out + 1 : back + 2] - times[out]
-        velocity = (velocities[:, [out]] + velocities[:, [back]]) / 2
-        expected = planar.product(quats[:, [out]], planar.from_rotvec(velocity * since))
-        away = planar.rotation_angle(expected, quats[:, out + 1 : back + 2])
-        edge = min(strays[out], strays[back])
-        share = _COMES_NEARER if edge > _IMPOSSIBLE else _COMES_BACK
-        sides = (strays[max(out - _AROUND, 0) : out], strays[back + 1 : back + 1 + _AROUND])
-        stands_out = all(edge > _STANDS_OUT * np.median(side) for side in sides if len(side) > _LONGEST)
-        comes_back = away[-1] < share * edge and edge > _SUDDEN * away.max()
-        alone = (is_calm(out - 1, edge) or spikes[out - 1]) and (is_calm(back + 1, edge) or begins_spike(back + 1))
-        return bool(comes_back and stands_out and alone and baked[out : back + 1].all())
-
-    def begins_spike(step: int) -> bool:
-        """Whether another spike of one key follows at once."""
-        if step + 1 >= len(sudden) or not sudden[step : step + 2].all():
-            return False
-        return bool(planar.rotation_angle(quats[:, step], quats[:, step + 2]) < _COMES_BACK * strays[step])
-
-    for out in np.flatnonzero(sudden).tolist():
-        if spikes[out]:
-            continue
-        for back in range(out + 1, min(out + _LONGEST + 1, len(sudden))):
-            if sudden[back] and is_spike(out, back):
-                spikes[out + 1 : back + 1] = True
-                break
-    return _with_flickers(spikes, quats, sudden & ~spikes[:-1] & ~spikes[1:])
-
-
-def found(track: Track) -> Array:
-    """Which of a track's `times` are in a spike. Its keys must be valid."""
-    spikes = np.zeros(len(track.times), bool)
-    if len(track.times) <= _AROUND:
-        return spikes
-    quats = track.quats
-    large_steps = np.abs(planar.dot(quats[:, :-1], quats[:, 1:])) <= np.cos(_SMALLEST / 4)
-    if large_steps.sum() < 2:  # it takes one out, and one back
-        return spikes
-    loops = filling.repeats(track)
-    index, times = filling.unrolled(track.times, loops)
-    baked = (np.diff(times) <= BAKED_WITHIN) & ~track.cuts[index[:-1]]
+def found(track: Track, body: Body) -> Glitches:
+    """For the `times` of a rotation or location of the body's clip. Its keys must be valid."""
+    result, fps = Glitches.none(len(track.times)), body.clip.fps
+    points = _points(track, body) if len(track.times) >= glitches.FEWEST_KEYS else None
+    if points is None:
+        return result
+    longest = glitches.LONGEST * fps + 0.5
+    index, times = filling.unrolled(track.times, filling.repeats(track) and track.is_rotation, int(longest) + 8)
+    dense = sampling.dense_steps(track, fps)[index[:-1]] & ~track.cuts[index[:-1]]
+    known = ~np.isin(track.times, track.guessed)[index]
+    dense = np.logical_and.reduceat(np.append(dense, True), np.flatnonzero(known))[:-1]
+    index, times = index[known], times[known]
+    spikes, cuts = glitches.find(times, points[:, index], track.is_rotation, longest, dense)
     own = (times >= track.times[0]) & (times <= track.times[-1])
-    return _spikes(times, quats[:, index], baked)[own]
+    result.spikes[track.times.searchsorted(times[own] - 1e-6)] = spikes[own]
+    result.cuts[index[:-1][cuts & dense & (np.diff(index) == 1) & own[:-1] & own[1:]]] = True
+    return result
+
+
+def with_spikes(faults: list[Fault], track: Track, body: Body, frame_range: FrameRange | None) -> list[Fault]:
+    """A track's faults, with the jumps marked that mending would take away, and its other spikes added."""
+    spikes = np.zeros(0, bool) if len(track.invalid_keys()) else found(track, body).spikes
+    low, high = frame_range or (-np.inf, np.inf)
+    for first, end in runs(spikes):
+        before, after = max(first - 1, 0), min(end, len(spikes) - 1)
+        own = [f for f in faults if f.kind == "jump" and track.times[before] < f.frame <= track.times[after]]
+        faults = [replace(fault, note=MENDABLE) if fault in own else fault for fault in faults]
+        if not own and low <= track.times[first] <= high:
+            size = modes.distance(track.mode, track.values[:, [before if first else after]], track.values[:, first:end])
+            faults.append(_spike(track, track.times[first], size.max(), MENDABLE))
+    return sorted(faults, key=lambda fault: fault.frame) if spikes.any() else faults
+
+
+def _spike(track: Track, frame: float, size: float, note: str = "") -> Fault:
+    if track.is_rotation:
+        return Fault.at(track.place, "spike", frame, size, note)
+    return Fault.at(track.place, "spike", frame, note="; ".join(filter(None, [f"{size:.3g} units", note])))
 
 
 def invalid_frames(track: Track) -> Array:
-    """The frames of the keys whose own values are no rotation, whatever their handles are."""
+    """The frames of the keys whose own values are no pose, whatever their handles are."""
     frames = [channel.times[~np.isfinite(channel.values)] for channel in track.keyed]
     with np.errstate(invalid="ignore"):
         if track.rest[modes.direction_rows(track.mode)]:
@@ -138,9 +100,9 @@ def made_valid(track: Track, frame_range: FrameRange | None = None) -> tuple[Tra
     return valid, [Fault.at(track.place, "invalid_key", frame) for frame in listed]
 
 
-def mended(track: Track, frame_range: FrameRange | None = None) -> tuple[Track, list[Fault]]:
+def mended(track: Track, body: Body, frame_range: FrameRange | None = None) -> tuple[Track, list[Fault]]:
     """A track of valid keys with its spikes replaced, and a fault for each key. The track itself if there are none."""
-    spikes = found(track)
+    spikes = found(track, body).spikes
     low, high = frame_range or (-np.inf, np.inf)
     for first, end in runs(spikes):  # the steps into and out of a spike change with it
         spikes[first:end] = track.times[max(first - 1, 0)] >= low and track.times[min(end, len(spikes) - 1)] <= high
@@ -150,6 +112,9 @@ def mended(track: Track, frame_range: FrameRange | None = None) -> tuple[Track, 
     if not spikes.any():
         return track, []
     frames = track.times[spikes]
-    result = filling.filled(track, frames, frame_range)
+    # A gap beside a spike was crossed from it.
+    doubtful = runs(spikes | np.isin(track.times, track.guessed))
+    with_gaps = np.concatenate([track.times[first:end] for first, end in doubtful if spikes[first:end].any()])
+    result = filling.filled(track, with_gaps[(with_gaps >= low) & (with_gaps <= high)], frame_range)
     sizes = modes.distance(track.mode, track.values[:, spikes], result.values[:, spikes])
-    return result, [Fault.at(track.place, "spike", frame, size) for frame, size in zip(frames, sizes, strict=True)]
+    return result, [_spike(track, frame, size) for frame, size in zip(frames, sizes, strict=True)]

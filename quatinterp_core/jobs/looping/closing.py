@@ -10,13 +10,12 @@ import numpy as np
 
 from ...algebra import euler, planar
 from ...algebra.checks import Array
-from ...animation import modes
+from ...animation import modes, sampling
 from ...animation.channel import BEZIER, LINEAR, single
 from ...animation.clip import Style
 from ...animation.timeline import KEY_GAP
 from ...animation.track import Track
 from ..faults import repair
-from ..smoothing import breaks
 from . import keying
 from .correction import Correction
 from .seam import INSTANT, Seam, by_pose, kinds_after
@@ -113,7 +112,7 @@ class Closing:
             return self.first
         start, times = self.last - self.blend, self.track.times
         later = times[(times > start - KEY_GAP) & (times < self.last)]
-        snaps = breaks.is_baked(self.track) or (self.track.spherical and not self.track.is_polyline)
+        snaps = sampling.is_baked(self.track) or (self.track.spherical and not self.track.is_polyline)
         if len(later) and (later[0] < start + KEY_GAP or (snaps and later[0] < start + self.blend / 2)):
             return float(later[0])
         return float(single(np.array(start)))
@@ -132,7 +131,7 @@ class Closing:
 
     def _prepared(self, start: float, as_rotation: bool) -> Track:
         """The same motion, with all the keys and handles that the correction needs."""
-        baked = breaks.is_baked(self.track)
+        baked = sampling.is_baked(self.track)
         track = keying.keyed_at(self.track, self._frames_to_key(start), as_rotation or (baked and by_pose(self.track)))
         if self.can_match_velocities and not (self.style.linear or baked):
             frames = [self.last - INSTANT] if self.blend else [self.last - INSTANT, self.first]
@@ -196,7 +195,7 @@ class Closing:
         if self.can_match_velocities:
             correction = self._with_bulge(track, correction, as_rotation, leaves_a_corner)
         track = keying.corrected(track, correction, as_rotation)
-        if breaks.is_baked(self.track) and self.end_kinds == {BEZIER}:
+        if sampling.is_baked(self.track) and self.end_kinds == {BEZIER}:
             track = self._with_seam_handles_joined(track)
         track = keying.stored(self.track, track)
         respells = modes.angle_rows(track.mode) and not track.readings

@@ -8,13 +8,12 @@ import numpy as np
 
 from ...algebra import planar
 from ...algebra.checks import Array
-from ...animation import modes
+from ...animation import modes, sampling
 from ...animation.channel import BEZIER, LINEAR, Channel
 from ...animation.editing import with_keys_at
 from ...animation.track import Track
 from ..converting import spelling
 from ..faults.blending import respelling
-from ..smoothing import breaks
 from .correction import Correction
 from .seam import by_pose
 
@@ -31,7 +30,7 @@ def turns_poses(track: Track) -> bool:
     if not by_pose(track) or track.mode == modes.QUATERNION:
         return by_pose(track)
     steps = planar.rotation_angle(track.quats[:, :-1], track.quats[:, 1:])
-    return breaks.is_baked(track) and bool(steps.max() < _FAST and np.abs(np.diff(track.values)).max() < np.pi)
+    return sampling.is_baked(track) and bool(steps.max() < _FAST and np.abs(np.diff(track.values)).max() < np.pi)
 
 
 def _sampler_with_keys_at(track: Track, frames: Array) -> Track:

@@ -10,11 +10,11 @@ import numpy as np
 from ...algebra import planar
 from ...algebra.checks import Array
 from ...algebra.conversions import to_matrix
-from ...animation import modes
+from ...animation import modes, sampling
 from ...animation.channel import LINEAR
 from ...animation.steps import BAKED_WITHIN
 from ...animation.track import Track
-from ..smoothing import breaks, keying
+from ..smoothing import keying
 
 INSTANT = 1e-3  # frames: over which a Bezier curve's velocity is taken
 
@@ -59,7 +59,7 @@ class Seam:
         widths = np.diff(times[(times >= first) & (times <= last)])
 
         def step(width: float, frame: float) -> float:
-            by_its_keys = breaks.is_baked(track) or LINEAR in kinds_after(track, frame)
+            by_its_keys = sampling.is_baked(track) or LINEAR in kinds_after(track, frame)
             return float(width) if by_its_keys and width <= BAKED_WITHIN else INSTANT
 
         return cls(first, last, (step(widths[0], first), step(widths[-1], last - INSTANT)), turn)
@@ -87,7 +87,7 @@ class Seam:
         if not len(keys):
             return np.zeros((len(self.corner(track)), 0))
         before, after = keys - INSTANT, keys + INSTANT
-        if breaks.is_baked(track):
+        if sampling.is_baked(track):
             before, after = np.append(self.first, keys[:-1]), np.append(keys[1:], self.last)
         corners = velocities(track, keys, after) - velocities(track, before, keys)
         return corners * ~(cuts[inside] | cuts[inside + 1])
@@ -95,7 +95,7 @@ class Seam:
     def natural_corner(self, track: Track) -> Array:
         """What baked motion would have at the seam if it flowed on: the mean of the keys around it."""
         corners = self.corners_inside(track)
-        if not breaks.is_baked(track) or corners.shape[1] < 2 * _NEIGHBOURS:
+        if not sampling.is_baked(track) or corners.shape[1] < 2 * _NEIGHBOURS:
             return np.zeros(len(corners))
         return np.hstack([corners[:, -_NEIGHBOURS:], self._in_the_next_lap(corners[:, :_NEIGHBOURS])]).mean(axis=1)
 

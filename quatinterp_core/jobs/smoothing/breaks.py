@@ -1,49 +1,37 @@
-"""The segments that smoothing may not reach across, and the keys that it may not move."""
+"""What smoothing may not reach across or move: cuts, holds, repeated frames and a closed seam, told from the body."""
 
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 
+from ...algebra import planar
 from ...algebra.checks import Array
-from ...animation import modes, steps
+from ...animation import modes, sampling, steps
 from ...animation.clip import Clip
-from ...animation.steps import BAKED_WITHIN
-from ...animation.timeline import hold_ends
-from ...animation.track import Track
+from ...animation.timeline import KEY_GAP
+from ...animation.track import Track, runs
 from ..faults import detect
 
-FEWEST_KEYS = 5  # in a run that is worth smoothing
+STILL = 1e-6  # values that vary by less do not move
 
-_WIDEST = 5.0  # frames: a log may drop a few, but a wider segment was posed
-_RETURNS_WITHIN = 6  # keys: a jump that is undone so soon is a glitch, and no cut
+_WIDEST = 5.0  # times the usual step: a log may drop a few frames, but a wider segment was posed
 _MANY_BONES = 4  # that jump on one frame make a cut of the whole clip
 _SHORTEST_HOLD = 3.0  # frames; capture data repeats one or two by accident
+_LONGEST_REPEAT = 0.15  # seconds
+_FEWEST_REPEATS, _LEAST_REPEATED = 4, 0.15  # a number, and a share of the frames, that make them the clip's habit
+_CLOSED_WITHIN, _CLOSED_SHARE = np.radians(1), 0.8  # of the moving rotations
 
 
-def is_baked(track: Track) -> bool:
-    widths = np.diff(track.times)
-    return len(track.times) >= FEWEST_KEYS and bool(np.median(widths) <= BAKED_WITHIN)
+def moves(track: Track) -> bool:
+    return bool(np.ptp(track.values, axis=1).max() > STILL)
 
 
-def _lasts(track: Track, key: int, angle: float) -> bool:
-    """Whether the jump to this key parts the keys before it from those after it."""
-    values = track.values
-    before, after = values[:, max(key - _RETURNS_WITHIN, 0) : key], values[:, key : key + _RETURNS_WITHIN]
-    comes_back = modes.distance(track.mode, before[:, -1:], after).min() < angle / 2
-    had_left = modes.distance(track.mode, before, after[:, :1]).min() < angle / 2
-    return not (comes_back or had_left)
-
-
-def jumps_kept(track: Track, keeps_spikes: bool) -> set[float]:
-    """The frames of the jumps that are cuts; and of those into and out of spikes, if those are to be kept."""
-    jumps = [fault for fault in detect.left_in(track, None) if fault.kind == "jump"] if track.is_rotation else []
-    return {
-        jump.frame
-        for jump in jumps
-        if keeps_spikes or _lasts(track, int(track.times.searchsorted(jump.frame)), jump.angle)
-    }
+def jumps(track: Track) -> set[float]:
+    """The frames on which a rotation jumps."""
+    return {fault.frame for fault in detect.left_in(track, None) if fault.kind == "jump"}
 
 
 def cuts_of_clip(clip: Clip, jumps: list[set[float]]) -> set[float]:
@@ -56,15 +44,42 @@ def cuts_of_clip(clip: Clip, jumps: list[set[float]]) -> set[float]:
 
 def breaks(track: Track, jumps: set[float]) -> Array:
     """For each segment."""
-    found = track.cuts | (np.diff(track.times) > _WIDEST) | np.isin(track.times[1:], list(jumps))
+    widest = _WIDEST * max(sampling.usual_step(track), 1)
+    found = track.cuts | (np.diff(track.times) > widest) | np.isin(track.times[1:], list(jumps))
     if modes.angle_rows(track.mode):  # a spin that is too fast for its poses to show
         found |= steps.whole_turns(track.values[modes.angle_rows(track.mode)].T).any(axis=1)
     return found
 
 
-def held(track: Track) -> Array:
-    """For each key, whether it lies in a hold."""
-    found = np.zeros(len(track.times), bool)
-    for first, last in hold_ends(track.mode, track.times, track.values, _SHORTEST_HOLD).reshape(-1, 2):
-        found[first : last + 1] = True
-    return found
+@dataclass(frozen=True)
+class Pauses:
+    """Where the whole body stands still."""
+
+    held: Array  # the frames of the keys in its holds
+    repeated: Array  # those of the keys that only repeat the pose before, in a clip that does so throughout
+
+
+def pauses(tracks: list[Track], fps: float) -> Pauses:
+    """Of the tracks that move the body. One joint that rests, as a knee does at its limit, makes no hold."""
+    times = np.unique(np.concatenate([track.times for track in tracks]))
+    still = np.ones(len(times) - 1, bool)
+    for track in tracks:
+        if still.any():
+            values = track.values if len(track.times) == len(times) else track.play(times)
+            still &= planar.length(np.diff(values)) <= STILL / 2
+    spans = np.array(runs(still), int).reshape(-1, 2)
+    lengths = times[spans[:, 1]] - times[spans[:, 0]]
+    brief = lengths <= min(_LONGEST_REPEAT * fps, 2 * np.median(lengths) + 1) if len(spans) else lengths > 0
+    brief &= brief.sum() >= _FEWEST_REPEATS and lengths[brief].sum() >= _LEAST_REPEATED * np.ptp(times)
+    held = [times[first : last + 1] for first, last in spans[~brief & (lengths >= _SHORTEST_HOLD - KEY_GAP)]]
+    repeated = [times[first + 1 : last + 1] for first, last in spans[brief]]
+    return Pauses(np.concatenate([np.zeros(0), *held]), np.concatenate([np.zeros(0), *repeated]))
+
+
+def is_closed(tracks: list[Track]) -> bool:
+    """Whether the body that these tracks move ends in the pose that it starts in, wherever its root has got to."""
+    rotations = [track for track in tracks if track.is_rotation]
+    gaps = [modes.distance(track.mode, track.values[:, :1], track.values[:, -1:])[0] for track in rotations]
+    if not any(track.closed for track in rotations):
+        return not rotations and all(np.ptp(track.values[:, [0, -1]], axis=1).max() <= STILL for track in tracks)
+    return bool(np.sum(np.less(gaps, _CLOSED_WITHIN)) >= min(_CLOSED_SHARE * len(gaps), max(len(gaps) - 1, 1)))

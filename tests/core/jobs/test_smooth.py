@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -5,7 +7,8 @@ from hypothesis import given, settings
 import quatinterp_core as qi
 from quatinterp_core.animation import modes
 from quatinterp_core.animation.channel import CONSTANT
-from tests.core.jobs.clips import clip, poses, run, track
+from quatinterp_core.animation.track import runs
+from tests.core.jobs.clips import clip, kinds, poses, run, track
 from tests.motion import ORDERS, Z, about_z, degrees_apart, random_signs, seeds, smooth
 
 FRAMES = np.arange(120.0)
@@ -65,6 +68,7 @@ def test_a_calibration_pose_a_cut_and_a_hold_survive(rng):
     quats = noisy(rng, Z(np.interp(FRAMES, [0, 1, 40, 60, 80, 81, 119], [-90, 0, 30, 30, 50, 140, 120])))
     quats[40:61] = quats[40]
     small_move = noisy(rng, Z(np.where(FRAMES > 0, 10, 0)), 0.1)
+    small_move[40:61] = small_move[40]
     (big, small), _ = run("smooth", clip(track(FRAMES, quats), track(FRAMES, small_move, name="Toe")), cutoff=2)
     assert about_z(poses(big, [0, 1, 80, 81])) == pytest.approx([-90, 0, 50, 140], abs=1.5)
     assert degrees_apart(poses(big, np.arange(40, 60.1, 0.5)), quats[40]).max() < 1e-4
@@ -123,13 +127,12 @@ def test_a_cutoff_beyond_the_rate_is_refused():
 def test_a_capture_keeps_its_t_pose_and_loses_its_glitches(data, tmp_path):
     asset = qi.load(data / "cmu_05_20.bvh")
     first = asset.clips[0].sample(0).positions
-    report = asset.smooth()
+    report = asset.smooth(12)
     asset.save(tmp_path / "smooth.bvh")
     result = qi.load(tmp_path / "smooth.bvh")
     np.testing.assert_allclose(result.clips[0].sample(0).positions, first, atol=1e-4)
     assert report.skipped == []
-    cuts = [("jump", 2), ("jump", 714)]  # the T-pose, and a toe that jumps and does not come back
-    assert [(fault.kind, fault.frame) for fault in result.check().faults] == cuts
+    assert kinds(result.check().faults) == [("jump", 2)]  # from the T-pose
 
 
 def test_a_wrap_outside_the_range_is_left():
@@ -153,3 +156,83 @@ def test_a_file_keeps_its_tracks_and_their_key_times(data, tmp_path, name, actio
     assert asset.smooth(5, actions=action).tracks_changed
     asset.save(tmp_path / name)
     assert keys(qi.load(tmp_path / name)) == before
+
+
+def test_a_fast_crouch_stays(data):
+    report = qi.load(data / "cases/crouch.bvh").smooth()
+    assert report.max_change < np.radians(1)
+
+
+@pytest.mark.parametrize("name", ["Knight.glb", "game/RobotExpressive.glb", "game/Woman.fbx", "game/run.fbx"])
+def test_clean_game_clips_are_left_alone_with_a_line_that_says_so(data, name):
+    report = qi.load(data / name).smooth()
+    assert report.max_job_change < np.radians(0.01)
+    assert "found no jitter" in str(report)
+    assert "--cutoff" in str(report)
+
+
+@pytest.mark.parametrize("spikes", [True, False])
+def test_a_flip_of_five_frames_never_drags_its_neighbours(rng, spikes):
+    flipped = np.isin(FRAMES, range(20, 25))
+    (result,), report = run("smooth", clip(track(FRAMES, noisy(rng, Z(170 * flipped), 1))), spikes=spikes)
+    assert degrees_apart(poses(result, FRAMES), Z(170 * flipped * (not spikes))).max() < 4
+    assert [frame for kind, frame in kinds(report.fixed) if kind == "spike"] == list(range(20, 25)) * spikes
+    assert any(warning.startswith("Clip: a bone turns by 1") for warning in report.warnings) == spikes
+
+
+def footfall_slide(asset, contacts=None):
+    """The mean width of the toes' contacts in centimetres, and those contacts."""
+    (own,) = asset.clips
+    positions = own.sample(np.arange(1, 524) / 120).positions * 2.54 / 0.45
+    toes = positions[:, [own.joints.index(f"{side}ToeBase") for side in ("Left", "Right")]][..., [0, 2]]
+    speeds = np.linalg.norm(toes[6:] - toes[:-6], axis=-1) * 20
+    found = [(toe, np.s_[a + 3 : b + 3]) for toe in (0, 1) for a, b in runs(speeds[:, toe] < 15) if b - a > 20]
+    contacts = contacts or found
+    return np.mean([np.linalg.norm(np.ptp(toes[frames, toe], axis=0)) for toe, frames in contacts]), contacts
+
+
+@pytest.mark.parametrize("cutoff", [3, 6])
+def test_a_resting_knee_is_no_hold_so_the_feet_do_not_slide(data, cutoff):
+    asset = qi.load(data / "cmu_12_01.bvh")
+    before, contacts = footfall_slide(asset)
+    asset.smooth(cutoff)
+    assert len(contacts) >= 5
+    assert footfall_slide(asset, contacts)[0] < before + 0.3
+
+
+def test_poses_that_are_each_written_four_times_count_once():
+    given = clip(track(FRAMES, TRUTH[::4].repeat(4, axis=0)))
+    (result,), _ = run("smooth", replace(given, fps=60.0), cutoff=3)
+    assert degrees_apart(poses(result, FRAMES), TRUTH).max() < 0.1 * degrees_apart(TRUTH[3:], TRUTH[:-3]).max() + 0.5
+    assert np.diff(result.values).any(axis=0).all()
+
+
+def test_capture_on_every_second_frame_is_smoothed(rng):
+    quats = noisy(rng, TRUTH)
+    assert rms(poses(smoothed(track(2 * FRAMES, quats)), 2 * FRAMES), TRUTH) < 0.6 * rms(quats, TRUTH)
+    assert rms(poses(smoothed(track(10 * FRAMES, quats), cutoff=0.2), 10 * FRAMES), TRUTH) < 0.6 * rms(quats, TRUTH)
+
+
+@pytest.mark.parametrize(
+    ("name", "action"), [("cases/closed.bvh", None), ("game/run.fbx", None), ("Knight.glb", "Running_A")]
+)
+def test_a_clip_that_came_in_closed_goes_out_closed(data, name, action):
+    def seam(asset):
+        own = next(own for own in asset.clips if action in (None, own.name))
+        return degrees_apart(*own.sample([own.start, own.end]).rotations)
+
+    asset = qi.load(data / name)
+    before = seam(asset)
+    assert asset.smooth(3, actions=action).max_job_change > np.radians(1)
+    assert (seam(asset) <= before + 0.01).all()
+
+
+def test_poses_from_video_lose_most_of_their_jerk(data):
+    def jerk(asset):
+        return np.linalg.norm(np.diff(asset.clips[0].sample(np.arange(900) / 30).positions, 3, axis=0), axis=-1).mean()
+
+    asset = qi.load(data / "from_video.bvh")
+    before = jerk(asset)
+    report = asset.smooth()
+    assert jerk(asset) < 0.07 * before
+    assert any(warning.startswith("from_video: a bone turns by") for warning in report.warnings)

@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import quatinterp_core as qi
 from quatinterp_core.animation.channel import BEZIER, CONSTANT
@@ -8,7 +10,7 @@ from quatinterp_core.jobs import fix
 from quatinterp_core.jobs.faults.glitches import MENDABLE
 from quatinterp_core.jobs.table import JOBS
 from tests.core.jobs.clips import clip, kinds, poses, run, track
-from tests.motion import degrees_apart, smooth
+from tests.motion import degrees_apart, seeds, smooth
 
 FRAMES = np.arange(60.0)
 TRUTH = smooth(0.2 + FRAMES / 120)
@@ -76,13 +78,43 @@ def test_a_track_with_no_valid_key_is_skipped():
         about_x(60 * np.exp(-(((FRAMES - 20) / 1.5) ** 2))),
         about_x(40 * FRAMES),
         about_x(30 * (FRAMES % 2)),
+        about_x(102 * np.clip(FRAMES - 20, 0, 3)),
         about_x(60.0 * (FRAMES == 20), FRAMES * 5),
         about_x(60.0 * (FRAMES == 20), kind=CONSTANT),
     ],
-    ids=["cut", "calibration", "impact", "swing", "spin", "vibration", "sparse", "stepped"],
+    ids=["cut", "calibration", "impact", "swing", "spin", "vibration", "roll", "sparse", "stepped"],
 )
 def test_real_motion_is_left_alone(given):
     assert run("spikes", clip(given))[0][0] is given
+
+
+@settings(max_examples=25)
+@given(rng=seeds, frames=st.just({21, 23, 25}) | st.sets(st.integers(20, 30), min_size=1), size=st.integers(170, 180))
+def test_flicker_goes_and_no_good_key_moves(rng, frames, size):
+    still = qi.from_rotvec(rng.normal(0, np.radians(1), (60, 3)))
+    (result,), report = run("fix", clip(track(FRAMES, knocked(list(frames), size, still))), spikes=True)
+    assert {frame for kind, frame in kinds(report.fixed) if kind == "spike"} == frames
+    assert degrees_apart(poses(result, FRAMES), [1, 0, 0, 0]).max() < 6
+
+
+def test_a_clip_that_starts_flipped_keeps_its_good_keys():
+    _, report = run("spikes", clip(track(FRAMES, knocked([0, 1, 10], 170))))
+    assert [frame for kind, frame in kinds(report.fixed) if kind == "spike"] == [10]
+
+
+def test_a_root_that_jumps_for_a_frame_is_found_and_mended():
+    path = np.outer(FRAMES, (2, 0, 0)) + np.array([0, 90, 0])
+    jumping = path + np.outer(FRAMES == 30, (0, 60, 0))
+    asset = qi.from_arrays(np.zeros((60, 2, 3)), jumping, fps=30, parents=[-1, 0], offsets=[[0, 0, 0], [0, 80, 0]])
+    (fault,) = asset.check().faults
+    assert (fault.kind, fault.frame, fault.severity, fault.note) == ("spike", 30, "warning", f"60 units; {MENDABLE}")
+    assert kinds(apply(asset, JOBS["fix"], fix.Options(spikes=True)).report.fixed) == [("spike", 30)]
+    np.testing.assert_allclose(asset.clips[0].sample(FRAMES / 30).positions[:, 0], path, atol=1e-9)
+
+
+def test_check_lists_a_spike_that_is_too_small_to_be_a_jump():
+    _, report = run("check", clip(track(FRAMES, knocked([20], 15))))
+    assert [(fault.kind, fault.frame, fault.note) for fault in report.faults] == [("spike", 20, MENDABLE)]
 
 
 def test_only_the_frame_range_changes():

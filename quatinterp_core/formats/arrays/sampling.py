@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra.arithmetic import multiply
-from ..algebra.checks import Array, Like, real_array
-from ..algebra.conversions import from_matrix
-from ..animation import clip
+from ...algebra.arithmetic import multiply
+from ...algebra.checks import Array, Like, real_array
+from ...algebra.conversions import from_matrix
+from ...animation import clip
 
 
 class Samples(NamedTuple):
