@@ -106,7 +106,8 @@ class _Steps:
         expected = self._moved(self._points[:, [out]], velocity * since)
         away = planar.length(self._between(expected, self._points[:, out + 1 : back + 2]))
         share = _COMES_NEARER if edge > _IMPOSSIBLE and self._on_sphere and not is_long else _COMES_BACK
-        return bool(away[-1] < share * edge and edge > _AT_ONCE * away.max())
+        sharpest = sizes[[0, -1]].max() if back - out == 2 else edge  # two glitches in a row may differ in size
+        return bool(away[-1] < share * edge and sharpest > _AT_ONCE * away.max())
 
     def stands_alone(self, out: int, back: int, spoilt: Array, ratio: float = _STANDS_OUT) -> bool:
         """Whether the motion is calm on both sides of these steps, but where other spikes have `spoilt` it."""

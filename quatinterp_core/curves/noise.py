@@ -22,10 +22,11 @@ _CALM_SHARE = 0.3
 _CALM_LENGTH, _CALM_SIZE = 1.19, 0.385  # that quantile of the length of three standard normal numbers, and of one
 _WINDOW = 0.8  # seconds
 _SHAPE_ABOVE, _LEVEL_ABOVE = 6.0, 15.0  # Hz: from where noise outweighs motion in most tracks, and in all
-_CORRELATIONS = np.linspace(0, 0.95, 20)
+_CORRELATIONS = np.linspace(0, 0.9, 19)
 _QUIET_TRACKS = 0.6  # the share that shows the noise's shape
-_CALM_WINDOW = 1.6  # times the median power
-_STEADY, _BURSTY = 1.8, 3.0  # mean power over calm power
+_CALM_WINDOW = 1.7  # times the power at that quantile
+_BURSTY = 1.8, 3.0  # mean power over calm power: from where bursts begin to count as noise, to where they fully do
+_ROUGH = 1.5, 2.5  # and likewise for `jitter`: in nearly clean capture, bursts are motion
 
 
 def spectrum(correlation: Array | float, frequencies: Array) -> Array:
@@ -39,6 +40,12 @@ def _on_principal_axes(vectors: Array) -> Array:
     return np.einsum("ikt,tia->akt", vectors, axes)
 
 
+def _calm_value(values: Array, usable: Array) -> Array:
+    """A low quantile of each column's usable values; infinity if it has none."""
+    ranked = np.sort(np.where(usable, values, np.inf), axis=0)
+    return np.take_along_axis(ranked, (_CALM_SHARE * usable.sum(axis=0, keepdims=True)).astype(int), axis=0)[0]
+
+
 def jitter(moves: Array, known: Array, rate: float) -> Array:
     """Each track's noise in its calm parts, over the least that is worth smoothing. `known` is for each step.
 
@@ -50,8 +57,7 @@ def jitter(moves: Array, known: Array, rate: float) -> Array:
         sizes = np.abs(_on_principal_axes(fourth * usable)[0]) / _CALM_SIZE
     else:
         sizes = planar.length(fourth) / _CALM_LENGTH
-    ranked = np.sort(np.where(usable, sizes, np.inf), axis=0)
-    calm = np.take_along_axis(ranked, (_CALM_SHARE * usable.sum(axis=0, keepdims=True)).astype(int), axis=0)[0]
+    calm = _calm_value(sizes, usable)
     return np.where(np.isinf(calm), 0, calm) / (_CLEAN * min(1, np.sqrt(30 / rate)))
 
 
@@ -85,7 +91,7 @@ def measured(moves: Array, known: Array, rate: float) -> Noise:
     length = _window_length(len(known), rate)
     coverage = sliding_window_view(known[1:], length, axis=0)[:: length // 2].mean(axis=-1)
     usable = coverage >= 0.9 * coverage.max(axis=0)
-    calm = usable & (loudness <= _CALM_WINDOW * np.nanmedian(np.where(usable, loudness, np.nan), axis=0))
+    calm = usable & (loudness <= _CALM_WINDOW * _calm_value(loudness, usable))
     calm_power = np.einsum("awtf,wt->atf", power, calm / calm.sum(axis=0))
 
     fits = calm_power.mean(axis=0) @ (1 / shapes).T
@@ -93,10 +99,11 @@ def measured(moves: Array, known: Array, rate: float) -> Noise:
     quiet = middling <= np.quantile(middling, _QUIET_TRACKS)
     best = (np.log(fits[quiet]).mean(axis=0) + np.log(shapes).mean(axis=1)).argmin()
 
-    excess = np.median(np.average(loudness, axis=0, weights=usable) / np.average(loudness, axis=0, weights=calm))
-    burstiness = float(np.clip((excess - _STEADY) / (_BURSTY - _STEADY), 0, 1))
+    weakest = power[0].mean(axis=-1)  # impacts come in bursts too, but along one or two axes
+    excess = np.median(np.average(weakest, axis=0, weights=usable) / np.average(weakest, axis=0, weights=calm))
+    burstiness = np.interp(excess, _BURSTY, (0, 1)) * np.interp(np.median(jitter(moves, known, rate)), _ROUGH, (0, 1))
     by_axis = (calm_power / shapes[best])[..., frequencies >= min(0.25, _LEVEL_ABOVE / rate)].mean(axis=-1)
     levels = by_axis.mean(axis=0)
     # What one track has far more of than the others, and not on every axis, is more likely to be motion.
     credible = np.minimum(levels, 2 * np.maximum(np.median(levels), by_axis[0]))
-    return Noise(float(_CORRELATIONS[best]), credible + burstiness * (levels - credible), burstiness)
+    return Noise(float(_CORRELATIONS[best]), credible + burstiness * (levels - credible), float(burstiness))

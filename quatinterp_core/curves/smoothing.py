@@ -15,8 +15,9 @@ from .rotations import ONE_RUN
 _LOWEST_CUTOFF = 1e-5  # cycles per step; below it rounding takes over
 _PILOT_SHARE = 0.25  # of the cutoff; the pilot then adds 1/8194 to the gain there
 _SETTLES_IN = 8.0  # periods of the cutoff, after which an end is no longer felt
+_STILL = 1e-6
 _SLOWEST_LOOP = 0.25  # cycles per lap; a lower cutoff has nothing left to remove
-_FILLING = 12.0  # Hz: the cutoff of the curve that fills gaps
+_FILLING = 12.0  # Hz: the cutoff of the curve that fills the gaps in noisy keys
 _BASE_SHARE = 0.8  # of the slowest band's cutoff: that of the curve from which rotations are measured
 
 
@@ -210,7 +211,7 @@ def _closed(samples: Samples, fit: Array, slopes: Array) -> tuple[Array, Array]:
 
 
 def _is_noisy(samples: Samples, rate: float) -> bool:
-    moving = np.ptp(samples.bridged(), axis=1).any(axis=0)
+    moving = np.ptp(samples.bridged(), axis=1).max(axis=0) > _STILL
     return bool(moving.any() and np.mean(samples.jitter(rate)[moving] >= 1) >= 0.5)
 
 
@@ -233,7 +234,7 @@ def smoothed(
     keys, tracks = samples.weights.shape
     denoises = cutoff is None and keys >= noise.FEWEST_KEYS
     denoises = denoises and (_is_noisy(samples, rate) if noisy is None else noisy)
-    untuned = min(denoising.SLOWEST / rate, 0.1) if denoises else min(_FILLING / rate, 0.4)
+    untuned = min(denoising.SLOWEST / rate, 0.1) if denoises else penalised.NYQUIST
     lowest = cutoff * samples.step if cutoff else untuned
     lowest = max(lowest, _SLOWEST_LOOP / samples.times[-1] if samples.lap else _LOWEST_CUTOFF)
     reach = _loop_reach(samples, lowest) if samples.lap else 0
@@ -242,7 +243,8 @@ def smoothed(
     if denoises:
         fit, cutoffs = _denoised(around, noise.measured(*samples.moves(), rate), rate, neighbours)
     else:
-        fit, cutoffs = _fit(around, np.full(tracks, lowest)), np.full(tracks, penalised.NYQUIST)
+        cutoffs = np.full(tracks, lowest)
+        fit = _fit(around, cutoffs)
         fit = fit if cutoff else np.where(around.weights > 0, around.bridged(), fit)
     fit, slopes = (own[:, reach : reach + keys] for own in (fit, _slopes(around, fit)))
     if samples.lap:

@@ -265,7 +265,9 @@ def test_bad_input_is_named(change, message):
 @pytest.mark.long
 @pytest.mark.parametrize("name", ["cmu_05_20.bvh", "cmu_12_01.bvh"])
 def test_gaps_in_capture_are_filled_better_than_by_slerp(data, name):
-    (clip,) = qi.load(data / name).clips
+    asset = qi.load(data / name)
+    asset.remove_spikes()  # or a glitch would count as the truth
+    (clip,) = asset.clips
     times = np.arange(1, round(clip.end * clip.fps)) / clip.fps  # the first frame is a T-pose
     truth = clip.sample(times).rotations
     ours, slerp = [], []
