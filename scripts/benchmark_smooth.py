@@ -112,7 +112,7 @@ def by_blender(quats: np.ndarray, fps: int) -> Iterator[tuple[str, np.ndarray]]:
     area.spaces[0].dopesheet.show_only_selected = False
     region = next(region for region in area.regions if region.type == "WINDOW")
     given = np.stack(np.broadcast_arrays(np.arange(len(quats)), quats.reshape(len(quats), -1).T), -1).astype("f4", "C")
-    settings: list[tuple[str, dict[str, float]]] = [
+    settings: list[tuple[str, dict[str, Any]]] = [
         *(("butterworth", {"cutoff_frequency": hz, "filter_order": n}) for hz in (3, 4, 5, 7, 10) for n in (2, 4)),
         *(("gaussian", {"sigma": 0.33, "filter_width": round(width * fps / 30)}) for width in (2, 3, 4, 6)),
     ]

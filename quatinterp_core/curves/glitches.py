@@ -161,10 +161,10 @@ def _in_distinct_poses(times: Array, points: Array, on_sphere: bool, longest: fl
         found.spikes[out + 1 : back + 1] = True
     large = steps.strays > _SMALLEST_CUT
     large[[0, -1]] = True  # a lone end key cannot come back
-    for step in np.flatnonzero(steps.sudden & ~spoilt & large):
+    for step in np.flatnonzero(steps.sudden & ~spoilt & large).tolist():
         found.cuts[step] = steps.stands_alone(step, step, spoilt | lasting, _CUT_STANDS_OUT)
     for out, back in spans:  # a tracker may waver between two near poses before it settles on the second
-        for step in back + np.flatnonzero((found.cuts & ~lasting)[back : out + _FEW]):
+        for step in (back + np.flatnonzero((found.cuts & ~lasting)[back : out + _FEW])).tolist():
             if steps.apart(out + 1, step + 1) < _COMES_BACK * steps.strays[step]:
                 found.spikes[back + 1 : step + 1], found.cuts[step] = True, False
     return found
