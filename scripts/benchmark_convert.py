@@ -21,7 +21,7 @@ from quatinterp_blender.scene.actions import curves_in
 import quatinterp_core as qi
 from quatinterp_core.algebra.euler import ORDERS
 from quatinterp_core.animation import modes
-from quatinterp_core.jobs.converting.spelling import spelled
+from quatinterp_core.jobs.convert.spelling import spelled
 
 MODES = (modes.QUATERNION, *ORDERS, modes.AXIS_ANGLE)
 QUARTERS = np.arange(1, 41.1, 0.25)

@@ -10,7 +10,7 @@ from measuring import CLIPS, data_folder, heading, row
 from quatinterp_core.animation.clip import Clip, Style
 from quatinterp_core.formats.table import FORMATS
 from quatinterp_core.jobs import fix, reduce
-from quatinterp_core.jobs.reducing.body import Body, Layout
+from quatinterp_core.jobs.reduce.body import Body, Layout
 from quatinterp_core.jobs.running import rotations_of
 from quatinterp_core.jobs.table import JOBS, perform
 

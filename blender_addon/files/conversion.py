@@ -16,7 +16,7 @@ from quatinterp_core.formats.fbx.source import open_fbx
 from quatinterp_core.jobs import convert as convert_job
 from quatinterp_core.jobs import fix, reduce, resample
 from quatinterp_core.jobs.options import BaseOptions
-from quatinterp_core.jobs.reducing import lengths
+from quatinterp_core.jobs.reduce import lengths
 from quatinterp_core.jobs.report import Report
 from quatinterp_core.jobs.running import Outcome
 from quatinterp_core.jobs.table import JOBS, Job

@@ -15,7 +15,7 @@ from quatinterp_core.animation.movement import Movement
 from quatinterp_core.animation.selection import Names
 from quatinterp_core.jobs import convert, measuring
 from quatinterp_core.jobs.options import BaseOptions
-from quatinterp_core.jobs.reducing import by_distance
+from quatinterp_core.jobs.reduce import by_distance
 from quatinterp_core.jobs.report import Skipped
 from quatinterp_core.jobs.running import Context, Outcome, Progress, tracks_of
 from quatinterp_core.jobs.table import Job, perform

@@ -13,7 +13,7 @@ from ..animation.timeline import grid
 from ..animation.track import Track
 from ..fitting import search
 from .faults.repair import fix_euler
-from .plan import Plan
+from .refitting import Plan
 from .report import Report
 
 

@@ -15,8 +15,8 @@ from ..curves.methods import choose
 from . import resample
 from .faults import blending, repair
 from .options import BaseOptions
-from .resampling import placing, rate
-from .resampling.settings import Resampling
+from .resample import placing, rate
+from .resample.settings import Resampling
 from .running import Run, refuse_too_many, rotations_of
 
 

@@ -16,8 +16,7 @@ from quatinterp_core.animation.names import Place
 from quatinterp_core.animation.selection import Names
 from quatinterp_core.animation.track import Track, UnsafeError
 from quatinterp_core.jobs import align, measuring
-from quatinterp_core.jobs.convert import BEST_EULER, Options
-from quatinterp_core.jobs.converting import gimbal
+from quatinterp_core.jobs.convert import BEST_EULER, Options, gimbal
 from quatinterp_core.jobs.faults import blending
 from quatinterp_core.jobs.running import Context, Outcome, Progress, tracks_of
 from quatinterp_core.jobs.table import JOBS, Job, perform

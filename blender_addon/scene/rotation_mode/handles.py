@@ -12,7 +12,7 @@ from quatinterp_core.animation import modes
 from quatinterp_core.animation.change import Change
 from quatinterp_core.animation.channel import Channel
 from quatinterp_core.animation.track import Track
-from quatinterp_core.jobs.converting import sampling
+from quatinterp_core.jobs.convert import sampling
 
 from .. import keys
 

@@ -11,7 +11,7 @@ from quatinterp_core.algebra.checks import Array
 from quatinterp_core.algebra.euler import ORDERS
 from quatinterp_core.animation import change, modes
 from quatinterp_core.animation.track import Track
-from quatinterp_core.jobs.converting import spelling
+from quatinterp_core.jobs.convert import spelling
 
 from .groups import Owner
 

@@ -14,7 +14,7 @@ from quatinterp_core.animation import modes
 from quatinterp_core.animation.change import Change
 from quatinterp_core.animation.channel import NEW
 from quatinterp_core.animation.track import Track, UnsafeError
-from quatinterp_core.jobs.converting import spelling
+from quatinterp_core.jobs.convert import spelling
 
 from .. import actions, keys, orders
 from ..binding import Binding

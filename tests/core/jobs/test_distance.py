@@ -11,7 +11,7 @@ from quatinterp_core.animation import modes
 from quatinterp_core.animation.channel import CONSTANT, LINEAR
 from quatinterp_core.animation.clip import Style
 from quatinterp_core.animation.skeleton import Joint, Skeleton
-from quatinterp_core.jobs.reducing.by_distance import LARGEST_TURN
+from quatinterp_core.jobs.reduce.by_distance import LARGEST_TURN
 from tests.core.jobs.clips import clip, poses, run, track
 from tests.motion import Z, about_z, degrees_apart, rotation, seeds, wxyz
 

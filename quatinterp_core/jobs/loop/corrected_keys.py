@@ -12,7 +12,7 @@ from ...animation import modes, sampling
 from ...animation.channel import BEZIER, LINEAR, Channel
 from ...animation.editing import with_keys_at
 from ...animation.track import Track
-from ..converting import spelling
+from ..convert import spelling
 from ..faults.blending import respelling
 from .correction import Correction
 from .seam import by_pose

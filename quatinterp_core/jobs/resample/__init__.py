@@ -7,21 +7,21 @@ from math import degrees, radians
 
 import numpy as np
 
-from ..algebra.checks import positive
-from ..animation import change
-from ..animation.channel import BEZIER, HEIGHTS
-from ..animation.clip import Clip, Style
-from ..animation.names import counted
-from ..animation.rates import exact_rate
-from ..animation.timeline import KEY_GAP
-from ..animation.track import Track, UnsafeError
-from ..curves.methods import METHODS, choose
-from .options import BaseOptions, option
-from .plan import CUBIC_HELP, EVERY_FRAME, Plan, completed, warn_of_tangents
-from .resampling import placing, planning, rate
-from .resampling.bundles import bundled
-from .resampling.settings import Resampling
-from .running import Run, Tracks, refuse_too_many, rotations_of
+from ...algebra.checks import positive
+from ...animation import change
+from ...animation.channel import BEZIER, HEIGHTS
+from ...animation.clip import Clip, Style
+from ...animation.names import counted
+from ...animation.rates import exact_rate
+from ...animation.timeline import KEY_GAP
+from ...animation.track import Track, UnsafeError
+from ...curves.methods import METHODS, choose
+from ..options import BaseOptions, option
+from ..refitting import CUBIC_HELP, EVERY_FRAME, Plan, completed, warn_of_tangents
+from ..running import Run, Tracks, refuse_too_many, rotations_of
+from . import placing, planning, rate
+from .bundles import bundled
+from .settings import Resampling
 
 _STILL = 1e-6  # float32 noise in a component
 _UNSEEN = radians(0.01)

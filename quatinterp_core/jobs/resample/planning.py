@@ -18,8 +18,8 @@ from ...animation.names import frame_text
 from ...animation.timeline import Timeline, grid
 from ...animation.track import Piece, Track, UnsafeError, runs
 from ...curves.methods import METHODS, choose
-from ..plan import Plan
-from . import keying, placing, progress
+from ..refitting import Plan
+from . import placing, progress, spline_keys
 from .easing import EasedPath
 from .path import Path, ScaledPath
 from .settings import Resampling, keeps_lengths
@@ -115,9 +115,9 @@ def _add_samples(rewrite: _Rewrite, tolerance: float, style: Style) -> None:
     keep = times
     if eased:
         keep = placing.with_easing_held(track, eased, grid(times[0], times[-1], 1.0, 0.0, times), style.linear)
-    samples = keying.samples_of(track, path, times, keep, tolerance, style)
+    samples = spline_keys.samples_of(track, path, times, keep, tolerance, style)
     samples.values[:, [0, -1]] = (rewrite.unit_values if rewrite.normalises else rewrite.values)[:, [0, -1]]
-    rewrite.plan.samples.append(keying.with_shared_slopes(samples, path, eased.smooth_keys) if eased else samples)
+    rewrite.plan.samples.append(spline_keys.with_shared_slopes(samples, path, eased.smooth_keys) if eased else samples)
     rewrite.plan.probes.append((samples.times, samples.values))
 
 
@@ -128,11 +128,11 @@ def _is_smooth(rewrite: _Rewrite, method: str) -> bool:
 
 def _finished(rewrite: _Rewrite, piece: Piece, skips_keys: bool, clamp: bool) -> Piece:
     if rewrite.track.mode == modes.QUATERNION and not rewrite.track.readings:
-        piece = keying.short_way(piece)
+        piece = spline_keys.short_way(piece)
     if not rewrite.normalises:
         piece.values[:, [0, -1]] = rewrite.values[:, [0, -1]]
     if skips_keys and clamp and not rewrite.eased:
-        piece = keying.with_handles_limited(piece, rewrite.times, rewrite.unit_values)
+        piece = spline_keys.with_handles_limited(piece, rewrite.times, rewrite.unit_values)
     return piece
 
 
@@ -142,7 +142,7 @@ def _add_keys(rewrites: list[_Rewrite], path: Path, frames: Array, options: Resa
     skips_keys = not placing.all_among(times, frames)
     probed = np.append(quarters(frames), times) if skips_keys else quarters(frames)
     wanted = np.ascontiguousarray(path(probed).swapaxes(0, 1))
-    pieces = keying.keys_on(path, frames, all(_is_smooth(rewrite, options.method) for rewrite in rewrites))
+    pieces = spline_keys.keys_on(path, frames, all(_is_smooth(rewrite, options.method) for rewrite in rewrites))
     for n, (rewrite, piece) in enumerate(zip(rewrites, pieces, strict=True)):
         rewrite.plan.pieces.append(_finished(rewrite, piece, skips_keys, options.clamp))
         rewrite.plan.probes.append((probed, wanted[n]))

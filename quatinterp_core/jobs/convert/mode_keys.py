@@ -12,7 +12,7 @@ from ...animation import modes, steps
 from ...animation.channel import BEZIER, CONSTANT, LINEAR, Channel
 from ...animation.track import Track, runs
 from ...fitting.search import Samples, stored_tolerance
-from ..plan import Plan
+from ..refitting import Plan
 from . import beyond, spelling
 from .sampling import Motion
 

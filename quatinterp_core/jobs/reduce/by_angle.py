@@ -16,7 +16,7 @@ from ...animation.timeline import Timeline, at_hold_ends, grid
 from ...animation.track import FrameRange, Track, runs
 from ...curves.min_acceleration import subdivide
 from ...fitting.search import Samples, stored_tolerance
-from ..plan import Plan, completed
+from ..refitting import Plan, completed
 from ..running import Run, Tracks, rotations_of
 
 SHORTEST_HOLD = 2.0  # frames; capture data repeats single frames by accident

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..algebra.checks import positive
-from ..animation import modes
-from ..animation.clip import Clip, Style
-from .options import BaseOptions, option
-from .plan import CUBIC_HELP, EVERY_FRAME, warn_of_tangents
-from .reducing import by_angle, by_distance, lengths, quantizing
-from .running import Run, refuse_too_many, rotations_of, tracks_of
+from ...algebra.checks import positive
+from ...animation import modes
+from ...animation.clip import Clip, Style
+from ..options import BaseOptions, option
+from ..refitting import CUBIC_HELP, EVERY_FRAME, warn_of_tangents
+from ..running import Run, refuse_too_many, rotations_of, tracks_of
+from . import by_angle, by_distance, lengths, quantizing
 
 _MOST_GAIN = 9.0  # a track whose error grows by more than this on its way to the pose is left alone
 

@@ -7,20 +7,20 @@ from math import degrees, radians
 
 import numpy as np
 
-from ..algebra.checks import Array, positive
-from ..animation import modes, sampling
-from ..animation.body import Body
-from ..animation.channel import BEZIER, LINEAR, Channel
-from ..animation.clip import Clip
-from ..animation.names import counted, printable
-from ..animation.track import FrameRange, Piece, Track
-from ..curves.smoothing import Samples, Smoothed, smoothed
-from . import spikes
-from .faults import repair
-from .options import BaseOptions, option
-from .running import Run, Tracks
-from .smoothing import breaks, keying, planning
-from .smoothing.planning import Plan
+from ...algebra.checks import Array, positive
+from ...animation import modes, sampling
+from ...animation.body import Body
+from ...animation.channel import BEZIER, LINEAR, Channel
+from ...animation.clip import Clip
+from ...animation.names import counted, printable
+from ...animation.track import FrameRange, Piece, Track
+from ...curves.smoothing import Samples, Smoothed, smoothed
+from .. import spikes
+from ..faults import repair
+from ..options import BaseOptions, option
+from ..running import Run, Tracks
+from . import breaks, planning, spaces
+from .planning import Plan
 
 _LARGE_CHANGE = radians(10)
 _LEVER = 0.5  # of the body's size: a location's jitter counts as the turn that would move a point this far out
@@ -91,17 +91,17 @@ def _on_every_key(plan: Plan, result: Smoothed, index: int) -> Array:
 
 def _pieces(plan: Plan, points: Array, cutoff: float, frame_range: FrameRange | None) -> list[Piece]:
     track, times, before = plan.track, plan.track.times, plan.points
-    share = keying.share_in_range(times, frame_range, 1 / cutoff)
+    share = spaces.share_in_range(times, frame_range, 1 / cutoff)
     if frame_range and plan.loops and (share[0] == 0) != (share[-1] == 0):  # one side of the seam must stay
         inside = max(frame_range[0], times[1]), min(frame_range[1], times[-2])
-        share = keying.share_in_range(times, inside, 1 / cutoff)
+        share = spaces.share_in_range(times, inside, 1 / cutoff)
     share *= ~plan.held
-    values = keying.values_for(track, before + share * (points - before), track.values)
+    values = spaces.values_for(track, before + share * (points - before), track.values)
     values = np.where(share > 0, values, before if track.is_polyline else track.values)  # with its signs as they play
     low, high = frame_range or (-np.inf, np.inf)
     pieces = []
     for keys in planning.stretches(plan):
-        whole = keying.piece(track, times[keys], values[:, keys], plan.held[keys], plan.loops and not plan.cuts.any())
+        whole = spaces.piece(track, times[keys], values[:, keys], plan.held[keys], plan.loops and not plan.cuts.any())
         own = (whole.times >= low) & (whole.times <= high)
         if share[keys].any():
             pieces.append(Piece(whole.times[own], whole.values[:, own], whole.arriving[:, own], whole.leaving[:, own]))

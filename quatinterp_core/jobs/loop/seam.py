@@ -14,7 +14,7 @@ from ...animation import modes, sampling
 from ...animation.channel import LINEAR
 from ...animation.steps import BAKED_WITHIN
 from ...animation.track import Track
-from ..smoothing import keying
+from ..smooth import spaces
 
 INSTANT = 1e-3  # frames: over which a Bezier curve's velocity is taken
 
@@ -24,7 +24,7 @@ _MOST_SAMPLES = 10_000
 
 def by_pose(track: Track) -> bool:
     """Whether its poses must meet. Otherwise its numbers must: they are no whole rotation, or each lap adds to them."""
-    return keying.on_sphere(track) and (track.loop != "offset" or track.mode == modes.QUATERNION)
+    return spaces.on_sphere(track) and (track.loop != "offset" or track.mode == modes.QUATERNION)
 
 
 def velocities(track: Track, starts: Array, ends: Array) -> Array:

@@ -25,7 +25,7 @@ from ...animation.track import FrameRange, Track, runs
 from ...fitting import search
 from ...fitting.levers import within
 from ...fitting.search import Samples
-from ..plan import Plan
+from ..refitting import Plan
 from ..running import Run, Tracks
 from . import by_angle, lengths, quantizing
 from .body import Body, Layout, Player

@@ -13,7 +13,7 @@ from ...animation.body import Body
 from ...animation.track import FrameRange, Track, runs
 from ...curves.smoothing import Samples
 from ..faults import glitches
-from . import breaks, keying
+from . import breaks, spaces
 
 _REPEATS = ("repeat", "offset")
 
@@ -43,12 +43,12 @@ def _plan(track: Track, jumps: set[float], pauses: breaks.Pauses, closed: bool, 
     stretch = np.append(0, np.cumsum(cuts))
     held |= np.bincount(stretch, ~held)[stretch] < sampling.FEWEST_KEYS
     kind = track.loop or "repeat" * closed
-    loops = (kind == "repeat" and track.closed) if keying.on_sphere(track) else kind in _REPEATS
+    loops = (kind == "repeat" and track.closed) if spaces.on_sphere(track) else kind in _REPEATS
     pins_ends = (bool(kind or frame_range) and not loops) or any(channel.extrapolates for channel in track.keyed)
     is_sample = ~np.isin(track.times, pauses.repeated)
     is_sample[0] = True
     is_sample[-1] |= loops or pins_ends
-    return Plan(track, keying.points_of(track), cuts, held, is_sample, loops, pins_ends)
+    return Plan(track, spaces.points_of(track), cuts, held, is_sample, loops, pins_ends)
 
 
 def plans(tracks: list[Track], body: Body, keeps_spikes: bool, frame_range: FrameRange | None) -> list[Plan]:
@@ -70,13 +70,13 @@ def batches(all_plans: list[Plan]) -> list[list[Plan]]:
     """Those that can be one array."""
     found: dict[Hashable, list[Plan]] = {}
     for plan in all_plans:
-        kind = keying.on_sphere(plan.track), plan.track.is_rotation, len(plan.points), plan.loops
+        kind = spaces.on_sphere(plan.track), plan.track.is_rotation, len(plan.points), plan.loops
         found.setdefault((plan.track.times[plan.is_sample].tobytes(), kind), []).append(plan)
     return list(found.values())
 
 
 def samples_of(batch: list[Plan]) -> Samples:
-    first, on_sphere = batch[0], keying.on_sphere(batch[0].track)
+    first, on_sphere = batch[0], spaces.on_sphere(batch[0].track)
     points = np.stack([plan.points[:, plan.is_sample] for plan in batch], axis=-1)
     weights = np.stack([plan.weights for plan in batch], axis=-1)
     cuts = np.stack([np.diff(np.append(0, np.cumsum(plan.cuts))[plan.is_sample]) > 0 for plan in batch], axis=-1)

@@ -16,7 +16,7 @@ from ...animation.clip import Style
 from ...animation.timeline import KEY_GAP
 from ...animation.track import Track
 from ..faults import repair
-from . import keying
+from . import corrected_keys
 from .correction import Correction
 from .seam import INSTANT, Seam, by_pose, kinds_after
 from .travel import Travel
@@ -132,13 +132,15 @@ class Closing:
     def _prepared(self, start: float, as_rotation: bool) -> Track:
         """The same motion, with all the keys and handles that the correction needs."""
         baked = sampling.is_baked(self.track)
-        track = keying.keyed_at(self.track, self._frames_to_key(start), as_rotation or (baked and by_pose(self.track)))
+        track = corrected_keys.keyed_at(
+            self.track, self._frames_to_key(start), as_rotation or (baked and by_pose(self.track))
+        )
         if self.can_match_velocities and not (self.style.linear or baked):
             frames = [self.last - INSTANT] if self.blend else [self.last - INSTANT, self.first]
-            track = keying.with_lines_as_curves(track, frames)
+            track = corrected_keys.with_lines_as_curves(track, frames)
         stencil = np.concatenate(self._seam(track).stencil)
         on_keys = stencil[np.isin(stencil, track.times) & (stencil >= start)]
-        return keying.keyed_at(track, on_keys, as_rotation)
+        return corrected_keys.keyed_at(track, on_keys, as_rotation)
 
     def _matched(
         self, track: Track, seam: Seam, correction: Correction, wanted: Array, as_rotation: bool
@@ -146,7 +148,7 @@ class Closing:
         """The correction with the slope that leaves the `wanted` corner: Newton's method, with one Jacobian."""
 
         def miss(slope: Array) -> Array:
-            return seam.corner(keying.corrected(track, replace(correction, slope=slope), as_rotation)) - wanted
+            return seam.corner(corrected_keys.corrected(track, replace(correction, slope=slope), as_rotation)) - wanted
 
         slope, left = correction.slope, miss(correction.slope)
         jacobian = np.array([miss(slope + _NUDGE * axis) - left for axis in np.eye(len(slope))]).T / _NUDGE
@@ -162,7 +164,7 @@ class Closing:
     def _with_bulge(self, track: Track, ramp: Correction, as_rotation: bool, leaves_a_corner: bool) -> Correction:
         """Where the whole corner cannot go without moving poses beyond the gap, one like those at other keys stays."""
         seam = self._seam(track)
-        corner = seam.corner(keying.corrected(track, ramp, as_rotation))
+        corner = seam.corner(corrected_keys.corrected(track, ramp, as_rotation))
         natural = leaves_a_corner * seam.natural_corner(self.track)
         usual = leaves_a_corner * _WELL_BELOW * planar.length(seam.corners_inside(self.track)).max(initial=0)
         acceleration, shortest = seam.largest_acceleration(self.track), 2 * max(*seam.steps, 0.5)
@@ -178,15 +180,15 @@ class Closing:
     def _with_seam_handles_joined(self, track: Track) -> Track:
         """For baked Bezier keys, whose steps meet already. Only the handles at the seam change."""
         if not self.blend:
-            track = keying.with_seam_handles_on_chords(track, self.last - INSTANT, self.first)
+            track = corrected_keys.with_seam_handles_on_chords(track, self.last - INSTANT, self.first)
         seam = self._seam(track).between_frames()
         nothing, before_the_last = np.zeros(len(track.channels)), float(track.times[track.times < self.last][-1])
         tilt = Correction(before_the_last, self.last, True, nothing, nothing)
         tilt = self._matched(track, seam, tilt, np.zeros(len(seam.corner(track))), as_rotation=False)
-        return keying.corrected(track, tilt, as_rotation=False)
+        return corrected_keys.corrected(track, tilt, as_rotation=False)
 
     def _attempt(self, leaves_a_corner: bool) -> Track:
-        as_rotation, start = keying.turns_poses(self.track), self._start()
+        as_rotation, start = corrected_keys.turns_poses(self.track), self._start()
         track, gap = self._prepared(start, as_rotation), self.gap(as_rotation)
         correction = Correction(start, self.last, self.blend is not None, gap, np.zeros(len(gap)))
         turn = self.travel.turn if as_rotation else self.travel.heading
@@ -194,10 +196,10 @@ class Closing:
             correction = replace(correction, turn=planar.to_rotvec(turn))
         if self.can_match_velocities:
             correction = self._with_bulge(track, correction, as_rotation, leaves_a_corner)
-        track = keying.corrected(track, correction, as_rotation)
+        track = corrected_keys.corrected(track, correction, as_rotation)
         if sampling.is_baked(self.track) and self.end_kinds == {BEZIER}:
             track = self._with_seam_handles_joined(track)
-        track = keying.stored(self.track, track)
+        track = corrected_keys.stored(self.track, track)
         respells = modes.angle_rows(track.mode) and not track.readings
         return repair.find(track)[0] if respells else track
 

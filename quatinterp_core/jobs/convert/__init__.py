@@ -6,17 +6,17 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field
 from math import degrees, radians
 
-from ..algebra.checks import choice, positive
-from ..algebra.euler import ORDERS
-from ..animation import change, modes
-from ..animation.clip import Clip, Style
-from ..animation.names import frame_text
-from ..animation.track import Track, UnsafeError
-from .converting import beyond, gimbal, keying, sampling
-from .converting.sampling import Motion
-from .options import BaseOptions, option
-from .plan import completed
-from .running import Run, Tracks, refuse_too_many, rotations_of, tracks_of
+from ...algebra.checks import choice, positive
+from ...algebra.euler import ORDERS
+from ...animation import change, modes
+from ...animation.clip import Clip, Style
+from ...animation.names import frame_text
+from ...animation.track import Track, UnsafeError
+from ..options import BaseOptions, option
+from ..refitting import completed
+from ..running import Run, Tracks, refuse_too_many, rotations_of, tracks_of
+from . import beyond, gimbal, mode_keys, sampling
+from .sampling import Motion
 
 BEST_EULER = "BEST_EULER"
 MODES = (modes.QUATERNION, *ORDERS, modes.AXIS_ANGLE, BEST_EULER)
@@ -99,7 +99,7 @@ def _with_other_columns(wanted: list[tuple[Motion, str]], tolerance: float, run:
     tracks = {}
     for motion, mode in wanted:
         if len(motion.track.keyed) == len(motion.track.channels):
-            tracks[motion.track.address] = keying.on_every_frame(mode, motion)
+            tracks[motion.track.address] = mode_keys.on_every_frame(mode, motion)
         else:
             run.skip(motion.track, "it has fewer than three rotation channels, and another order may need them all")
     _warn_of_blends([(motion.track, tracks.get(motion.track.address)) for motion, _ in wanted], tolerance, run)
@@ -110,19 +110,19 @@ def _with_new_keys(wanted: list[tuple[Motion, str]], tolerance: float, style: St
     tracks, plans, tolerances = {}, [], {}
     for motion, mode in wanted:
         old = motion.track
-        if keying.plays_the_same_in(mode, motion):
-            tracks[old.address] = keying.in_mode(old, mode, list(old.channels))
+        if mode_keys.plays_the_same_in(mode, motion):
+            tracks[old.address] = mode_keys.in_mode(old, mode, list(old.channels))
             continue
         tolerances[old.address] = tolerance / run.context.error_gains.get(old.address, 1)
         try:
-            plans.append(keying.planned(mode, motion, tolerances[old.address]))
+            plans.append(mode_keys.planned(mode, motion, tolerances[old.address]))
         except UnsafeError as reason:
             run.skip(old, reason)
     fitted = completed(plans, style, run)
     for motion, _ in wanted:
         old = motion.track
         if old.address in fitted:
-            tracks[old.address] = keying.linear_where_it_was(fitted[old.address], motion, tolerances[old.address])
+            tracks[old.address] = mode_keys.linear_where_it_was(fitted[old.address], motion, tolerances[old.address])
         if old.address in tracks:
             try:
                 tracks[old.address] = beyond.kept(old, tracks[old.address], tolerance)

@@ -8,22 +8,22 @@ from math import degrees
 
 import numpy as np
 
-from ..algebra import planar
-from ..algebra.checks import positive
-from ..animation import change, modes
-from ..animation.channel import BEZIER, CONSTANT, single
-from ..animation.clip import Clip
-from ..animation.names import frame_text
-from ..animation.steps import BAKED_WITHIN
-from ..animation.timeline import KEY_GAP
-from ..animation.track import FrameRange, Track, UnsafeError
-from .faults import detect
-from .looping.closing import Closing
-from .looping.seam import INSTANT, kinds_after
-from .looping.travel import Roots, Travel
-from .options import BaseOptions, option
-from .running import Run, Tracks, refuse_too_many, tracks_of
-from .smoothing import breaks
+from ...algebra import planar
+from ...algebra.checks import positive
+from ...animation import change, modes
+from ...animation.channel import BEZIER, CONSTANT, single
+from ...animation.clip import Clip
+from ...animation.names import frame_text
+from ...animation.steps import BAKED_WITHIN
+from ...animation.timeline import KEY_GAP
+from ...animation.track import FrameRange, Track, UnsafeError
+from ..faults import detect
+from ..options import BaseOptions, option
+from ..running import Run, Tracks, refuse_too_many, tracks_of
+from ..smooth import breaks
+from .closing import Closing
+from .seam import INSTANT, kinds_after
+from .travel import Roots, Travel
 
 _SHORTEST_BLEND = 2  # frames: one for the pose, and one for the velocity
 _FAR_BEYOND_THE_GAP = 1.5, np.radians(1)  # times it, and then this much more

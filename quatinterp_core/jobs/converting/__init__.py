@@ -1,1 +1,0 @@
-"""Spelling a track's motion in another rotation mode."""

@@ -1,1 +1,0 @@
-"""Making a clip end as it starts."""

@@ -1,1 +1,0 @@
-"""The fewest keys within an angle, or within a distance."""

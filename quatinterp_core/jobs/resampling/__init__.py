@@ -1,1 +1,0 @@
-"""From a track's keys to a spline through them, and back to keys."""

@@ -1,1 +1,0 @@
-"""What smoothing must leave as it is, and how its result becomes keys."""
