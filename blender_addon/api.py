@@ -35,7 +35,8 @@ from quatinterp_core.jobs.report import Fault, Report, Skipped
 from quatinterp_core.jobs.running import Progress
 from quatinterp_core.jobs.table import JOBS
 
-from .scene import aiming, applying, retiming
+from .scene import aiming, runner
+from .scene.rate import retiming
 
 if TYPE_CHECKING:
     from bpy.types import Object, Scene
@@ -62,7 +63,7 @@ _AIM_TOLERANCE = radians(0.02)
 
 def check(target: Any, *, bones: Names = None, frame_range: FrameRange | None = None) -> Report:
     """Find every rotation fault, and change nothing. They are in `report.faults`."""
-    return applying.apply(JOBS["check"], _check.Options(frame_range=frame_range), target, bones).report
+    return runner.apply(JOBS["check"], _check.Options(frame_range=frame_range), target, bones).report
 
 
 def fix_flips(
@@ -81,12 +82,12 @@ def fix_flips(
     With `align`, `align_actions` follows in the same step.
     """
     options = _fix.Options(spins=spins, align=align, frame_range=frame_range)
-    return applying.apply(JOBS["fix"], options, target, bones, copy).report
+    return runner.apply(JOBS["fix"], options, target, bones, copy).report
 
 
 def align_actions(obj: Any, *, bones: Names = None, copy: bool = False) -> Report:
     """Respell whole tracks so that the NLA strips of `obj` (any target) blend the short way. No pose changes."""
-    return applying.apply(JOBS["align"], _align.Options(), obj, bones, copy).report
+    return runner.apply(JOBS["align"], _align.Options(), obj, bones, copy).report
 
 
 def resample(
@@ -118,7 +119,7 @@ def resample(
         keep_easing=keep_easing,
         frame_range=frame_range,
     )
-    return applying.apply(JOBS["resample"], options, target, bones, copy, progress).report
+    return runner.apply(JOBS["resample"], options, target, bones, copy, progress).report
 
 
 def reduce(
@@ -138,7 +139,7 @@ def reduce(
     or both.
     """
     options = _reduce.Options(tolerance=tolerance, distance=distance, frame_range=frame_range)
-    return applying.apply(JOBS["reduce"], options, target, bones, copy, progress).report
+    return runner.apply(JOBS["reduce"], options, target, bones, copy, progress).report
 
 
 def remove_spikes(
@@ -154,7 +155,7 @@ def remove_spikes(
     No other key changes. Each is listed in `report.fixed`.
     """
     options = _spikes.Options(frame_range=frame_range)
-    return applying.apply(JOBS["spikes"], options, target, bones, copy, progress).report
+    return runner.apply(JOBS["spikes"], options, target, bones, copy, progress).report
 
 
 def smooth(
@@ -173,7 +174,7 @@ def smooth(
     Cuts, holds, turns, loops and a calibration pose on the first frame are kept.
     """
     options = _smooth.Options(cutoff=cutoff, spikes=spikes, frame_range=frame_range)
-    return applying.apply(JOBS["smooth"], options, target, bones, copy, progress).report
+    return runner.apply(JOBS["smooth"], options, target, bones, copy, progress).report
 
 
 def close_loop(
@@ -192,7 +193,7 @@ def close_loop(
     Cycles modifier or a strip repeats; or else the action's range.
     """
     options = _loop.Options(blend=blend, frame_range=frame_range)
-    return applying.apply(JOBS["loop"], options, target, bones, copy, progress).report
+    return runner.apply(JOBS["loop"], options, target, bones, copy, progress).report
 
 
 def convert(
@@ -217,7 +218,7 @@ def convert(
     pose assets that nothing plays are converted too.
     """
     options = _convert.Options(mode=mode, tolerance=tolerance, keyed_only=keyed_only, spare_actions=spare_actions)
-    return applying.apply(JOBS["convert"], options, target, bones, copy, progress).report
+    return runner.apply(JOBS["convert"], options, target, bones, copy, progress).report
 
 
 def change_fps(

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from measuring import CLIPS, best_times, blender, data_folder, heading, print_machine, quiet, row
 from quatinterp_blender import api
-from quatinterp_blender.scene.actions import curves_in
+from quatinterp_blender.scene.fcurves.actions import curves_in
 
 import quatinterp_core as qi
 from quatinterp_core.algebra.euler import ORDERS

@@ -27,7 +27,7 @@ from measuring import (
     row,
 )
 from quatinterp_blender import api
-from quatinterp_blender.scene.actions import curves_in
+from quatinterp_blender.scene.fcurves.actions import curves_in
 
 import quatinterp_core as qi
 

@@ -91,7 +91,7 @@ def load_clip(path: Path) -> Any:
 
 def rotation_curves(obj: Any) -> list[Any]:
     """Four for each quaternion track, in order."""
-    from quatinterp_blender.scene.actions import curves_by_slot, looked_up
+    from quatinterp_blender.scene.fcurves.actions import curves_by_slot, looked_up
 
     (own,) = curves_by_slot(obj.animation_data.action).values()
     curves = [c for c in looked_up(own) if c.data_path.endswith("rotation_quaternion")]
@@ -106,7 +106,7 @@ def played(obj: Any, frames: Sequence[float] | np.ndarray) -> np.ndarray:
 
 def object_with_keys(frames: np.ndarray, quats: np.ndarray) -> Any:
     """An empty file with an armature that has a bone for each track of `(frames, tracks, 4)`, and default handles."""
-    from quatinterp_blender.scene.actions import curves_by_slot
+    from quatinterp_blender.scene.fcurves.actions import curves_by_slot
 
     bpy = blender()
     bpy.ops.wm.read_factory_settings(use_empty=True)

@@ -7,13 +7,13 @@ import numpy as np
 
 from quatinterp_core.formats.bvh import turns
 
-from ..scene import binding
+from ..scene.tracks import selecting
 
 
 def fast_steps(action: bpy.types.Action, first: int, last: int) -> set[turns.Step]:
     """Where a bone travels over half a turn from one frame to the next."""
     found = set()
-    for track in binding.select([action]).tracks:
+    for track in selecting.select([action]).tracks:
         if not len(track.invalid_keys()):
             found |= turns.fast_steps(track, np.arange(first + 1.0, last + 1))
     return found

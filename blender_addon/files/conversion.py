@@ -21,8 +21,10 @@ from quatinterp_core.jobs.report import Report
 from quatinterp_core.jobs.running import Outcome
 from quatinterp_core.jobs.table import JOBS, Job
 
-from ..scene import applying, takes, timing
-from ..scene.source import metres_per_unit
+from ..scene import runner
+from ..scene.fcurves import takes
+from ..scene.rate import timing
+from ..scene.tracks.as_clips import metres_per_unit
 from . import loading, saving
 from .settings import Intent, Settings, warn_if_nothing_matched
 from .suffixes import suffix
@@ -192,7 +194,7 @@ def convert(
     chosen: list[Action | Scene] = [*_chosen_actions(scene, settings.actions)]
     if converts_modes and not settings.actions:  # bones that have no keys, or only spare actions, are meant too
         chosen += bpy.data.scenes
-    outcome = applying.apply(scene_job, scene_options, chosen, settings.bones, loop=settings.loop)
+    outcome = runner.apply(scene_job, scene_options, chosen, settings.bones, loop=settings.loop)
     outcome.report.fixed += loaded.fixed
     outcome.report.warnings += loaded.warnings
     if loaded.added_armatures and target and suffix(target) in (".glb", ".gltf"):

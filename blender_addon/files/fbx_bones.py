@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 from bpy.types import Action, Armature, FCurve, Object, Scene
 
-from ..scene import actions, keys, takes
+from ..scene.fcurves import actions, keys, takes
 
 _STILL = 1e-4  # of a bone's length: the rounding in the importer's matrices
 

@@ -8,7 +8,7 @@ from bpy.types import ID, Action, Scene
 
 from quatinterp_core.formats.fbx.source import FbxSource
 
-from ..scene import actions, takes
+from ..scene.fcurves import actions, takes
 from . import fbx_curves
 from .fbx_losses import listed
 

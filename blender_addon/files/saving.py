@@ -20,7 +20,8 @@ from quatinterp_core.formats.files import replacing, write_whole
 from quatinterp_core.formats.gltf import container, rewrite
 from quatinterp_core.formats.gltf.source import GltfSource
 
-from ..scene import takes, timing
+from ..scene.fcurves import takes
+from ..scene.rate import timing
 from . import bvh_scene, bvh_turns
 from .settings import Settings
 from .suffixes import suffix

@@ -16,10 +16,13 @@ from quatinterp_core.animation.names import frame_text
 from quatinterp_core.jobs import aim, measuring
 from quatinterp_core.jobs.report import Report
 
-from . import actions, binding, playback, rig, saving
-from .edit import Edit
-from .points import Points
-from .relations import Relations
+from .fcurves import actions, saved_changes
+from .fcurves.edit import Edit
+from .playback import rotations
+from .playback.points import Points
+from .rig import bones_as_joints
+from .rig.relations import Relations
+from .tracks import selecting
 
 if TYPE_CHECKING:
     from bpy.types import Object, Scene
@@ -84,14 +87,14 @@ def _without_delta(obj: Any, quats: Array) -> Array:
     return qi.multiply(qi.inverse(tuple(delta)), quats)
 
 
-def _keyed_track(edit: Edit, obj: Object, frame: float) -> binding.Binding:
+def _keyed_track(edit: Edit, obj: Object, frame: float) -> selecting.Binding:
     """The object's rotation track in its active action, keyed first if there is none."""
     import bpy
 
-    name = rig.rotation_property(obj)
+    name = bones_as_joints.rotation_property(obj)
 
-    def find() -> binding.Binding | None:
-        action, selection = obj.animation_data and obj.animation_data.action, binding.select(obj)
+    def find() -> selecting.Binding | None:
+        action, selection = obj.animation_data and obj.animation_data.action, selecting.select(obj)
         for skip in selection.skipped:
             if action and (skip.action, skip.bone, skip.channel) == (action.name, "", name):
                 raise ValueError(f"the rotation of {obj.name} cannot be keyed: {skip.reason}")
@@ -99,7 +102,7 @@ def _keyed_track(edit: Edit, obj: Object, frame: float) -> binding.Binding:
 
     found = find()
     if found is None:
-        saving.refuse_unless_saved(obj, name)
+        saved_changes.refuse_unless_saved(obj, name)
         if obj.animation_data and (action := obj.animation_data.action) and (why := actions.why_read_only(action, ())):
             raise ValueError(f"the rotation of {obj.name} cannot be keyed: {why}")
         data = obj.animation_data or obj.animation_data_create()
@@ -159,8 +162,8 @@ def key_aim(
     relations = Relations()
     followers = relations.followers([obj])
     points = Points(followers, scene)
-    whole = np.union1d(playback.whole_frames(relations.leaders(followers), scene), np.round(samples))
-    before, places = playback.record([obj], samples), points.record(whole)
+    whole = np.union1d(rotations.whole_frames(relations.leaders(followers), scene), np.round(samples))
+    before, places = rotations.record([obj], samples), points.record(whole)
     with Edit() as edit:
         old = _keyed_track(edit, obj, frames[0])
         if old.track.mode == modes.ANY_EULER:
@@ -169,7 +172,7 @@ def key_aim(
         track, report = aim.keyed(looped, times[forwards], quats[forwards], forced[forwards], tolerance)
         edit.write_track(old, track)
     obj.update_tag()  # or an action that is new beside NLA strips does not play
-    for turn in playback.turns([obj], before, playback.record([obj], samples)):
+    for turn in rotations.turns([obj], before, rotations.record([obj], samples)):
         report.note_change(turn.place, samples[turn.angles.argmax()], turn.angles.max())
     report.max_job_change, report.max_job_change_at = report.max_change, report.max_change_at
     points.distances(places, points.record(whole), moved := Movement())

@@ -12,7 +12,8 @@ from quatinterp_core.jobs.report import KINDS
 from quatinterp_core.jobs.running import Progress
 
 from .. import api
-from ..scene import actions, nla
+from ..scene.fcurves import actions
+from ..scene.nla import roles
 from . import forms, scope, state
 from .job import Job, available, why_not_now
 
@@ -132,7 +133,7 @@ class QUATINTERP_OT_show_fault(bpy.types.Operator):
             action = printable(fault.action)
             self.report({"WARNING"}, f"No visible object plays {action}: assign it to one to see the fault")
         if obj and fault.kind != "strip_clash":  # a clash is in scene frames already
-            frame = nla.scene_frame(obj, fault.action, frame)
+            frame = roles.scene_frame(obj, fault.action, frame)
         context.scene.frame_set(round(frame))
         return {"FINISHED"}
 

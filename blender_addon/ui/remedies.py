@@ -11,7 +11,8 @@ from quatinterp_core.animation.track import FrameRange
 from quatinterp_core.jobs.report import KINDS
 
 from .. import api
-from ..scene import actions, finding
+from ..scene.fcurves import actions
+from ..scene.tracks import by_place
 from . import forms, scope
 from .faults import OnListed
 from .loop import BlendSetting
@@ -30,16 +31,16 @@ class Request(NamedTuple):
 
 def _fix(request: Request) -> api.Report:
     """A track that cross-fades can be repaired only together with the bone's tracks in the other strips."""
-    target, bones, tracks = finding.alone(request.fault)
+    target, bones, tracks = by_place.alone(request.fault)
     fades = any(reading.cross_fade is not None for track in tracks for reading in track.readings)
     if fades:
-        target = finding.owner_at(request.fault)
+        target = by_place.owner_at(request.fault)
     return api.fix_flips(target, align=fades, bones=bones, frame_range=request.checked_frames, copy=request.copy)
 
 
 def _shorten(request: Request) -> api.Report:
     """Only the step that leads to the fault, since the track's other spins may be deliberate."""
-    target, bones, tracks = finding.alone(request.fault)
+    target, bones, tracks = by_place.alone(request.fault)
     frame = request.fault.frame
     earlier = [float(time) for track in tracks for time in track.times[track.times < frame - _SAME_FRAME][-1:]]
     step = max(earlier, default=frame - 1) + _SAME_FRAME / 2, frame - _SAME_FRAME / 2
@@ -48,27 +49,29 @@ def _shorten(request: Request) -> api.Report:
 
 def _align(request: Request) -> api.Report:
     """A clash lies between strips, so this takes the bone's track in all of them."""
-    return api.align_actions(finding.owner_at(request.fault), bones=finding.names_at(request.fault), copy=request.copy)
+    return api.align_actions(
+        by_place.owner_at(request.fault), bones=by_place.names_at(request.fault), copy=request.copy
+    )
 
 
 def _remove_spikes(request: Request) -> api.Report:
-    target, bones, _ = finding.alone(request.fault)
+    target, bones, _ = by_place.alone(request.fault)
     return api.remove_spikes(target, bones=bones, frame_range=request.checked_frames, copy=request.copy)
 
 
 def _close_loop(request: Request) -> api.Report:
     """Where a strip repeats only a part of the track, that part is the loop."""
-    target, bones, tracks = finding.alone(request.fault)
+    target, bones, tracks = by_place.alone(request.fault)
     seams = (seam for track in tracks for seam in track.seams if abs(seam[1] - request.fault.frame) < _SAME_FRAME)
     return api.close_loop(target, blend=request.blend, bones=bones, frame_range=next(seams, None), copy=request.copy)
 
 
 def _convert(request: Request) -> api.Report:
-    owner = finding.owner_at(request.fault)
+    owner = by_place.owner_at(request.fault)
     action, obj = bpy.data.actions.get(request.fault.action), bpy.data.objects[request.fault.object]
     is_spare = action and all(use.action != action for use in actions.uses_by(obj) + actions.constraint_uses_by(obj))
     target = [owner, action] if is_spare else owner
-    return api.convert(target, owner.rotation_mode, bones=finding.names_at(request.fault), copy=request.copy)
+    return api.convert(target, owner.rotation_mode, bones=by_place.names_at(request.fault), copy=request.copy)
 
 
 class Remedy(NamedTuple):

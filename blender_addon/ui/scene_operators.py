@@ -9,7 +9,8 @@ from bpy.types import Context, Object
 from quatinterp_core.jobs.running import Progress
 
 from .. import api
-from ..scene import aiming, timing
+from ..scene import aiming
+from ..scene.rate import timing
 from . import forms, scope
 from .forms import MethodSettings
 from .job import Asks, Job, available

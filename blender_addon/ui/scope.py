@@ -6,7 +6,7 @@ from bpy.types import Action, Context, Object, PoseBone
 
 from quatinterp_core.animation.track import FrameRange
 
-from ..scene import binding
+from ..scene.tracks import selecting
 
 Target = list[Object | PoseBone | Action]
 
@@ -77,7 +77,7 @@ def targets(context: Context, scope: str) -> Target:
 def frame_range(settings: ScopeSettings, target: Target) -> FrameRange | None:
     if not settings.selected_range:
         return None
-    found = binding.selected_range(binding.select(target))
+    found = selecting.selected_range(selecting.select(target))
     if found is None:
         raise ValueError("select rotation keys on at least two frames, or turn off Selected Keys' Range")
     return found

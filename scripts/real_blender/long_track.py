@@ -17,7 +17,7 @@ STEPS = 25  # of one drag
 def build() -> None:
     """One object, with a quaternion key on every frame."""
     qi: Any = importlib.import_module("quatinterp_core")
-    actions: Any = importlib.import_module(f"{desk.EXTENSION}.scene.actions")
+    actions: Any = importlib.import_module(f"{desk.EXTENSION}.scene.fcurves.actions")
     bpy.ops.object.empty_add()
     obj, frames = bpy.context.view_layer.objects.active, np.arange(1, FRAMES + 1)
     obj.rotation_mode, bpy.context.scene.frame_end = "QUATERNION", FRAMES

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from quatinterp_blender import api
-from quatinterp_blender.scene import actions, timing
+from quatinterp_blender.scene.fcurves import actions
+from quatinterp_blender.scene.rate import timing
 
 from tests.addon.scenes import bpy, curves, cycle, empty, everything, key, keyed, push_down, watch
 from tests.motion import Z

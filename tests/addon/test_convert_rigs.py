@@ -5,8 +5,8 @@ from math import degrees
 import numpy as np
 import pytest
 from quatinterp_blender import api
-from quatinterp_blender.scene import actions, saving
-from quatinterp_blender.scene.edit import Edit
+from quatinterp_blender.scene.fcurves import actions, saved_changes
+from quatinterp_blender.scene.fcurves.edit import Edit
 
 import quatinterp_core as qi
 from tests.addon.libraries import linked, local, overridden, reopen
@@ -161,7 +161,7 @@ def test_nothing_is_changed_on_linked_data(tmp_path):
 def test_an_edit_refuses_a_driver_of_an_override_and_takes_back_the_rest(tmp_path):
     drive(rig_in("XYZ").pose.bones["Helper"], "location", 0)
     (rig,) = overridden(tmp_path, "Rig")
-    with pytest.raises(saving.UnsavedError, match="library override"), Edit() as edit:
+    with pytest.raises(saved_changes.UnsavedError, match="library override"), Edit() as edit:
         edit.set(bone("Arm"), "rotation_mode", "ZXY")
         edit.set(rig.animation_data.drivers[0].driver, "expression", "1")
     assert bone("Arm").rotation_mode == "XYZ"

@@ -5,7 +5,7 @@ from math import degrees
 import numpy as np
 import pytest
 from quatinterp_blender import api
-from quatinterp_blender.scene import keys
+from quatinterp_blender.scene.fcurves import keys
 
 import quatinterp_core as qi
 from tests.addon.scenes import HAS_SLOTS, armature, bpy, curves, empty, everything, key, keyed, play, push_down, watch

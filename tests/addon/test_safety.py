@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from quatinterp_blender import api
-from quatinterp_blender.scene import keys
+from quatinterp_blender.scene.fcurves import keys
 
 from tests.addon.scenes import HAS_SLOTS, armature, bpy, curves, empty, everything, key, keyed, play, push_down, z_at
 from tests.motion import Z, degrees_apart

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import quatinterp_blender
-from quatinterp_blender.scene import actions
+from quatinterp_blender.scene.fcurves import actions
 
 from tests.addon.scenes import armature, bpy, curves, empty, everything, frames_of, key, keyed, play, push_down, z_at
 from tests.motion import METHODS, Z, degrees_apart

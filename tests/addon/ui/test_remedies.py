@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from quatinterp_blender.scene import actions
+from quatinterp_blender.scene.fcurves import actions
 
 from tests.addon.scenes import (
     armature,

@@ -13,7 +13,7 @@ from tests.addon.ui.test_operators import FLIP, ops, rig_with_flips, select
 from tests.motion import Z, degrees_apart, smooth
 
 overlay = importlib.import_module("quatinterp_blender.ui.overlay")
-motion = importlib.import_module("quatinterp_blender.scene.motion")
+motion = importlib.import_module("quatinterp_blender.scene.playback.motion")
 FRAMES = [1, 9, 15, 25]
 POSES = smooth(np.array(FRAMES) / 25)
 

@@ -1,0 +1,156 @@
+"""Changing Blender's data all together or not at all."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from quatinterp_core.animation.channel import BEZIER, Channel
+from quatinterp_core.animation.track import Track
+
+from ..tracks.selecting import Binding, Selection
+from . import actions, keys, saved_changes
+
+if TYPE_CHECKING:
+    from bpy.types import Action, FCurve, Object
+
+_SET_ASIDE = "quatinterp: to be removed"
+_HANDLES = ("left_times", "left_values", "right_times", "right_values")
+
+
+def _set_custom(action: Action, name: str, text: str) -> None:
+    if text:
+        action[name] = text
+    elif action.get(name):
+        del action[name]
+
+
+class Edit:
+    """A `with` block whose changes are all taken back if it does not finish.
+
+    A change that Blender would not save raises `saving.UnsavedError`. To go on without it, ask `saving` first.
+    """
+
+    def __init__(self) -> None:
+        self._undo: list[Callable[[], object]] = []
+        self._touched: set[Any] = set()
+        self._set_aside: list[tuple[Any, FCurve]] = []  # curves to remove in the end, each with its collection
+
+    def __enter__(self) -> Edit:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        if failure:
+            self.take_back()
+        for curves, curve in self._set_aside:
+            curves.remove(curve)
+        self.publish()
+
+    def publish(self) -> None:
+        """Have Blender play what has been written so far."""
+        for action in self._touched:
+            with suppress(ReferenceError):  # a copy that was taken back
+                action.update_tag()
+
+    def take_back(self) -> None:
+        while self._undo:
+            self._undo.pop()()
+
+    def on_failure(self, undo: Callable[..., object], *arguments: Any) -> None:
+        self._undo.append(partial(undo, *arguments))
+
+    def set(self, owner: Any, name: str, value: Any) -> None:
+        saved_changes.refuse_unless_saved(owner, name)
+        self.on_failure(setattr, owner, name, getattr(owner, name))
+        setattr(owner, name, value)
+
+    def set_custom(self, action: Action, name: str, text: str) -> None:
+        """Set a custom property, or with no text remove it."""
+        self.on_failure(_set_custom, action, name, action.get(name, ""))
+        _set_custom(action, name, text)
+
+    def assign(self, use: actions.Use, action: Action) -> None:
+        """Put an action in the place of the one in use, with the same slot."""
+        saved_changes.refuse_unless_saved(use.holder, "action")
+        self.on_failure(actions.assign, use.holder, use.action, use.slot)
+        actions.assign(use.holder, action, use.slot)
+
+    def remove(self, curves: Any, curve: FCurve) -> None:
+        """A removed curve cannot be put back, so until the block ends it is only moved off its property."""
+        self.set(curve, "mute", True)
+        self.set(curve, "data_path", f'["{_SET_ASIDE} {len(self._set_aside)}"]')
+        self._set_aside.append((curves, curve))
+        self.on_failure(self._set_aside.pop)
+        self._touched.add(curve.id_data)
+
+    def write(self, curve: FCurve, channel: Channel, exact: bool = True, was: Channel | None = None) -> None:
+        """`was` is what the curve holds now, if that has been read already."""
+        saved_changes.refuse_unless_saved(curve, "extrapolation")
+        was = keys.read(curve) if was is None else was
+        old = keys.settings(curve, was, channel)
+        self.on_failure(keys.restore, curve, was, old)
+        self._touched.add(curve.id_data)
+        keys.write(curve, channel, old, exact)
+
+    def write_track(self, binding: Binding, track: Track, exact: bool = True, action: Action | None = None) -> None:
+        """Put `track` in the place of the binding's, in its own action or in a copy of that."""
+        curves = actions.curves_by_slot(action or binding.action)[binding.slot]
+        own = [curves.find(binding.path, index=i) for i in range(len(track.channels))]
+        for i, (curve, channel, old) in enumerate(zip(own, track.channels, binding.track.channels, strict=True)):
+            if channel is None or channel is old:
+                continue
+            if curve is None:
+                curve = actions.new_curve(curves, binding.path, i, next(c for c in own if c is not None))
+                self.on_failure(curves.remove, curve)
+            self.write(curve, channel, exact, old)
+
+    def copy(self, action: Action, objects: list[Object], in_constraints: bool = False) -> Action:
+        """A copy that takes the action's place on the objects. The original is kept, with a fake user."""
+        import bpy
+
+        copy = action.copy()
+        assert copy
+        self.on_failure(bpy.data.actions.remove, copy)
+        self.set(action, "use_fake_user", True)
+        uses = [use for obj in objects for use in actions.uses_by(obj)]
+        uses += [use for obj in objects if in_constraints for use in actions.constraint_uses_by(obj)]
+        uses = [use for use in uses if use.action == action]
+        copy.use_fake_user = not uses
+        for use in uses:
+            if not use.in_constraint and use.owner.animation_data.use_tweak_mode:
+                raise ValueError(
+                    f"{use.owner.name} is in NLA tweak mode, where its action cannot be swapped: leave it first"
+                )
+            self.assign(use, copy)
+        return copy
+
+    def write_tracks(self, selection: Selection, tracks: list[Track], *, copy: bool = False) -> dict[Action, Action]:
+        """Write the tracks that changed. Returns the copy of each action, if copies are asked for."""
+        changed = [(b, track) for b, track in zip(selection.bindings, tracks, strict=True) if track is not b.track]
+        originals = dict.fromkeys(binding.action for binding, _ in changed) if copy else {}
+        copies = {action: self.copy(action, selection.objects) for action in originals}
+        for binding, track in changed:
+            self.write_track(binding, track, action=copies.get(binding.action))
+        self.publish()
+        return copies
+
+
+def with_settled_handles(binding: Binding, repaired: Track) -> Track:
+    """A repaired track with its automatic handles worked out anew, since the fault had bent them.
+
+    They stay as they are where that would move the pose at another component's key.
+    """
+    if not repaired.aligned or not any((channel.interpolation == BEZIER).any() for channel in repaired.keyed):
+        return repaired
+    curves, channels = actions.curves_by_slot(binding.action)[binding.slot], list(repaired.channels)
+    with Edit() as trial:
+        trial.write_track(binding, repaired, exact=False)
+        for i, (channel, old) in enumerate(zip(channels, binding.track.channels, strict=True)):
+            if channel is not None and channel is not old:
+                settled = keys.read(curves.find(binding.path, index=i))
+                channels[i] = replace(channel, **{name: getattr(settled, name) for name in _HANDLES})
+        trial.take_back()
+    return repaired.with_channels(channels)

@@ -1,0 +1,1 @@
+"""The NLA stack over time, and its arithmetic."""

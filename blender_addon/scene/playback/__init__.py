@@ -1,0 +1,1 @@
+"""What Blender plays, before and after a job."""

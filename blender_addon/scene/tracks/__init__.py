@@ -1,0 +1,1 @@
+"""A target's F-curves as the core's tracks and clips."""

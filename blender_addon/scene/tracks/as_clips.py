@@ -1,0 +1,95 @@
+"""A selection of Blender's tracks as clips: one for each slot of an action."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING
+
+from quatinterp_core.algebra.euler import ORDERS
+from quatinterp_core.animation import modes
+from quatinterp_core.animation.clip import Clip, Style
+from quatinterp_core.animation.rates import exact_rate
+from quatinterp_core.animation.track import Track
+from quatinterp_core.jobs.faults.blending import Blend
+from quatinterp_core.jobs.running import Context, Progress
+
+from ..fcurves.edit import with_settled_handles
+from ..nla import roles
+from ..rate import timing
+from ..rig import bones_as_joints
+from .selecting import Binding, Selection
+
+if TYPE_CHECKING:
+    from bpy.types import Scene
+
+_STYLE = Style(rotation_modes=(modes.QUATERNION, *ORDERS, modes.AXIS_ANGLE))
+
+
+def rate_of(scene: Scene) -> float:
+    """fps_base is a float32, so 1.001 has to be recognised. Any other rate, however odd, is what the scene plays at."""
+    rate = timing.rate_of(scene)
+    return exact_rate(rate) if abs(exact_rate(rate) - rate) < 2e-5 * rate else rate
+
+
+def metres_per_unit(scene: Scene) -> float:
+    """Blender ignores the unit scale of a scene that has no unit system."""
+    units = scene.unit_settings
+    return 1.0 if units.system == "NONE" else units.scale_length
+
+
+def clip_of(bindings: list[Binding], scene: Scene, whole: bool) -> Clip:
+    action, slot, tracks = bindings[0].action, bindings[0].slot, tuple(own.track for own in bindings)
+    objects = list(dict.fromkeys(use.owner for use in bindings[0].uses)) if whole else []
+    fixed = (
+        tuple(bones_as_joints.other_tracks(objects[0], action, slot, {own.path for own in bindings})) if objects else ()
+    )
+    keys = [float(frame) for track in (*tracks, *fixed) for frame in track.times[[0, -1]]]
+    start, end = (action.frame_start, action.frame_end) if whole and action.use_frame_range else (min(keys), max(keys))
+    return Clip(
+        action.name,
+        rate_of(scene),
+        start,
+        end,
+        _STYLE,
+        tracks,
+        fixed,
+        bones_as_joints.skeleton(objects) if objects else None,
+        loop=action.use_cyclic,
+        origin=scene.frame_start,
+        up=2,
+        metres_per_unit=metres_per_unit(scene),
+    )
+
+
+def read(selection: Selection, scene: Scene, whole: bool) -> list[Clip]:
+    return [clip_of(bindings, scene, whole) for bindings in selection.by_key.values()]
+
+
+def _blends(selection: Selection) -> tuple[list[Blend], frozenset[Hashable]]:
+    """The cross-fades between the selection's tracks; and the tracks that fade to or from one outside it."""
+    mixed = [b for b in selection.bindings if b.track.is_rotation and b.track.readings]
+    valid = {b.track.address: b for b in mixed if not len(b.track.invalid_keys())}
+    blends, held = [], set[Hashable]()
+    for obj, path in dict.fromkeys((use.owner, b.path) for b in valid.values() for use in b.uses):
+        stack = selection.around.in_seconds.stack(obj)
+        for fade in selection.around.in_seconds.mix(obj, path).fades if stack else ():
+            assert stack
+            layers = [layer for layer in (fade.lower, fade.upper) if layer]
+            addresses = [(*roles.key_of(layer), path) for layer in layers]
+            if not all(address in valid for address in addresses):
+                held.update(addresses)
+                continue
+            lower, upper = addresses[0] if fade.lower else None, addresses[-1]
+            lower_frames, upper_frames = (layers[n].action_frames[fade.samples] for n in (0, -1))
+            middle = round(2 * float(stack.frames[fade.samples].mean())) / 2
+            blends.append(Blend(lower, upper, lower_frames, upper_frames, middle, obj.name, obj in selection.objects))
+    return blends, frozenset(held)
+
+
+def settler(selection: Selection) -> Callable[[Track], Track]:
+    return lambda repaired: with_settled_handles(selection.by_address[repaired.address], repaired)
+
+
+def context(selection: Selection, progress: Progress | None = None) -> Context:
+    blends, held = _blends(selection)
+    return Context(progress, blends, held, settler(selection))

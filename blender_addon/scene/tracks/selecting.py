@@ -1,0 +1,177 @@
+"""Finding the tracks in objects and actions."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from quatinterp_core.animation.names import Place
+from quatinterp_core.animation.selection import Names, matches, patterns
+from quatinterp_core.animation.track import Track, UnsafeError
+from quatinterp_core.jobs.report import Fault, Skipped
+
+from ..fcurves import actions, keys
+from ..fcurves.actions import Use
+from ..nla.roles import Key
+from . import from_curves
+from .surroundings import Surroundings
+
+if TYPE_CHECKING:
+    from bpy.types import Action, Object
+
+_PATH = re.compile(
+    r'(pose\.bones\[(?:"((?:[^"\\]|\\.)*)"|\d+)\]\.)?'
+    r"((?:delta_)?rotation_(quaternion|euler|axis_angle)|location|scale)",
+    re.S,
+)
+
+
+@dataclass(frozen=True)
+class Binding:
+    """A track, and where it came from."""
+
+    track: Track
+    action: Action
+    slot: int
+    path: str
+    uses: list[Use]
+
+    @property
+    def key(self) -> Key:
+        return self.action, self.slot
+
+
+@dataclass
+class Selection:
+    bindings: list[Binding] = field(default_factory=list)
+    skipped: list[Skipped] = field(default_factory=list)
+    objects: list[Object] = field(default_factory=list)  # whose uses of the actions were asked for
+    unused: dict[Skipped, Fault] = field(default_factory=dict)  # what is skipped since it does not play, as a warning
+    around: Surroundings = field(default_factory=Surroundings)
+
+    @property
+    def tracks(self) -> list[Track]:
+        return [binding.track for binding in self.bindings]
+
+    @cached_property
+    def by_address(self) -> dict[Hashable, Binding]:
+        return {binding.track.address: binding for binding in self.bindings}
+
+    @property
+    def by_key(self) -> dict[Key, list[Binding]]:
+        found: dict[Key, list[Binding]] = {}
+        for binding in self.bindings:
+            found.setdefault(binding.key, []).append(binding)
+        return found
+
+    def with_tracks(self, new: Mapping[Hashable, Track]) -> list[Track]:
+        """A track for each binding: the one of `new` with its address, or else its own."""
+        return [new.get(track.address, track) for track in self.tracks]
+
+
+def parts_of(target: Any) -> list[Any]:
+    """Its scenes, objects, actions and pose bones."""
+    import bpy
+
+    if isinstance(target, bpy.types.Scene | bpy.types.Object | bpy.types.Action | bpy.types.PoseBone):
+        return [target]
+    if isinstance(target, str | bpy.types.bpy_struct) or not isinstance(
+        target, Iterable | bpy.types.bpy_prop_collection
+    ):
+        raise ValueError(f"target is {target!r}: give an object, a pose bone, an action, a scene, or a list of them")
+    return [item for part in target for item in parts_of(part)]
+
+
+def flattened(target: Any) -> list[Any]:
+    import bpy
+
+    return [
+        item for part in parts_of(target) for item in (part.objects if isinstance(part, bpy.types.Scene) else [part])
+    ]
+
+
+def _wanted(target: Any, all_uses: list[Use]) -> tuple[dict[tuple[Any, int], set[str] | None], list[Any]]:
+    """For each action and slot in the target, its bones (None for all); and the objects concerned."""
+    import bpy
+
+    wanted: dict[tuple[Any, int], set[str] | None] = {}
+    objects: list[Any] = []
+    for item in flattened(target):
+        if isinstance(item, bpy.types.Action):
+            wanted |= {(item, slot): None for slot in actions.curves_by_slot(item)}
+            objects += [use.owner for use in all_uses if use.action == item]
+            continue
+        objects.append(item.id_data)
+        for use in actions.uses_by(item.id_data):
+            bones = wanted.get((use.action, use.slot), set())
+            wanted[use.action, use.slot] = bones | {item.name} if bones is not None and item != item.id_data else None
+    return wanted, list(dict.fromkeys(objects))
+
+
+def _bind(selection: Selection, place: Place, source: from_curves.Source) -> None:
+    read = from_curves.vector_track if source.name in from_curves.VECTORS else from_curves.track
+    try:
+        track = read(place, source, selection.around)
+    except UnsafeError as reason:
+        skip = Skipped.at(place, str(reason))
+        selection.skipped.append(skip)
+        if isinstance(reason, from_curves.UnusedError):
+            first = min(curve.range()[0] for curve in source.curves.values())
+            selection.unused[skip] = Fault.at(place, "unused", first, note=skip.reason)
+    else:
+        selection.bindings.append(Binding(track, source.action, source.slot, source.path, source.uses))
+
+
+def sources_in(action: Action, slot: int, uses: list[Use]) -> Iterator[tuple[str, from_curves.Source]]:
+    """The curves of each transform property in one slot, with the name of their bone."""
+    import bpy
+
+    by_path: dict[str, dict[int, Any]] = {}
+    for curve in actions.looked_up(actions.curves_by_slot(action).get(slot, ())):
+        by_path.setdefault(curve.data_path, {})[curve.array_index] = curve
+    for path, curves in by_path.items():
+        found = _PATH.fullmatch(path)
+        if not found:
+            continue
+        bone = bpy.utils.unescape_identifier(found[2]) if found[2] is not None else ""
+        if found[1] and not bone:  # addressed by its index
+            bone = next((owner.name for owner, _ in from_curves.owners_of(uses, found[1])), found[1][:-1])
+        yield bone, from_curves.Source(action, slot, found[1] or "", found[3], curves, uses)
+
+
+def select(target: Any, bones: Names = None, vectors: tuple[str, ...] = ()) -> Selection:
+    """Every rotation track of the target, once; and its tracks in these of `modes.VECTORS`.
+
+    `bones` keeps those of matching bones, or of matching objects.
+    """
+    import bpy
+
+    all_uses = [use for obj in bpy.data.objects for use in actions.uses_by(obj)]
+    (wanted, objects), names = _wanted(target, all_uses), patterns(bones)
+    all_uses += [use for obj in bpy.data.objects for use in actions.constraint_uses_by(obj)]
+    users: dict[tuple[Any, int], list[Use]] = {}
+    for use in sorted(all_uses, key=lambda use, asked=frozenset(objects): use.owner not in asked):  # type: ignore[misc]
+        users.setdefault((use.action, use.slot), []).append(use)
+    selection = Selection(objects=objects)
+    for (action, slot), own_bones in wanted.items():
+        uses = users.get((action, slot), [])
+        for bone, source in sources_in(action, slot, uses):
+            place = Place(action.name, bone, source.name, uses[0].owner.name if uses else "")
+            chosen = (own_bones is None or bone in own_bones) and matches(bone or place.object, names)
+            if chosen and (source.name not in from_curves.VECTORS or from_curves.VECTORS[source.name] in vectors):
+                _bind(selection, place, source)
+    return selection
+
+
+def selected_range(selection: Selection) -> tuple[float, float] | None:
+    """From the first to the last selected key of the tracks. None unless those are on different frames."""
+    slots = {(b.action, b.slot) for b in selection.bindings}
+    paths = {(b.action, b.slot, b.path) for b in selection.bindings}
+    curves = [c for key in slots for c in actions.curves_by_slot(key[0])[key[1]] if (*key, c.data_path) in paths]
+    frames = np.concatenate([np.zeros(0), *map(keys.selected_frames, curves)])
+    return (float(frames.min()), float(frames.max())) if len(frames) and np.ptp(frames) else None
