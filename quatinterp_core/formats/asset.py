@@ -15,7 +15,7 @@ from ..jobs import loop as loop_job
 from ..jobs import spikes as spikes_job
 from ..jobs.options import BaseOptions
 from ..jobs.report import Report
-from ..jobs.running import Context, Outcome
+from ..jobs.running import Context, Outcome, Progress
 from ..jobs.table import JOBS, Job, perform
 from . import sizes, table
 from .arrays.sampling import Clip
@@ -161,13 +161,23 @@ def _read(source: Source, job: Job, options: BaseOptions, actions: Patterns, bon
     return [own.with_only(options.vectors) for own in clips]
 
 
-def apply(asset: Asset, job: Job, options: BaseOptions, actions: Names = None, bones: Names = None) -> Outcome:
-    """Read the asset's clips, run the job on them, and write back what changed."""
+def apply(
+    asset: Asset,
+    job: Job,
+    options: BaseOptions,
+    actions: Names = None,
+    bones: Names = None,
+    progress: Progress | None = None,
+) -> Outcome:
+    """Read the asset's clips, run the job on them, and write back what changed.
+
+    `progress` is told the share that is done. If it raises, the asset is left as it was.
+    """
     mended = asset._source.with_sound_times(patterns(actions), patterns(bones))
     source = mended.source if mended else asset._source
     clips = _read(source, job, options, patterns(actions), patterns(bones))
     clips = [own.as_loop() for own in clips] if asset._loop else clips
-    outcome = perform(job, clips, options, Context(settle=source.settle))
+    outcome = perform(job, clips, options, Context(progress, settle=source.settle))
     size = asset._source.size() if options.compacts else None
     rewritten = any(new is not outcome.repaired.get(new.address) for _, new in outcome.changed)
     rewritten |= any(clip.fps != source.fps for clip in outcome.clips)
