@@ -6,8 +6,8 @@ from typing import Any
 
 import make_example
 import numpy as np
+from benchmarks.measuring import blender
 from matplotlib.figure import Figure
-from measuring import blender
 
 import quatinterp_core as qi
 from quatinterp_core.curves.methods import METHODS

@@ -1,17 +1,17 @@
 """The manual's table of accuracy, in degrees: `python scripts/accuracy.py --data FOLDER`."""
 
-import argparse
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measuring import CLIPS, data_folder, heading, load_clip, object_with_keys, played, print_machine, row
-from peers import scipys, their_squad
 from scipy.spatial.transform import RotationSpline, Slerp
 
 import quatinterp_core as qi
 from quatinterp_core.curves.methods import DEFAULT_ORDER, METHODS
+
+from .measuring import CLIPS, heading, load_clip, object_with_keys, played, print_machine, row
+from .peers import scipys, their_squad
 
 Array = np.ndarray
 Case = tuple[Array, Array, int, Callable[[Array], float]]  # frames, the true poses, frames between keys, the summary
@@ -67,10 +67,8 @@ def error(interpolant: Callable[[Array, Array, Array], Array], case: Case) -> st
     return f"{value:#.3g}" if value >= 0.01 else f"{value:.1e}"
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help="the folder with the CMU clips")
-    table = cases(data_folder(parser.parse_args().data))
+def main(data: Path) -> None:
+    table = cases(data)
     print_machine("numpy", "scipy", "numpy-quaternion", "bpy")
     heading("method", *table)
     for label, call in interpolants().items():

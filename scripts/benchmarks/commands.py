@@ -1,11 +1,9 @@
-"""Reducing a game character with thousands of short tracks, beside glTF-Transform; and how time grows with length.
+"""Every job as a whole command on a game character, beside gltfpack; and how time grows with length.
 
 The figures are processor time, the least of several rounds in which the commands take turns.
 """
 
-import argparse
 import resource
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -18,24 +16,33 @@ from typing import Any
 
 import numpy as np
 from checkout import ROOT
-from measuring import data_folder, heading, print_machine, row
 
 from quatinterp_core.animation.channel import PER_KEY, Channel
 from quatinterp_core.animation.clip import Clip
 from quatinterp_core.formats.gltf.source import open_gltf
+from quatinterp_core.formats.table import format_of
 from quatinterp_core.jobs import reduce
 from quatinterp_core.jobs.table import JOBS, perform
 
+from .measuring import heading, print_machine, row
+
 NODE_PACKAGES = ROOT / "tests" / "node"
-RESAMPLE = """
-import { NodeIO } from "@gltf-transform/core";
-import { resample } from "@gltf-transform/functions";
-const [source, target] = process.argv.slice(1);
-const io = new NodeIO();
-const document = await io.read(source);
-await io.write(target, await document.transform(resample()));
-"""
+GLTFPACK = ["node", str(NODE_PACKAGES / "node_modules" / "gltfpack" / "cli.js")]
 RUN = "import sys; from quatinterp_blender.cli.main import main; sys.exit(main())"
+FILES = ("Knight.glb", "game/Woman.fbx", "game/Fox.glb")
+COMMANDS = (
+    "check",
+    "fix",
+    "fix --spikes",
+    "smooth",
+    "smooth --cutoff 5",
+    "loop",
+    "resample",
+    "resample --tolerance 0.5",
+    "reduce --tolerance 0.5",
+    "reduce --distance 0.2%",
+)
+ROUNDS = 3
 LIMITS = {
     "--tolerance 0.5": reduce.Options(tolerance=np.radians(0.5)),
     "--distance 5mm": reduce.Options(distance="5mm"),
@@ -61,21 +68,39 @@ def least_times(calls: list[Callable[[], object]], rounds: int) -> list[float]:
 
 def run_command(words: list[str], target: Path) -> None:
     target.unlink(missing_ok=True)
-    subprocess.run([*words, str(target)], cwd=NODE_PACKAGES, stdout=subprocess.DEVNULL, check=True)
+    done = subprocess.run(words, stdout=subprocess.DEVNULL)
+    assert done.returncode in (0, 1), words  # 1 is for faults that were found
 
 
-def time_commands(knight: Path, peer: str | None, scratch: Path, rounds: int) -> None:
-    commands = {"gltf-transform resample": [str(Path(peer).absolute()), "resample", str(knight)]} if peer else {}
-    commands["glTF-Transform's resample()"] = ["node", "--input-type=module", "-e", RESAMPLE, str(knight)]
-    for limit in LIMITS:
-        words = ["reduce", str(knight), *limit.split(), "-o"]
-        commands[f"quatinterp reduce {limit}"] = [sys.executable, "-c", RUN, *words]
-    targets = [scratch / f"{i}.glb" for i in range(len(commands))]
-    calls = [partial(run_command, words, target) for words, target in zip(commands.values(), targets, strict=True)]
-    times = least_times(list(calls), rounds)
-    heading(knight.name, "seconds", "times the first", "bytes")
-    for name, seconds, target in zip(commands, times, targets, strict=True):
-        row(f"`{name}`", f"{seconds:.2f}", f"{seconds / times[0]:.2f}", f"{target.stat().st_size:,}")
+def ours(command: str, source: Path, scratch: Path) -> Callable[[], object]:
+    target = scratch / source.name
+    output = [] if command == "check" else ["-o", str(target)]
+    return partial(run_command, [sys.executable, "-c", RUN, *command.split(), str(source), *output], target)
+
+
+def stored_poses(path: Path) -> int:
+    """Its rotation keys, counting the components of one as one."""
+    found = format_of(path)
+    assert found
+    return sum(len(track.times) for clip in found.open(path, None).read(None, None, False) for track in clip.rotations)
+
+
+def time_commands(data: Path, scratch: Path) -> None:
+    sources, packed = [data / name for name in FILES], scratch / "packed.glb"
+    keys = np.array([stored_poses(source) for source in sources])
+    peer = partial(run_command, [*GLTFPACK, "-i", str(sources[0]), "-o", str(packed)], packed)
+    start = partial(run_command, [sys.executable, "-c", RUN, "--version"], packed)
+    others = (f"{source.name}: for each key, over Knight" for source in sources[1:])
+    heading("command", f"{FILES[0]}: seconds", "over gltfpack", *others)
+    for command in COMMANDS:
+        packing, starting, *times = least_times([peer, start, *(ours(command, s, scratch) for s in sources)], ROUNDS)
+        each = (np.array(times) - starting) / keys
+        row(
+            f"`{command}`",
+            f"{times[0]:.2f}",
+            f"{times[0] / packing:.1f}",
+            *(f"{own / each[0]:.1f}" for own in each[1:]),
+        )
 
 
 def to_and_fro(channel: Channel, clip: Clip, laps: int) -> Channel:
@@ -107,20 +132,10 @@ def time_growth(knight: Path, rounds: int) -> None:
         row(f"`{limit}`", f"{short:.2f}", f"{long:.2f}", f"{long / short:.1f}")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help="the folder that holds Knight.glb")
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--gltf-transform", default=shutil.which("gltf-transform"), help="from @gltf-transform/cli")
-    given = parser.parse_args()
-    knight = data_folder(given.data).resolve() / "Knight.glb"
+def main(data: Path) -> None:
     if not (NODE_PACKAGES / "node_modules").exists():
         sys.exit("Run `npm install` in tests/node")
     print_machine("numpy")
     with tempfile.TemporaryDirectory() as scratch:
-        time_commands(knight, given.gltf_transform, Path(scratch), given.rounds)
-    time_growth(knight, given.rounds)
-
-
-if __name__ == "__main__":
-    main()
+        time_commands(data, Path(scratch))
+    time_growth(data / FILES[0], ROUNDS)

@@ -1,12 +1,9 @@
 """`api.convert` at 0.1° beside Blender's own baked conversion, which came with 5.3.
 
-    python scripts/benchmark_convert.py --data FOLDER
-
 Each sparse track goes from each of the eight modes to each other one. Errors are those of Blender's own playback at
 quarter frames. The clips go from the importer's Euler angles to quaternions.
 """
 
-import argparse
 from collections.abc import Callable
 from functools import partial
 from itertools import permutations
@@ -14,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measuring import CLIPS, best_times, blender, data_folder, heading, print_machine, quiet, row
 from quatinterp_blender import api
 from quatinterp_blender.scene.fcurves.actions import curves_in
 
@@ -22,6 +18,8 @@ import quatinterp_core as qi
 from quatinterp_core.algebra.euler import ORDERS
 from quatinterp_core.animation import modes
 from quatinterp_core.jobs.convert.spelling import spelled
+
+from .measuring import CLIPS, best_times, blender, heading, print_machine, quiet, row
 
 MODES = (modes.QUATERNION, *ORDERS, modes.AXIS_ANGLE)
 QUARTERS = np.arange(1, 41.1, 0.25)
@@ -101,17 +99,10 @@ def clip(path: Path) -> None:
     row(path.name, *(f"{seconds:.2f} s" for seconds in best_times(ours, theirs, rounds=3, before=load)))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--data", help="the folder of the CMU clips")
-    folder = data_folder(parser.parse_args().data)
+def main(data: Path) -> None:
     print_machine("numpy", "bpy")
     blender().ops.wm.read_factory_settings(use_empty=True)
     sparse_tracks()
     heading("clip", "ours", "Blender's")
     for name in CLIPS:
-        clip(folder / name)
-
-
-if __name__ == "__main__":
-    main()
+        clip(data / name)

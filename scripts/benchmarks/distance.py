@@ -1,11 +1,9 @@
 """Rotation keys left by reducing to a distance, beside the best single angle that moves no point further."""
 
-import argparse
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from measuring import CLIPS, data_folder, heading, row
 
 from quatinterp_core.animation.clip import Clip, Style
 from quatinterp_core.formats.table import FORMATS
@@ -13,6 +11,8 @@ from quatinterp_core.jobs import fix, reduce
 from quatinterp_core.jobs.reduce.body import Body, Layout
 from quatinterp_core.jobs.running import rotations_of
 from quatinterp_core.jobs.table import JOBS, perform
+
+from .measuring import CLIPS, heading, row
 
 HEIGHT = 1.8  # metres
 HALVINGS = 6
@@ -49,17 +49,11 @@ def best_angle(clips: list[Clip], millimetres: float) -> tuple[int, float]:
     return min(found)
 
 
-def main(folder: Path) -> None:
+def main(data: Path) -> None:
     heading("clip", "worst movement, mm", "keys, to a distance", "keys, to an angle", "angle", "share")
     for name, distances in (*((name, (1, 5, 10)) for name in CLIPS), ("Knight.glb", (5,))):
-        clips = repaired_clips(folder / name)
+        clips = repaired_clips(data / name)
         for distance in distances:
             keys, movement = reduced(clips, reduce.Options(distance=f"{distance}mm"))
             by_angle, angle = best_angle(clips, movement)
             row(name, f"{movement:.2f}", f"{keys:,}", f"{by_angle:,}", f"{angle:.3f}°", f"{keys / by_angle:.2f}")
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help="the folder with the CMU clips and Knight.glb")
-    main(data_folder(parser.parse_args().data))

@@ -1,7 +1,5 @@
 """`fix` on FBX: its time beside a trip through Blender, and its cost on files ten times the size."""
 
-import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -10,11 +8,12 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measuring import best_times, heading, print_machine, row
 
 import quatinterp_core as qi
 from quatinterp_core.formats.fbx.container import Document, parse
 from quatinterp_core.formats.fbx.records import Long, ObjectName, Record
+
+from .measuring import best_times, heading, print_machine, row
 
 CLIP = "walk.fbx"
 GROWTH = 10
@@ -139,12 +138,8 @@ def measure_growth(files: dict[str, bytes], scratch: Path) -> None:
         row(name, f"{len(content) / 1e6:.1f}", *cost)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", default=os.environ.get("QUATINTERP_TEST_DATA", ""), help=f"the folder of {CLIP}")
-    source = Path(parser.parse_args().data, CLIP)
-    if not source.is_file():
-        sys.exit(f"Give the folder that holds {CLIP}, as --data or in QUATINTERP_TEST_DATA")
+def main(data: Path) -> None:
+    source = data / CLIP
     print_machine("numpy", "bpy")
     content = source.read_bytes()
     wrapped = with_wraps(content)
@@ -152,7 +147,3 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         time_beside_blender({CLIP: content, "with a wrap in every curve": wrapped}, Path(scratch))
         measure_growth({"with a wrap in every curve": wrapped, **larger}, Path(scratch))
-
-
-if __name__ == "__main__":
-    main()

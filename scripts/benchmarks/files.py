@@ -1,6 +1,5 @@
 """The command line on BVH files: its time beside NumPy's for only reading their rows, and its peak memory."""
 
-import argparse
 import os
 import shutil
 import subprocess
@@ -10,8 +9,9 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from measuring import CLIPS, best_times, data_folder, heading, print_machine, quiet, row
 from quatinterp_blender.cli.main import main as command_line
+
+from .measuring import CLIPS, best_times, heading, print_machine, quiet, row
 
 FOLDER_SIZE = 20
 LONG_FRAMES = 30_000
@@ -81,16 +81,9 @@ def measure_long_clip(data: Path, scratch: Path) -> None:
         row(f"`{command}`", f"{peak_megabytes(arguments(command, source, scratch / f'long{i}.bvh')):.0f}")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help=f"the folder that holds {' and '.join(CLIPS)}")
-    data = data_folder(parser.parse_args().data)
+def main(data: Path) -> None:
     print_machine("numpy")
     with tempfile.TemporaryDirectory() as scratch:
         time_folder(data, Path(scratch))
         if hasattr(os, "wait4"):
             measure_long_clip(data, Path(scratch))
-
-
-if __name__ == "__main__":
-    main()

@@ -1,11 +1,8 @@
 """Speed and memory beside SciPy, numpy-quaternion and Blender, in one process. Construction is included.
 
-    python scripts/benchmark.py [PART ...] [--data FOLDER]
-
 The parts are peers, scaling, solver, start and blender; all of them by default.
 """
 
-import argparse
 import subprocess
 import sys
 import time
@@ -16,11 +13,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measuring import (
+from scipy.spatial.transform import RotationSpline, Slerp
+
+import quatinterp_core as qi
+
+from .measuring import (
     CLIPS,
     best_times,
     blender,
-    data_folder,
     heading,
     load_clip,
     object_with_keys,
@@ -30,10 +30,7 @@ from measuring import (
     rotation_curves,
     row,
 )
-from peers import scipys, their_slerp, their_squad
-from scipy.spatial.transform import RotationSpline, Slerp
-
-import quatinterp_core as qi
+from .peers import scipys, their_slerp, their_squad
 
 Array = np.ndarray
 OURS = ("slerp", "squad", "sider", "hermite")
@@ -179,7 +176,7 @@ def print_first_call(name: str) -> None:
 
 def first_call(name: str) -> float:
     code = f"import benchmark; benchmark.print_first_call({name!r})"
-    printed = subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parent, text=True)
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parents[1], text=True)
     return float(printed.partition("seconds")[2].split()[0])
 
 
@@ -211,15 +208,10 @@ def in_blender(data: Path) -> None:
     print(f"\n100 bones × 30,000 frames take {large:.1f} s: {large / small:.1f} times as long as 3,000 frames.")
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", default=["peers", "scaling", "solver", "start", "blender"])
-    parser.add_argument("--data", help="the folder with the CMU clips, for the blender part")
-    arguments = parser.parse_args()
-    parts = {"peers": peers, "scaling": scaling, "solver": solver, "start": start}
-    parts["blender"] = lambda: in_blender(data_folder(arguments.data))
-    if not set(arguments.parts) <= set(parts):
-        parser.error(f"the parts are {', '.join(parts)}")
-    print_machine("numpy", "scipy", "numpy-quaternion", *["bpy"] * ("blender" in arguments.parts))
-    for part in arguments.parts:
-        parts[part]()
+def main(data: Path) -> None:
+    print_machine("numpy", "scipy", "numpy-quaternion", "bpy")
+    peers()
+    scaling()
+    solver()
+    start()
+    in_blender(data)

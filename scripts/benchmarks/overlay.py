@@ -5,18 +5,20 @@ pointer event to the next, redraw included. It needs what the window tests need:
 """
 
 import sys
+from pathlib import Path
 
 import numpy as np
-from measuring import heading, print_machine, row
 from real_blender import finding
 from real_blender.installation import installed
 from real_blender.session import session
+
+from .measuring import heading, print_machine, row
 
 ROUNDS = 8
 FRAMES_IN_VIEW = (10_000, 250)
 
 
-def main() -> None:
+def main(data: Path) -> None:
     program = finding.find() or sys.exit(f"This {finding.NO_BLENDER}")
     with installed(program) as blender, session(blender, 1400, 760) as window:
         print_machine("numpy")
@@ -34,7 +36,3 @@ def main() -> None:
             row(f"{count:,}", f"{1e3 * off:.1f} ms", f"{1e3 * on:.1f} ms", f"{on / off:.2f}")
         after_an_edit = min(window.call("long_track.timed_measurement") for _ in range(ROUNDS))
         print(f"\nMeasuring again after an edit takes {1e3 * after_an_edit:.0f} ms")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,22 +1,23 @@
 """`api.reduce` beside Blender's Decimate, at the same measured error.
 
-    python scripts/benchmark_reduce.py --data FOLDER
-
 Decimate's margin is no angle, so it is searched for until Decimate's error is near the one wanted. Our tolerance is
 then the error that Decimate really made. Errors are those of Blender's own playback, against the clip as it was.
 """
 
-import argparse
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measuring import (
+from quatinterp_blender import api
+from quatinterp_blender.scene.fcurves.actions import curves_in
+
+import quatinterp_core as qi
+
+from .measuring import (
     CLIPS,
     best_times,
     blender,
-    data_folder,
     heading,
     load_clip,
     object_with_keys,
@@ -26,10 +27,6 @@ from measuring import (
     rotation_curves,
     row,
 )
-from quatinterp_blender import api
-from quatinterp_blender.scene.fcurves.actions import curves_in
-
-import quatinterp_core as qi
 
 
 def decimate(rig: Any, margin: float) -> float:
@@ -97,10 +94,7 @@ def scaling(path: Path) -> None:
         row(name, f"{len(long):,}", f"{large:.2f}", f"{large / small:.1f}×")
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help="the folder with the CMU clips")
-    data = data_folder(parser.parse_args().data)
+def main(data: Path) -> None:
     print_machine("numpy", "bpy")
     heading("clip", "error", "keys, ours / Decimate", "share", "seconds", "speed", "error at half frames")
     for clip in CLIPS:

@@ -3,7 +3,6 @@
 Needs Node.js, and `npm install --prefix tests/node`.
 """
 
-import argparse
 import json
 import subprocess
 import sys
@@ -12,12 +11,13 @@ from pathlib import Path
 
 import numpy as np
 from checkout import ROOT
-from measuring import CLIPS, data_folder, heading, print_machine, quiet, row
 from quatinterp_blender.cli.main import main as command_line
 
 from quatinterp_core import gltf
 from quatinterp_core.formats.gltf import container
 from quatinterp_core.formats.gltf.source import open_gltf
+
+from .measuring import CLIPS, heading, print_machine, quiet, row
 
 NODE = ROOT / "tests" / "node"
 HEIGHT = 1.8  # metres
@@ -114,10 +114,7 @@ def compare(source: Path, search: bool) -> None:
         report(f"gltfpack's smallest within that: {flags}", gltfpack(source, flags))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help="the folder with the CMU clips and Knight.glb")
-    data = data_folder(parser.parse_args().data)
+def main(data: Path) -> None:
     print_machine("numpy")
     with tempfile.TemporaryDirectory() as folder:
         for name in CLIPS:
@@ -125,7 +122,3 @@ def main() -> None:
         knight = Path(folder, "Knight.glb")
         knight.write_bytes((data / knight.name).read_bytes())
         compare(knight, search=False)
-
-
-if __name__ == "__main__":
-    main()

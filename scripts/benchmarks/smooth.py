@@ -1,24 +1,27 @@
 """Untuned `smooth` beside the usual filters, each tuned against the truth.
 
-    python scripts/benchmark_smooth.py --data FOLDER
-
 The truth is six seconds of capture, low-passed at 12 Hz. Noise is 1.5° on each axis, and keeps a share rho of itself
 from key to key. Errors are the mean over the joints in the world, and each ratio is to the filter with the least error
 in acceleration. The case with spikes has 0.5° of white noise, and 15° to 60° on 1% of the keys.
 """
 
-import argparse
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measuring import (
+from quatinterp_blender import api
+from scipy.interpolate import CubicSpline
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import butter, lfilter, savgol_filter, sosfiltfilt
+
+import quatinterp_core as qi
+
+from .measuring import (
     CLIPS,
     best_times,
     blender,
-    data_folder,
     heading,
     load_clip,
     object_with_keys,
@@ -27,12 +30,6 @@ from measuring import (
     rotation_curves,
     row,
 )
-from quatinterp_blender import api
-from scipy.interpolate import CubicSpline
-from scipy.ndimage import gaussian_filter1d
-from scipy.signal import butter, lfilter, savgol_filter, sosfiltfilt
-
-import quatinterp_core as qi
 
 CAPTURE = (*CLIPS, "capture/cmu_salsa.bvh", "capture/mocopi_jump.bvh", "capture/xsens_walk.bvh")
 CORRELATIONS = (0, 0.5, 0.7, 0.9)
@@ -167,10 +164,7 @@ def timing(path: Path) -> None:
     row(path.stem, f"{smooth:.2f}", f"{reduce:.2f}", f"{smooth / reduce:.2f}")
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help="the folder with the real files")
-    data = data_folder(parser.parse_args().data)
+def main(data: Path) -> None:
     print_machine("numpy", "bpy")
     heading("clip", "fps", *(f"rho {rho}" for rho in CORRELATIONS), "with spikes, RMS angle")
     for clip, rate in ((clip, rate) for clip in CAPTURE for rate in (30, 120)):

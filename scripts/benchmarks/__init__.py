@@ -1,0 +1,1 @@
+"""Each module with a `main(data)` is a benchmark that `benchmark.py` runs."""
