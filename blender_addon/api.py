@@ -36,7 +36,6 @@ from quatinterp_core.jobs.running import Progress
 from quatinterp_core.jobs.table import JOBS
 
 from .scene import aiming, runner
-from .scene.rate import retiming
 
 if TYPE_CHECKING:
     from bpy.types import Object, Scene
@@ -235,7 +234,7 @@ def change_fps(
     Rotation keys land on whole frames: baked ones by `method`, and sparse ones along the curve that they already had.
     """
     options = _retime.Options(fps=fps, method=method, order=order, clamp=clamp)
-    return retiming.retime(scene, JOBS["retime"], options, progress=progress).report
+    return runner.apply(JOBS["retime"], options, scene, progress=progress).report
 
 
 def aim(

@@ -1,187 +1,50 @@
-"""Running a job on Blender's data, and holding its outcome to what the whole scene then plays."""
+"""Running any job on Blender's data: all at once, or in steps between which it can be stopped."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from dataclasses import replace
-from math import inf
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
-
-from quatinterp_core.algebra.checks import Array
-from quatinterp_core.animation.clip import Clip
-from quatinterp_core.animation.movement import Movement
 from quatinterp_core.animation.selection import Names
-from quatinterp_core.jobs import convert, measuring
 from quatinterp_core.jobs.options import BaseOptions
-from quatinterp_core.jobs.reduce import by_distance
-from quatinterp_core.jobs.report import Skipped
-from quatinterp_core.jobs.running import Context, Outcome, Progress, tracks_of
-from quatinterp_core.jobs.table import Job, perform
+from quatinterp_core.jobs.running import Outcome, Progress
+from quatinterp_core.jobs.table import Job
 
-from .convert import converting, spares
+from . import procedures
 from .fcurves.edit import Edit
-from .nla.roles import Key
-from .playback import rotations
-from .playback.gauge import Gauge, Moved
-from .playback.reach import Reach
-from .playback.watch import Watch
-from .rate import retiming
-from .rig import hierarchy
-from .rig.influences import Influences
-from .tracks import as_clips, selecting
-from .tracks.selecting import Selection
-
-if TYPE_CHECKING:
-    from bpy.types import Scene
-
-_TIGHTER = 3.0  # a track that the scene plays outside the tolerance is fitted this much more closely
+from .progress import Meter, Steps, finish
+from .request import Request
 
 
-def _blamed(selection: Selection, outcome: Outcome, strays: list[rotations.Turn]) -> set[Hashable]:
-    """The fitted tracks of the owners that strayed. For an owner that has none, a driver is at work."""
-    fitted = [new for _, new in outcome.changed if new is not outcome.repaired.get(new.address)]
-    read_by_drivers = [track for track in fitted if any("driver" in own.reason for own in track.readings)]
-    blamed: set[Hashable] = set()
-    for stray in strays:
-        own = [
-            track
-            for track in fitted
-            if track.is_rotation
-            and track.place.bone == stray.bone
-            and stray.obj in rotations.players(selection.by_address[track.address], selection)
-        ]
-        blamed.update(track.address for track in own or read_by_drivers or fitted)
-    return blamed
+def steps(
+    job: Job,
+    options: BaseOptions,
+    target: object,
+    bones: Names = None,
+    copy: bool = False,
+    progress: Progress | None = None,
+    loop: bool = False,
+) -> Steps[Outcome]:
+    """Yields the share done wherever Blender may redraw. Until the end, nothing else may edit the file.
 
+    Closing it, or an exception from `progress`, leaves the scene as it was. `progress` is called while the core
+    computes, which cannot pause. The target of the job "retime" is a scene.
+    """
+    import bpy
 
-def _without_left_tracks(context: Context, clips: list[Clip]) -> Context:
-    """What blends with a track that the job has given up on is held, as it is beside one that was never read."""
-    read = tracks_of(clips).keys()
-    broken = [blend for blend in context.blends if not read >= set(blend.tracks)]
-    held = context.held.union(*(blend.tracks for blend in broken))
-    return replace(context, blends=[blend for blend in context.blends if blend not in broken], held=held)
-
-
-class _Application:
-    """One try after another, each of which is written and played, until one keeps the job's promises."""
-
-    def __init__(self, scene: Scene, job: Job, options: BaseOptions, selection: Selection, loop: bool) -> None:
-        self._scene, self._job, self._options, self._selection = scene, job, options, selection
-        self._influences = Influences(selection.around)
-        self._gauge = Gauge(scene, self._influences, each_alone=bool(options.allowed_movement))
-        self._reach = Reach(selection)
-        self._error_gains: dict[Hashable, float] = {}
-        self._distances: dict[Key, float] = {}  # that each action is held to
-        self._warnings: list[str] = []
-        clips = (
-            self._read_with_points()
-            if options.allowed_movement
-            else as_clips.read(selection, scene, bool(options.vectors))
-        )
-        self._clips = [clip.as_loop() if loop else clip for clip in clips]
-
-    def _read_with_points(self) -> list[Clip]:
-        assert self._options.allowed_movement
-        clips, found = hierarchy.read(self._selection, self._scene)
-        self._warnings = self._influences.warnings(found)
-        for clip in clips:
-            keys = (self._selection.by_address[track.address].key for track in clip.tracks)
-            self._distances |= dict.fromkeys(keys, by_distance.in_units(self._options.allowed_movement, clip))
-        return clips
-
-    def _leave(self, addresses: set[Hashable], reason: str) -> None:
-        """These tracks only play from now on."""
-        for n, clip in enumerate(self._clips):
-            left = [track for track in clip.tracks if track.address in addresses]
-            tracks = tuple(track for track in clip.tracks if track.address not in addresses)
-            self._selection.skipped += [Skipped.at(track.place, reason) for track in left]
-            self._clips[n] = replace(clip, tracks=tracks, fixed=(*clip.fixed, *left))
-
-    def _holds_the_angle(self, outcome: Outcome, turns: list[rotations.Turn], frames: Array) -> bool:
-        assert self._options.allowed_change
-        limit = self._options.allowed_change + rotations.ROUNDING
-        blamed = _blamed(self._selection, outcome, [own for own in turns if own.angles[frames % 1 == 0].max() > limit])
-        vectors = {address for address in blamed if not self._selection.by_address[address].track.is_rotation}
-        self._leave(vectors, "a driver turns something by it, so fewer keys would not hold the tolerance")
-        self._error_gains |= {address: self._error_gains.get(address, 1.0) * _TIGHTER for address in blamed}
-        return not blamed
-
-    def _strays(self, found: list[Moved]) -> list[tuple[Moved, float]]:
-        limits = [min((self._distances.get(key, inf) for key in moved.keys), default=inf) for moved in found]
-        return [(moved, limit) for moved, limit in zip(found, limits, strict=True) if moved.furthest > limit]
-
-    def _watch(self, outcome: Outcome) -> Watch:
-        selection = self._selection
-        changed = [selection.by_address[new.address] for _, new in outcome.changed if new.is_rotation or new.readings]
-        watched = rotations.worth_playing(changed, selection)
-        frames = rotations.frames_of(watched, self._scene) if watched else np.zeros(0)
-        return Watch(selection, outcome, watched, frames)
-
-    def _write(self, outcome: Outcome, copy: bool) -> bool:
-        """Write the outcome and complete its report; or write nothing, and prepare for another try."""
-        selection, options = self._selection, self._options
-        watch = self._watch(outcome)
-        self._gauge.prepare(selection, outcome)
-        with Edit() as edit:
-            copies = edit.write_tracks(selection, selection.with_tracks(tracks_of(outcome.clips)), copy=copy)
-            largest, found = self._gauge.measure(outcome, copies)
-            if not (strays := self._strays(found)):
-                after = watch.record(copies)
-                turns = watch.beyond_the_repair(after) if options.allowed_change else []
-                if not turns or self._holds_the_angle(outcome, turns, watch.frames):
-                    watch.report(after)
-                    self._note_movement(outcome, largest)
-                    return True
-            edit.take_back()
-        if strays:
-            reason = "the rig carries its error so far that fewer keys would not hold the distance"
-            self._leave(self._reach.narrow(outcome, strays), reason)
-        return False
-
-    def _note_movement(self, outcome: Outcome, largest: Movement) -> None:
-        report, has_bones = outcome.report, any(obj.pose for obj in self._selection.objects)
-        measuring.note_movement(report, largest, self._options.reports_tips and has_bones)
-        if self._options.allowed_movement and self._gauge.showings:  # the job's own figure went by the keys alone
-            report.max_tip_movement, report.max_tip_movement_at = largest.points
-
-    def run(self, copy: bool, progress: Progress | None) -> Outcome:
-        context = as_clips.context(self._selection, progress)
-        while True:
-            context = _without_left_tracks(context, self._clips)
-            context = replace(context, error_gains=self._error_gains, allowances=self._reach.allowances)
-            outcome = perform(self._job, list(self._clips), self._options, context)
-            if not outcome.changed or self._write(outcome, copy):
-                outcome.report.warnings += self._warnings
-                return outcome
+    assert bpy.context.scene
+    with Edit() as edit:
+        request = Request(job, options, target, bones, copy, loop, bpy.context.scene, edit, Meter(progress))
+        outcome = yield from procedures.of(options)(request)
+        yield 1.0
+    return outcome
 
 
 def apply(
     job: Job,
     options: BaseOptions,
-    target: Any,
+    target: object,
     bones: Names = None,
     copy: bool = False,
     progress: Progress | None = None,
     loop: bool = False,
 ) -> Outcome:
-    """Read the target into clips, run the job, and write back what changed. With a new rate, the scene follows."""
-    import bpy
-
-    scene = bpy.context.scene
-    assert scene
-    if getattr(options, "fps", None):
-        return retiming.retime(scene, job, options, target, bones, progress, loop)
-    if isinstance(options, convert.Options):
-        return converting.convert(scene, job, options, target, bones, copy, progress)
-    selection = selecting.select(target, bones, options.vectors)
-    outcome = _Application(scene, job, options, selection, loop).run(copy, progress)
-    if job.changes:
-        outcome.report.skipped += selection.skipped
-    else:
-        outcome.report.faults += [*selection.unused.values(), *spares.faults(target, bones)]
-        outcome.report.skipped += [
-            skip for skip in selection.skipped if skip not in selection.unused and skip.channel != "location"
-        ]
-    return outcome
+    """Read the target into clips, run the job, and write back what changed."""
+    return finish(steps(job, options, target, bones, copy, progress, loop), progress)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,18 +13,19 @@ from quatinterp_core.algebra import planar
 from quatinterp_core.algebra.checks import Array
 from quatinterp_core.animation.change import Change
 from quatinterp_core.animation.names import Place
-from quatinterp_core.animation.selection import Names
 from quatinterp_core.animation.track import Track, UnsafeError
 from quatinterp_core.jobs import align, measuring
 from quatinterp_core.jobs.convert import BEST_EULER, Options, gimbal
 from quatinterp_core.jobs.faults import blending
 from quatinterp_core.jobs.running import Context, Outcome, Progress, tracks_of
-from quatinterp_core.jobs.table import JOBS, Job, perform
+from quatinterp_core.jobs.table import JOBS, perform
 
 from ..fcurves.edit import Edit
 from ..playback import rotations
 from ..playback.gauge import Gauge
 from ..playback.watch import Watch, repaired_only
+from ..progress import Steps
+from ..request import Request
 from ..rig.influences import Influences
 from ..tracks import as_clips, selecting
 from ..tracks.selecting import Binding, Selection
@@ -37,7 +38,7 @@ from .reporting import Step
 from .tracks import Work
 
 if TYPE_CHECKING:
-    from bpy.types import Action, Object, Scene
+    from bpy.types import Action, Object
 
 _TIGHTER = 3.0  # a group that Blender plays outside the tolerance is fitted this much more closely
 _MOST_GAIN = 9.0
@@ -57,10 +58,9 @@ class _Meant:
 class _Conversion:
     """One try after another, each of which is written and played, until all that is left of it holds."""
 
-    def __init__(
-        self, scene: Scene, job: Job, options: Options, found: list[groups.Group], spare: list[Keyed], copy: bool
-    ) -> None:
-        self._scene, self._job, self._copy = scene, job, copy
+    def __init__(self, request: Request, options: Options, found: list[groups.Group], spare: list[Keyed]) -> None:
+        scene = request.scene
+        self._request, self._scene, self._job, self._copy = request, scene, request.job, request.copy
         self._around, self._drivers = Surroundings(), Drivers()
         self._gauge = Gauge(scene, Influences(self._around))
         self.works = [tracks.read(group, options.mode, self._around) for group in found]
@@ -241,10 +241,12 @@ class _Conversion:
                 step.work.refusal = f"the strips of {owner} would blend the long way round in {step.mode} mode"
         return not step.work.refusal
 
-    def attempt(self, progress: Progress | None) -> tuple[Outcome, list[Step]] | None:
+    def attempt(self) -> Steps[tuple[Outcome, list[Step]] | None]:
         """Convert all that has not been refused. None if some of that must be tried anew, and nothing is changed."""
         works = [work for work in self.works if not work.refusal]
-        outcome = self._perform(works, progress)
+        edit, meter = self._request.edit, self._request.meter
+        outcome = self._perform(works, meter.callback(0.4))
+        yield meter.done
         steps = self._steps(works, outcome)
         if len(steps) < len(works):
             return None
@@ -258,19 +260,18 @@ class _Conversion:
         self._gauge.prepare(selection, outcome, also=woken)
         given = {track.address: track for track in selection.tracks}
         old_clashes = checking.clashes_by_owner(blending.faults(given, as_clips.context(selection).blends))
-        with Edit() as edit:
-            copies = self._write(edit, steps, outcome)
-            aligned = self._align(edit, steps)
-            after = watch.record(copies)
-            moved = {Owner(own.obj, own.bone): own.angles for own in watch.beyond_the_repair(after)}
-            rejected = [step for step in steps if not self._holds(step, meant, moved, copies)]
-            clashes = checking.clashes_by_owner(aligned.report.faults)
-            rejected += [step for step in steps if not self._blends_no_worse(step, old_clashes, clashes)]
-            if rejected or not self._readers_hold(steps, meant, readers):
-                edit.take_back()
-                return None
-            reporting.add_errors(outcome, steps)
-            measuring.note_movement(outcome.report, self._gauge.measure(outcome, copies)[0])
+        copies = self._write(edit, steps, outcome)
+        aligned = self._align(edit, steps)
+        after = watch.record(copies)
+        moved = {Owner(own.obj, own.bone): own.angles for own in watch.beyond_the_repair(after)}
+        rejected = [step for step in steps if not self._holds(step, meant, moved, copies)]
+        clashes = checking.clashes_by_owner(aligned.report.faults)
+        rejected += [step for step in steps if not self._blends_no_worse(step, old_clashes, clashes)]
+        if rejected or not self._readers_hold(steps, meant, readers):
+            edit.take_back()
+            return None
+        reporting.add_errors(outcome, steps)
+        measuring.note_movement(outcome.report, self._gauge.measure(outcome, copies)[0])
         reporting.add_blends(outcome.report, aligned.report)
         watch.report(after)
         return outcome, steps
@@ -282,12 +283,13 @@ def _why_it_strays(bindings: list[Binding]) -> str:
     return f"{cause}: bake that first"
 
 
-def convert(
-    scene: Scene, job: Job, options: Options, target: Any, bones: Names, copy: bool, progress: Progress | None
-) -> Outcome:
-    found, spare = groups.find(target, bones, copy, options)
-    conversion = _Conversion(scene, job, options, found, spare, copy)
-    while not (result := conversion.attempt(progress)):
+def convert(request: Request) -> Steps[Outcome]:
+    options = request.options
+    assert isinstance(options, Options)
+    found, spare = groups.find(request.target, request.bones, request.copy, options)
+    conversion = _Conversion(request, options, found, spare)
+    yield request.meter.skip(0.05)
+    while not (result := (yield from conversion.attempt())):
         pass
     outcome, steps = result
     reporting.add_steps(outcome.report, steps, [keyed for keyed, _ in conversion.left])

@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from math import degrees, radians
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from quatinterp_core.algebra.checks import Array
 from quatinterp_core.animation import change
 from quatinterp_core.animation.clip import Clip
-from quatinterp_core.animation.selection import Names
 from quatinterp_core.animation.track import Track
 from quatinterp_core.jobs import measuring
 from quatinterp_core.jobs.report import Report
-from quatinterp_core.jobs.running import Context, Outcome, Progress, tracks_of
-from quatinterp_core.jobs.table import JOBS, Job, perform
+from quatinterp_core.jobs.retime import Options
+from quatinterp_core.jobs.running import Context, Outcome, tracks_of
+from quatinterp_core.jobs.table import JOBS, perform
 
 from ..fcurves.edit import Edit
 from ..playback import rotations
 from ..playback.gauge import Gauge
 from ..playback.watch import Watch
+from ..progress import Steps
+from ..request import Request
 from ..rig.influences import Influences
 from ..tracks import as_clips, selecting
 from . import timing
@@ -32,7 +34,7 @@ from .frame_drivers import stretch_drivers
 from .switches import step_switches
 
 if TYPE_CHECKING:
-    from bpy.types import Object, Scene
+    from bpy.types import Action, Object, Scene
 
 _NOTICEABLE = radians(0.1)
 
@@ -78,9 +80,7 @@ def _warn_of_change(report: Report) -> None:
         )
 
 
-def _clips(
-    selection: selecting.Selection, scene: Scene, job: Job, loop: bool, at_switches: set[Hashable]
-) -> list[Clip]:
+def _clips(selection: selecting.Selection, scene: Scene, loop: bool, at_switches: set[Hashable]) -> list[Clip]:
     """A rotation that jumps at a switch keeps its keys between frames, or motion blur would show it out of step."""
     in_step = {own.address: replace(own, only_stretches=True) for own in selection.tracks if own.address in at_switches}
     selection.bindings[:] = [
@@ -89,56 +89,59 @@ def _clips(
     return [clip.as_loop() if loop else clip for clip in as_clips.read(selection, scene, whole=False)]
 
 
-def retime(
-    scene: Scene,
-    job: Job,
-    options: Any,
-    target: Any = None,
-    bones: Names = None,
-    progress: Progress | None = None,
-    loop: bool = False,
-) -> Outcome:
-    """Run a job that sets the rate to `options.fps` on the actions `target`, or all. The rest is only stretched."""
+def change_rate(request: Request) -> Steps[Outcome]:
+    """The job "retime", whose target is a scene."""
     import bpy
 
-    if not isinstance(scene, bpy.types.Scene):
-        raise ValueError(f"scene is {scene!r}: give a scene, such as bpy.context.scene")
-    fps, only_retimes = options.fps, job is JOBS["retime"]
+    assert isinstance(request.options, Options)
+    if not isinstance(request.target, bpy.types.Scene):
+        raise ValueError(f"scene is {request.target!r}: give a scene, such as bpy.context.scene")
+    return retime(replace(request, scene=request.target, target=None), request.options.fps)
+
+
+def retime(request: Request, fps: float) -> Steps[Outcome]:
+    """Run a job that sets the rate to `fps` on the target's actions, or all. The rest is only stretched."""
+    scene, job, edit, meter = request.scene, request.job, request.edit, request.meter
+    target = cast("Iterable[Action] | None", request.target)
+    only_retimes = job is JOBS["retime"]
     timing.rate_fields(fps)
     stretch = timing.Stretch(fps / as_clips.rate_of(scene), scene.frame_start)
     blocks, warnings = timing.timed_by(scene)
     own_actions = actions_in_time(blocks)
-    with Edit() as edit:
-        at_switches, stepped = step_switches(edit, blocks, own_actions if stretch.ratio != 1 else [])
-        selection = selecting.select(own_actions if target is None else [a for a in target if a in own_actions], bones)
-        clips = _clips(selection, scene, job, loop, at_switches)
-        outcome = perform(job, clips, options, Context(progress, settle=as_clips.settler(selection)))
-        report = outcome.report
-        if stretch.ratio == 1 and only_retimes:
-            report.warnings.append(f"the scene is already at {fps:g} fps")
-            return outcome
+    at_switches, stepped = step_switches(edit, blocks, own_actions if stretch.ratio != 1 else [])
+    selection = selecting.select(
+        own_actions if target is None else [a for a in target if a in own_actions], request.bones
+    )
+    clips = _clips(selection, scene, request.loop, at_switches)
+    yield meter.skip(0.05)
+    outcome = perform(job, clips, request.options, Context(meter.callback(0.5), settle=as_clips.settler(selection)))
+    yield meter.done
+    report = outcome.report
+    if stretch.ratio == 1 and only_retimes:
+        report.warnings.append(f"the scene is already at {fps:g} fps")
+        return outcome
 
-        watched = rotations.worth_playing(selection.bindings, selection) + rotations.may_fall_out_of_step(selection)
-        watched = [obj for obj in dict.fromkeys(watched) if obj in blocks]
-        frames = rotations.frames_of(watched, scene, stretch)
-        frames = _without_waits(outcome, selection, watched, frames)
-        watch = Watch(selection, outcome, watched, frames, stretch)
-        gauge = Gauge(scene, Influences(selection.around), stretch=stretch)
-        gauge.prepare(selection, outcome, also=watched)
-        report.warnings += warnings + stepped + timing.stretch_scene(edit, scene, blocks, stretch, fps)
-        if stretch.ratio != 1:
-            report.warnings += left_in_scene(scene)
-            report.warnings += stretch_constraints(edit, own_actions, stretch)
-            report.warnings += _stretch_blocks(edit, blocks, stretch)
-        edit.write_tracks(selection, selection.with_tracks(tracks_of(outcome.clips)))
-        written = {(own.action, own.slot, own.path) for own in selection.bindings}
-        for action in own_actions:
-            skipped, warnings = timing.stretch_action(edit, action, stretch, written)
-            report.skipped += skipped
-            report.warnings += warnings
-        edit.publish()
-        watch.report(watch.record({}))
-        measuring.note_movement(report, gauge.measure(outcome, {})[0])
+    watched = rotations.worth_playing(selection.bindings, selection) + rotations.may_fall_out_of_step(selection)
+    watched = [obj for obj in dict.fromkeys(watched) if obj in blocks]
+    frames = rotations.frames_of(watched, scene, stretch)
+    frames = _without_waits(outcome, selection, watched, frames)
+    watch = Watch(selection, outcome, watched, frames, stretch)
+    gauge = Gauge(scene, Influences(selection.around), stretch=stretch)
+    gauge.prepare(selection, outcome, also=watched)
+    report.warnings += warnings + stepped + timing.stretch_scene(edit, scene, blocks, stretch, fps)
+    if stretch.ratio != 1:
+        report.warnings += left_in_scene(scene)
+        report.warnings += stretch_constraints(edit, own_actions, stretch)
+        report.warnings += _stretch_blocks(edit, blocks, stretch)
+    edit.write_tracks(selection, selection.with_tracks(tracks_of(outcome.clips)))
+    written = {(own.action, own.slot, own.path) for own in selection.bindings}
+    for action in own_actions:
+        skipped, warnings = timing.stretch_action(edit, action, stretch, written)
+        report.skipped += skipped
+        report.warnings += warnings
+    edit.publish()
+    watch.report(watch.record({}))
+    measuring.note_movement(report, gauge.measure(outcome, {})[0])
     if only_retimes:
         _warn_of_change(report)
     return outcome

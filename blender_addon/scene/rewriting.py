@@ -1,0 +1,157 @@
+"""Giving tracks the keys that a job makes for them, and holding the outcome to what the whole scene then plays."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from quatinterp_core.algebra.checks import Array
+from quatinterp_core.animation.clip import Clip
+from quatinterp_core.animation.movement import Movement
+from quatinterp_core.jobs import measuring
+from quatinterp_core.jobs.reduce import by_distance
+from quatinterp_core.jobs.report import Skipped
+from quatinterp_core.jobs.running import Context, Outcome, tracks_of
+from quatinterp_core.jobs.table import perform
+
+from .nla.roles import Key
+from .playback import rotations
+from .playback.gauge import Gauge, Moved
+from .playback.reach import Reach
+from .playback.watch import Watch
+from .progress import Steps
+from .request import Request
+from .rig import hierarchy
+from .rig.influences import Influences
+from .tracks import as_clips
+from .tracks.selecting import Selection
+
+_TIGHTER = 3.0  # a track that the scene plays outside the tolerance is fitted this much more closely
+
+
+def _blamed(selection: Selection, outcome: Outcome, strays: list[rotations.Turn]) -> set[Hashable]:
+    """The fitted tracks of the owners that strayed. For an owner that has none, a driver is at work."""
+    fitted = [new for _, new in outcome.changed if new is not outcome.repaired.get(new.address)]
+    read_by_drivers = [track for track in fitted if any("driver" in own.reason for own in track.readings)]
+    blamed: set[Hashable] = set()
+    for stray in strays:
+        own = [
+            track
+            for track in fitted
+            if track.is_rotation
+            and track.place.bone == stray.bone
+            and stray.obj in rotations.players(selection.by_address[track.address], selection)
+        ]
+        blamed.update(track.address for track in own or read_by_drivers or fitted)
+    return blamed
+
+
+def _without_left_tracks(context: Context, clips: list[Clip]) -> Context:
+    """What blends with a track that the job has given up on is held, as it is beside one that was never read."""
+    read = tracks_of(clips).keys()
+    broken = [blend for blend in context.blends if not read >= set(blend.tracks)]
+    held = context.held.union(*(blend.tracks for blend in broken))
+    return replace(context, blends=[blend for blend in context.blends if blend not in broken], held=held)
+
+
+class _Rewriting:
+    """One try after another, each of which is written and played, until one keeps the job's promises."""
+
+    def __init__(self, request: Request, selection: Selection) -> None:
+        scene, options = request.scene, request.options
+        self._request, self._scene, self._options, self._selection = request, scene, options, selection
+        self._influences = Influences(selection.around)
+        self._gauge = Gauge(scene, self._influences, each_alone=bool(options.allowed_movement))
+        self._reach = Reach(selection)
+        self._error_gains: dict[Hashable, float] = {}
+        self._distances: dict[Key, float] = {}  # that each action is held to
+        self._warnings: list[str] = []
+        clips = (
+            self._read_with_points()
+            if options.allowed_movement
+            else as_clips.read(selection, scene, bool(options.vectors))
+        )
+        self._clips = [clip.as_loop() if request.loop else clip for clip in clips]
+
+    def _read_with_points(self) -> list[Clip]:
+        assert self._options.allowed_movement
+        clips, found = hierarchy.read(self._selection, self._scene)
+        self._warnings = self._influences.warnings(found)
+        for clip in clips:
+            keys = (self._selection.by_address[track.address].key for track in clip.tracks)
+            self._distances |= dict.fromkeys(keys, by_distance.in_units(self._options.allowed_movement, clip))
+        return clips
+
+    def _leave(self, addresses: set[Hashable], reason: str) -> None:
+        """These tracks only play from now on."""
+        for n, clip in enumerate(self._clips):
+            left = [track for track in clip.tracks if track.address in addresses]
+            tracks = tuple(track for track in clip.tracks if track.address not in addresses)
+            self._selection.skipped += [Skipped.at(track.place, reason) for track in left]
+            self._clips[n] = replace(clip, tracks=tracks, fixed=(*clip.fixed, *left))
+
+    def _holds_the_angle(self, outcome: Outcome, turns: list[rotations.Turn], frames: Array) -> bool:
+        assert self._options.allowed_change
+        limit = self._options.allowed_change + rotations.ROUNDING
+        blamed = _blamed(self._selection, outcome, [own for own in turns if own.angles[frames % 1 == 0].max() > limit])
+        vectors = {address for address in blamed if not self._selection.by_address[address].track.is_rotation}
+        self._leave(vectors, "a driver turns something by it, so fewer keys would not hold the tolerance")
+        self._error_gains |= {address: self._error_gains.get(address, 1.0) * _TIGHTER for address in blamed}
+        return not blamed
+
+    def _strays(self, found: list[Moved]) -> list[tuple[Moved, float]]:
+        limits = [min((self._distances.get(key, inf) for key in moved.keys), default=inf) for moved in found]
+        return [(moved, limit) for moved, limit in zip(found, limits, strict=True) if moved.furthest > limit]
+
+    def _watch(self, outcome: Outcome) -> Watch:
+        selection = self._selection
+        changed = [selection.by_address[new.address] for _, new in outcome.changed if new.is_rotation or new.readings]
+        watched = rotations.worth_playing(changed, selection)
+        frames = rotations.frames_of(watched, self._scene) if watched else np.zeros(0)
+        return Watch(selection, outcome, watched, frames)
+
+    def _write(self, outcome: Outcome) -> bool:
+        """Write the outcome and complete its report; or write nothing, and prepare for another try."""
+        selection, options, edit, copy = self._selection, self._options, self._request.edit, self._request.copy
+        watch = self._watch(outcome)
+        self._gauge.prepare(selection, outcome)
+        copies = edit.write_tracks(selection, selection.with_tracks(tracks_of(outcome.clips)), copy=copy)
+        largest, found = self._gauge.measure(outcome, copies)
+        if not (strays := self._strays(found)):
+            after = watch.record(copies)
+            turns = watch.beyond_the_repair(after) if options.allowed_change else []
+            if not turns or self._holds_the_angle(outcome, turns, watch.frames):
+                watch.report(after)
+                self._note_movement(outcome, largest)
+                return True
+        edit.take_back()
+        if strays:
+            reason = "the rig carries its error so far that fewer keys would not hold the distance"
+            self._leave(self._reach.narrow(outcome, strays), reason)
+        return False
+
+    def _note_movement(self, outcome: Outcome, largest: Movement) -> None:
+        report, has_bones = outcome.report, any(obj.pose for obj in self._selection.objects)
+        measuring.note_movement(report, largest, self._options.reports_tips and has_bones)
+        if self._options.allowed_movement and self._gauge.showings:  # the job's own figure went by the keys alone
+            report.max_tip_movement, report.max_tip_movement_at = largest.points
+
+    def run(self) -> Steps[Outcome]:
+        context, meter = as_clips.context(self._selection), self._request.meter
+        yield meter.skip(0.05)
+        while True:
+            context = _without_left_tracks(context, self._clips)
+            context = replace(context, error_gains=self._error_gains, allowances=self._reach.allowances)
+            context = replace(context, progress=meter.callback(0.5))
+            outcome = perform(self._request.job, list(self._clips), self._options, context)
+            yield meter.done
+            if not outcome.changed or self._write(outcome):
+                outcome.report.warnings += self._warnings
+                return outcome
+
+
+def rewrite(request: Request, selection: Selection) -> Steps[Outcome]:
+    return _Rewriting(request, selection).run()
