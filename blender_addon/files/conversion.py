@@ -22,7 +22,7 @@ from quatinterp_core.jobs.running import Outcome
 from quatinterp_core.jobs.table import JOBS, Job
 
 from ..scene import runner
-from ..scene.fcurves import takes
+from ..scene.nla import takes
 from ..scene.rate import timing
 from ..scene.tracks.as_clips import metres_per_unit
 from . import loading, saving

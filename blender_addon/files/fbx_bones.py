@@ -6,7 +6,8 @@ import bpy
 import numpy as np
 from bpy.types import Action, Armature, FCurve, Object, Scene
 
-from ..scene.fcurves import actions, keys, takes
+from ..scene.fcurves import actions, keys
+from ..scene.nla import takes
 
 _STILL = 1e-4  # of a bone's length: the rounding in the importer's matrices
 

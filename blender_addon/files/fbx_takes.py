@@ -8,7 +8,8 @@ from bpy.types import ID, Action, Scene
 
 from quatinterp_core.formats.fbx.source import FbxSource
 
-from ..scene.fcurves import actions, takes
+from ..scene.fcurves import actions
+from ..scene.nla import takes
 from . import fbx_curves
 from .fbx_losses import listed
 

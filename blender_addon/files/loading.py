@@ -15,8 +15,8 @@ from quatinterp_core.formats.bvh import text
 from quatinterp_core.formats.gltf.source import open_gltf
 from quatinterp_core.jobs.report import Fault
 
-from ..scene.fcurves import takes
 from ..scene.fcurves.edit import Edit
+from ..scene.nla import takes
 from ..scene.rate import timing
 from . import bvh_scene, fbx_bones, fbx_scene, fbx_takes, gltf_keys
 from .settings import Intent

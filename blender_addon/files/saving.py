@@ -20,7 +20,7 @@ from quatinterp_core.formats.files import replacing, write_whole
 from quatinterp_core.formats.gltf import container, rewrite
 from quatinterp_core.formats.gltf.source import GltfSource
 
-from ..scene.fcurves import takes
+from ..scene.nla import takes
 from ..scene.rate import timing
 from . import bvh_scene, bvh_turns
 from .settings import Settings

@@ -21,7 +21,7 @@ from .fcurves.edit import Edit
 from .playback import rotations
 from .playback.points import Points
 from .rig import bones_as_joints
-from .rig.relations import Relations
+from .rig.dependencies import Relations
 from .tracks import selecting
 
 if TYPE_CHECKING:

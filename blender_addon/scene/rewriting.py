@@ -24,9 +24,8 @@ from .playback.reach import Reach
 from .playback.watch import Watch
 from .progress import Steps
 from .request import Request
-from .rig import hierarchy
-from .rig.influences import Influences
-from .tracks import as_clips
+from .rig.other_movers import Influences
+from .tracks import as_clips, as_world_clips
 from .tracks.selecting import Selection
 
 _TIGHTER = 3.0  # a track that the scene plays outside the tolerance is fitted this much more closely
@@ -78,7 +77,7 @@ class _Rewriting:
 
     def _read_with_points(self) -> list[Clip]:
         assert self._options.allowed_movement
-        clips, found = hierarchy.read(self._selection, self._scene)
+        clips, found = as_world_clips.read(self._selection, self._scene)
         self._warnings = self._influences.warnings(found)
         for clip in clips:
             keys = (self._selection.by_address[track.address].key for track in clip.tracks)

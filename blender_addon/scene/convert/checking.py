@@ -17,8 +17,8 @@ from quatinterp_core.animation.track import Track
 from quatinterp_core.jobs.report import Fault
 
 from ..playback import rotations
+from ..rig.nla_and_drivers import Surroundings
 from ..tracks.selecting import Binding
-from ..tracks.surroundings import Surroundings
 from .groups import Owner
 
 if TYPE_CHECKING:

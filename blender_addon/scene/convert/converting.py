@@ -26,10 +26,10 @@ from ..playback.gauge import Gauge
 from ..playback.watch import Watch, repaired_only
 from ..progress import Steps
 from ..request import Request
-from ..rig.influences import Influences
+from ..rig.nla_and_drivers import Surroundings
+from ..rig.other_movers import Influences
 from ..tracks import as_clips, selecting
 from ..tracks.selecting import Binding, Selection
-from ..tracks.surroundings import Surroundings
 from . import checking, dependents, groups, locks, reporting, spares, tracks, writing
 from .dependents import Drivers
 from .groups import Keyed, Owner

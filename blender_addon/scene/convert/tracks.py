@@ -11,10 +11,10 @@ from quatinterp_core.animation.track import Track, UnsafeError
 from quatinterp_core.jobs.convert import BEST_EULER
 
 from ..fcurves import euler_orders
+from ..rig.nla_and_drivers import Surroundings
 from ..tracks import from_curves
 from ..tracks.from_curves import Source
 from ..tracks.selecting import Binding
-from ..tracks.surroundings import Surroundings
 from .groups import Group, Keyed
 
 ASSUMED_ORDER = "XYZ"  # Blender's default, and all that is known of Euler keys whose owner is in no Euler mode

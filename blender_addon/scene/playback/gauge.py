@@ -16,9 +16,10 @@ from quatinterp_core.jobs.running import Outcome, Tracks, tracks_of
 from ..fcurves import actions
 from ..nla.roles import Key
 from ..rate.stretch import UNCHANGED, Stretch
-from ..rig import ensembles, hierarchy
-from ..rig.ensembles import Cast
-from ..rig.influences import Influences
+from ..rig import playing_together
+from ..rig.other_movers import Influences
+from ..rig.playing_together import Cast
+from ..tracks import as_world_clips
 from ..tracks.selecting import Binding, Selection
 from . import rotations
 from .points import Points, Recording
@@ -104,7 +105,7 @@ class Gauge:
 
     def _sort_out(self, bindings: dict[Key, list[Binding]], also: list[Object]) -> None:
         """Decide for each cast of these actions how it is measured."""
-        influences, found = self._influences, ensembles.find(bindings)
+        influences, found = self._influences, playing_together.find(bindings)
         in_scene, heard, in_step = list(also), set[Key](), set[Key]()
         by_keys, self.showings = list[Cast](), []
         for cast in found:
@@ -123,9 +124,11 @@ class Gauge:
                 self.showings.append(self._showing(cast, keys, keys, cast))
         if in_scene:
             self.showings.insert(0, self._showing(in_scene, heard, in_step, {}))
-        self._clips = hierarchy.for_measuring(by_keys, bindings, self._scene)
+        self._clips = as_world_clips.for_measuring(by_keys, bindings, self._scene)
         unplayed = bindings.keys() - {key for cast in found for key in cast.values()}
-        self._clips += [({key}, hierarchy.loose(bindings[key], self._scene)) for key in bindings if key in unplayed]
+        self._clips += [
+            ({key}, as_world_clips.loose(bindings[key], self._scene)) for key in bindings if key in unplayed
+        ]
         if self._stretch.ratio != 1:
             self._clips = [(keys, self._stretched(clip)) for keys, clip in self._clips]
 
@@ -151,7 +154,7 @@ class Gauge:
         several = len(self._clips) + len(self.showings) > 1
         for keys, clip in self._clips:
             own, frames = Movement(), movement.whole_frames(clip.start, clip.end)
-            before, after = hierarchy.with_tracks(clip, old, new)
+            before, after = as_world_clips.with_tracks(clip, old, new)
             movement.measure(own, before, after, frames, clip.name * several)
             largest.include(own)
             found.append(Moved(keys, own.points.size))

@@ -22,7 +22,7 @@ from quatinterp_core.animation.track import Track
 
 from ..fcurves import actions, keys
 from ..nla import layering, stack
-from ..nla.mixing import Component, Input, Rotation, Transition
+from ..nla.blend_modes import Component, Input, Rotation, Transition
 from ..nla.stack import Layer
 from ..rate import timing
 from ..rig import bones_as_joints

@@ -25,7 +25,7 @@ from ..playback.gauge import Gauge
 from ..playback.watch import Watch
 from ..progress import Steps
 from ..request import Request
-from ..rig.influences import Influences
+from ..rig.other_movers import Influences
 from ..tracks import as_clips, selecting
 from . import timing
 from .action_constraints import actions_in_time, stretch_constraints

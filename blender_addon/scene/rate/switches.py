@@ -20,7 +20,7 @@ from quatinterp_core.animation.names import frame_text
 from ..fcurves import actions, keys
 from ..fcurves.edit import Edit
 from ..nla import roles
-from ..tracks import surroundings
+from ..rig import nla_and_drivers
 from .action_curves import held_curves
 
 if TYPE_CHECKING:
@@ -113,7 +113,7 @@ def _within_reach(owner: ID, readers: dict[ID, set[ID]]) -> set[ID]:
 def _scene_frames(parts: list[_Part]) -> dict[ID, set[float]]:
     """For each data-block, the frames of the scene on which it may counter a switch."""
     readers: dict[ID, set[ID]] = {}
-    for block, _, _, target in surroundings.driver_targets():
+    for block, _, _, target in nla_and_drivers.driver_targets():
         readers.setdefault(target.id, set()).add(block)
     found: dict[ID, set[float]] = {}
     for part in parts:

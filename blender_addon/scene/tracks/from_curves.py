@@ -17,7 +17,7 @@ from ..fcurves import actions, euler_orders, keys, saved_changes
 from ..fcurves.actions import Use
 from ..nla import roles
 from ..rig import bones_as_joints
-from .surroundings import Surroundings, modifier_readings
+from ..rig.nla_and_drivers import Surroundings, modifier_readings
 
 if TYPE_CHECKING:
     from bpy.types import Action, FCurve, Object, PoseBone

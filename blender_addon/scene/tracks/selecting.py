@@ -18,8 +18,8 @@ from quatinterp_core.jobs.report import Fault, Skipped
 from ..fcurves import actions, keys
 from ..fcurves.actions import Use
 from ..nla.roles import Key
+from ..rig.nla_and_drivers import Surroundings
 from . import from_curves
-from .surroundings import Surroundings
 
 if TYPE_CHECKING:
     from bpy.types import Action, Object

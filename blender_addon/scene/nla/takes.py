@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import actions
+from ..fcurves import actions
 
 if TYPE_CHECKING:
     from bpy.types import Action, AnimData, NlaTrack, Object, Scene

@@ -22,10 +22,10 @@ from quatinterp_core.jobs.running import Tracks
 
 from ..fcurves import actions
 from ..nla.roles import Key
-from ..tracks import as_clips
-from ..tracks.selecting import Binding, Selection
-from . import bones_as_joints, ensembles, lenses, meshes
-from .ensembles import Cast
+from ..rig import bones_as_joints, lenses, meshes, playing_together
+from ..rig.playing_together import Cast
+from . import as_clips
+from .selecting import Binding, Selection
 
 if TYPE_CHECKING:
     from bpy.types import Object, Scene
@@ -35,10 +35,10 @@ def _concerned(cast: frozenset[Object]) -> list[Object]:
     """The cast's objects, all below them, the meshes that those deform, and all above any; parents first."""
     import bpy
 
-    moved = [obj for obj in bpy.data.objects if not cast.isdisjoint(ensembles.lineage(obj))]
+    moved = [obj for obj in bpy.data.objects if not cast.isdisjoint(playing_together.lineage(obj))]
     rigs = set(moved)
     skinned = [obj for obj in bpy.data.objects if rigs.intersection(meshes.rigs_of(obj))]
-    return list(dict.fromkeys(above for obj in (*moved, *skinned) for above in ensembles.lineage(obj)))
+    return list(dict.fromkeys(above for obj in (*moved, *skinned) for above in playing_together.lineage(obj)))
 
 
 def _deltas(obj: Any) -> Pivots | None:
@@ -185,7 +185,7 @@ def read(selection: Selection, scene: Scene) -> tuple[list[Clip], list[Cast]]:
 
     The selection's tracks get the joints' keys, or are skipped if they move no joint.
     """
-    found = ensembles.find(selection.by_key)
+    found = playing_together.find(selection.by_key)
     _keep_measurable(selection, {key for cast in found for key in cast.values()})
     waiting = selection.by_key
     parts = [(cast, [own for key in dict.fromkeys(cast.values()) for own in waiting.pop(key, ())]) for cast in found]

@@ -12,11 +12,10 @@ from quatinterp_core.animation.track import Track
 from ..fcurves import actions
 from ..nla import roles
 from ..nla.roles import Key
-from ..tracks import surroundings
-from ..tracks.surroundings import Surroundings
-from . import ensembles, meshes
-from .ensembles import Cast
-from .relations import Relations
+from . import meshes, nla_and_drivers, playing_together
+from .dependencies import Relations
+from .nla_and_drivers import Surroundings
+from .playing_together import Cast
 
 if TYPE_CHECKING:
     from bpy.types import Object
@@ -39,7 +38,7 @@ def _has_plain_bones(obj: Object) -> bool:
 def _has_plain_geometry(obj: Object) -> bool:
     """Whether it is rigid, or its skin only blends the matrices of its bones."""
     shapes = getattr(obj.data, "shape_keys", None)
-    if shapes and surroundings.drivers_of(shapes):
+    if shapes and nla_and_drivers.drivers_of(shapes):
         return False
     modifier: Any
     for modifier in obj.modifiers:
@@ -57,7 +56,7 @@ def _hangs_plainly(obj: Object) -> bool:
 
 
 def _is_plain(obj: Object) -> bool:
-    if len(obj.constraints) or surroundings.drivers_of(obj):
+    if len(obj.constraints) or nla_and_drivers.drivers_of(obj):
         return False
     return _hangs_plainly(obj) and _has_plain_bones(obj) and _has_plain_geometry(obj)
 
@@ -109,14 +108,16 @@ class Influences:
 
     def _moves_apart_from_its_rig(self, obj: Object) -> bool:
         apart = (
-            other for rig in meshes.rigs_of(obj) for other in set(ensembles.lineage(obj)) ^ set(ensembles.lineage(rig))
+            other
+            for rig in meshes.rigs_of(obj)
+            for other in set(playing_together.lineage(obj)) ^ set(playing_together.lineage(rig))
         )
         return any(self._around.is_animated(other, path) for other in apart for path in _TRANSFORMS)
 
     def keys_say_all(self, cast: Cast, tracks: Iterable[Track]) -> bool:
         """Whether the keys and the parents alone put every point where Blender would, if the cast played by itself."""
         objects = list(
-            dict.fromkeys(above for obj in self.relations.followers(cast) for above in ensembles.lineage(obj))
+            dict.fromkeys(above for obj in self.relations.followers(cast) for above in playing_together.lineage(obj))
         )
         bystanders = [obj for obj in objects if obj not in cast]
         if not all(map(self._is_plain, objects)) or any(self._around.stack(obj) for obj in bystanders):
