@@ -22,9 +22,9 @@ from quatinterp_core.jobs.running import Outcome
 from quatinterp_core.jobs.table import JOBS, Job
 
 from ..scene import runner
+from ..scene.fcurves.units import metres_per_unit
 from ..scene.nla import takes
 from ..scene.rate import timing
-from ..scene.tracks.as_clips import metres_per_unit
 from . import loading, saving
 from .settings import Intent, Settings, warn_if_nothing_matched
 from .suffixes import suffix

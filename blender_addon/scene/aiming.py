@@ -22,7 +22,7 @@ from .playback import rotations
 from .playback.points import Points
 from .rig import bones_as_joints
 from .rig.dependencies import Relations
-from .tracks import selecting
+from .tracks import selecting, to_curves
 
 if TYPE_CHECKING:
     from bpy.types import Object, Scene
@@ -170,7 +170,7 @@ def key_aim(
             raise ValueError(f"the Euler keys of {obj.name} are offsets, or are played in more than one order")
         looped = replace(old.track, loop="repeat" * cyclic)
         track, report = aim.keyed(looped, times[forwards], quats[forwards], forced[forwards], tolerance)
-        edit.write_track(old, track)
+        to_curves.write_track(edit, old, track)
     obj.update_tag()  # or an action that is new beside NLA strips does not play
     for turn in rotations.turns([obj], before, rotations.record([obj], samples)):
         report.note_change(turn.place, samples[turn.angles.argmax()], turn.angles.max())

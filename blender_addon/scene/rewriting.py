@@ -17,7 +17,7 @@ from quatinterp_core.jobs.report import Skipped
 from quatinterp_core.jobs.running import Context, Outcome, tracks_of
 from quatinterp_core.jobs.table import perform
 
-from .nla.roles import Key
+from .fcurves.actions import Key
 from .playback import rotations
 from .playback.gauge import Gauge, Moved
 from .playback.reach import Reach
@@ -25,7 +25,7 @@ from .playback.watch import Watch
 from .progress import Steps
 from .request import Request
 from .rig.other_movers import Influences
-from .tracks import as_clips, as_world_clips
+from .tracks import as_clips, as_world_clips, to_curves
 from .tracks.selecting import Selection
 
 _TIGHTER = 3.0  # a track that the scene plays outside the tolerance is fitted this much more closely
@@ -117,7 +117,7 @@ class _Rewriting:
         selection, options, edit, copy = self._selection, self._options, self._request.edit, self._request.copy
         watch = self._watch(outcome)
         self._gauge.prepare(selection, outcome)
-        copies = edit.write_tracks(selection, selection.with_tracks(tracks_of(outcome.clips)), copy=copy)
+        copies = to_curves.write_tracks(edit, selection, selection.with_tracks(tracks_of(outcome.clips)), copy=copy)
         largest, found = self._gauge.measure(outcome, copies)
         if not (strays := self._strays(found)):
             after = watch.record(copies)

@@ -28,7 +28,7 @@ from ..progress import Steps
 from ..request import Request
 from ..rig.nla_and_drivers import Surroundings
 from ..rig.other_movers import Influences
-from ..tracks import as_clips, selecting
+from ..tracks import as_clips, selecting, to_curves
 from ..tracks.selecting import Binding, Selection
 from . import checking, dependents, groups, locks, reporting, spares, tracks, writing
 from .dependents import Drivers
@@ -177,7 +177,7 @@ class _Conversion:
         ]
         clips = as_clips.read(selection, self._scene, False)
         outcome = perform(JOBS["align"], clips, align.Options(), as_clips.context(selection))
-        edit.write_tracks(selection, selection.with_tracks(tracks_of(outcome.clips)))
+        to_curves.write_tracks(edit, selection, selection.with_tracks(tracks_of(outcome.clips)))
         return outcome
 
     def _reject(self, work: Work, miss: Change, cause: str) -> None:

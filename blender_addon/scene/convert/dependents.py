@@ -13,8 +13,7 @@ from quatinterp_core.animation import modes, steps
 from quatinterp_core.animation.names import printable
 from quatinterp_core.animation.track import Track, UnsafeError
 
-from ..fcurves import saved_changes
-from ..rig import nla_and_drivers
+from ..fcurves import driver_inputs, saved_changes
 from ..rig.nla_and_drivers import Surroundings
 from .groups import Owner
 from .tracks import ASSUMED_ORDER, Work
@@ -46,12 +45,12 @@ class Drivers:
     def __init__(self) -> None:
         self.of_numbers: dict[tuple[Any, str], list[_Reader]] = {}  # by object and data path
         self.of_angles: dict[Owner, list[_Reader]] = {}  # Transform Channels that follow the owner's order
-        for block, curve, variable, target in nla_and_drivers.driver_targets():
+        for block, curve, variable, target in driver_inputs.driver_targets():
             reader = _Reader(block, printable(f"the driver of {block.name} ({curve.data_path})"), target)
             if variable.type == "SINGLE_PROP" and "rotation_" in target.data_path:
-                path = nla_and_drivers.rotation_path(target.data_path)
+                path = driver_inputs.rotation_path(target.data_path)
                 self.of_numbers.setdefault((target.id, path), []).append(reader)
-            elif variable.type == "TRANSFORMS" and target.transform_type in nla_and_drivers.EULER_CHANNELS:
+            elif variable.type == "TRANSFORMS" and target.transform_type in driver_inputs.EULER_CHANNELS:
                 bone = target.id.pose and target.id.pose.bones.get(target.bone_target)
                 if target.rotation_mode == "AUTO":
                     self.of_angles.setdefault(Owner.of(bone or target.id), []).append(reader)

@@ -13,9 +13,8 @@ from quatinterp_core.animation.selection import Names, matches, patterns
 from quatinterp_core.jobs.convert import Options
 
 from ..fcurves import actions
-from ..fcurves.actions import Use
+from ..fcurves.actions import Source, Use
 from ..tracks import from_curves, selecting
-from ..tracks.from_curves import Source
 
 if TYPE_CHECKING:
     from bpy.types import Action, Object, PoseBone

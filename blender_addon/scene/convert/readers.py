@@ -13,8 +13,8 @@ from quatinterp_core.algebra.checks import Array
 from quatinterp_core.animation.change import Change
 from quatinterp_core.animation.names import frame_text, printable
 
+from ..fcurves import driver_inputs
 from ..playback import rotations
-from ..rig import nla_and_drivers
 from .groups import Owner
 
 if TYPE_CHECKING:
@@ -110,7 +110,7 @@ def _inputs() -> tuple[dict[Node, list[Node]], set[Node]]:
                 for posed in _posed_by(constraint, owner):
                     inputs.setdefault(posed, []).extend([owner, *_targets(constraint)])
                     readers.add(posed)
-    for block, curve, variable, target in nla_and_drivers.driver_targets():
+    for block, curve, variable, target in driver_inputs.driver_targets():
         driven = Driven(block, curve.data_path, curve.array_index)
         if isinstance(block, bpy.types.Object):
             inputs[_owner_at(block, curve.data_path)].append(driven)
@@ -140,7 +140,7 @@ def _holder_of(block: Any) -> Any:
     """The data-block to ask Blender for, so that it evaluates this one."""
     if not block.is_embedded_data:
         return block
-    return next(own for own in nla_and_drivers.all_blocks() if getattr(own, "node_tree", None) == block)
+    return next(own for own in driver_inputs.all_blocks() if getattr(own, "node_tree", None) == block)
 
 
 def _angles(old: Array, new: Array) -> Array:

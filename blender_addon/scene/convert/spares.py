@@ -12,9 +12,9 @@ from quatinterp_core.animation.selection import Names, matches, patterns
 from quatinterp_core.jobs.report import Fault
 
 from ..fcurves import euler_orders
+from ..fcurves.actions import Source
 from ..fcurves.edit import Edit
 from ..tracks import selecting
-from ..tracks.from_curves import Source
 from . import groups
 from .groups import Keyed, Owner
 

@@ -11,9 +11,9 @@ from quatinterp_core.animation.track import Track, UnsafeError
 from quatinterp_core.jobs.convert import BEST_EULER
 
 from ..fcurves import euler_orders
+from ..fcurves.actions import Source
 from ..rig.nla_and_drivers import Surroundings
 from ..tracks import from_curves
-from ..tracks.from_curves import Source
 from ..tracks.selecting import Binding
 from .groups import Group, Keyed
 

@@ -17,8 +17,9 @@ from quatinterp_core.animation.track import Track, UnsafeError
 from quatinterp_core.jobs.convert import spelling
 
 from ..fcurves import actions, euler_orders, keys
+from ..fcurves.actions import Source
 from ..fcurves.edit import Edit
-from ..tracks.from_curves import Source
+from ..tracks import to_curves
 from ..tracks.selecting import Binding
 from . import handles
 from .groups import Owner
@@ -113,7 +114,7 @@ def write_track(
     """
     _forget_order(edit, binding, action)
     if keeps_its_curves(binding, new):
-        edit.write_track(binding, new, action=action)
+        to_curves.write_track(edit, binding, new, action=action)
         return None
     collection, path = actions.curves_by_slot(action)[binding.slot], path_of(binding, new)
     old = _curves_at(action, binding.slot, binding.path)

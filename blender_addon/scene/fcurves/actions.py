@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 NO_SLOT = 0
 
+Key = tuple["Action", int]  # an action and one of its slots
+
 
 @dataclass(frozen=True)
 class Use:
@@ -30,6 +32,26 @@ class Use:
     @property
     def in_constraint(self) -> bool:
         return hasattr(self.holder, "use_eval_time")
+
+
+@dataclass(frozen=True)
+class Source:
+    """The curves of one transform property in one slot of an action."""
+
+    action: Action
+    slot: int
+    prefix: str  # the path to its bone, with the final dot; empty for an object
+    name: str  # of the property
+    curves: dict[int, FCurve]
+    uses: list[Use]
+
+    @property
+    def path(self) -> str:
+        return self.prefix + self.name
+
+    @property
+    def kind(self) -> str:
+        return self.name.rpartition("rotation_")[2]
 
 
 def slot_of(holder: Any) -> int:

@@ -12,11 +12,10 @@ from typing import TYPE_CHECKING
 from quatinterp_core.algebra.euler import ORDERS
 
 from . import keys
+from .actions import Source
 
 if TYPE_CHECKING:
     from bpy.types import Action
-
-    from ..tracks.from_curves import Source
 
 PROPERTY = "_quatinterp_orders"
 

@@ -12,14 +12,13 @@ from quatinterp_core.animation.names import frame_text
 from quatinterp_core.animation.track import Reading, runs
 
 from ..fcurves import actions
+from ..fcurves.actions import Key
 from .stack import Layer, Stack
 
 if TYPE_CHECKING:
-    from bpy.types import Action, NlaStrip, Object
+    from bpy.types import NlaStrip, Object
 
 _ROUNDING = 1e-3  # frames
-
-Key = tuple["Action", int]  # an action and one of its slots
 
 
 @dataclass

@@ -14,7 +14,7 @@ from quatinterp_core.animation.movement import Movement
 from quatinterp_core.jobs.running import Outcome, Tracks, tracks_of
 
 from ..fcurves import actions
-from ..nla.roles import Key
+from ..fcurves.actions import Key
 from ..rate.stretch import UNCHANGED, Stretch
 from ..rig import playing_together
 from ..rig.other_movers import Influences

@@ -20,11 +20,10 @@ from quatinterp_core.animation.names import Place
 from quatinterp_core.animation.speed import Speed
 from quatinterp_core.animation.track import Track
 
-from ..fcurves import actions, keys
+from ..fcurves import actions, keys, units
 from ..nla import layering, stack
 from ..nla.blend_modes import Component, Input, Rotation, Transition
 from ..nla.stack import Layer
-from ..rate import timing
 from ..rig import bones_as_joints
 from ..tracks import from_curves
 
@@ -125,7 +124,7 @@ class Animation:
     """The layers that animate one object, as they are now. Do not keep it: it refers to Blender's data."""
 
     def __init__(self, obj: Object, scene: Scene) -> None:
-        self._obj, self._rate = obj, timing.rate_of(scene)
+        self._obj, self._rate = obj, units.rate_of(scene)
         self._whole = stack.of(obj.animation_data)
         self._stack = layering.layers(obj.animation_data, self._whole, scene)
 

@@ -16,6 +16,7 @@ from quatinterp_core.animation.track import Piece, Track
 from quatinterp_core.jobs.running import Allowance, Outcome, Tracks
 
 from ..fcurves.edit import Edit
+from ..tracks import to_curves
 from ..tracks.selecting import Selection
 from .gauge import Moved, Showing
 
@@ -62,7 +63,7 @@ def _probed(showing: Showing, selection: Selection, baseline: Tracks, tracks: li
         nudged = {track.address: _nudged(track, frames, starts + n, size) for n, (track, size) in enumerate(group)}
         played = (starts + np.arange(len(group))[:, None]).ravel()
         with Edit() as trial:
-            trial.write_tracks(selection, selection.with_tracks(baseline | nudged))
+            to_curves.write_tracks(trial, selection, selection.with_tracks(baseline | nudged))
             recording = showing.record(frames[played])
             trial.take_back()
         distances = showing.points.distances(showing.before.take(played), recording, Movement())

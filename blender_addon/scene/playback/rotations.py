@@ -15,10 +15,9 @@ import numpy as np
 from quatinterp_core.algebra.checks import Array
 from quatinterp_core.animation.names import Place
 
-from ..fcurves import actions
+from ..fcurves import actions, driver_inputs
 from ..nla import stack
 from ..rate.stretch import UNCHANGED, Stretch
-from ..rig import nla_and_drivers
 from ..tracks.selecting import Binding, Selection
 
 if TYPE_CHECKING:
@@ -44,7 +43,7 @@ class Turn:
 
 
 def _drives_rotation(obj: Object) -> list[Any]:
-    return [curve for curve in nla_and_drivers.drivers_of(obj) if "rotation_" in curve.data_path]
+    return [curve for curve in driver_inputs.drivers_of(obj) if "rotation_" in curve.data_path]
 
 
 def players(binding: Binding, selection: Selection) -> list[Object]:
@@ -81,7 +80,7 @@ def with_followers(objects: list[Object], moved: set[Object]) -> list[Object]:
 
     found, moved = dict.fromkeys(objects), set(moved)
     sources = {
-        obj: {target.id for curve in drivers for _, target in nla_and_drivers.targets_of(curve)}
+        obj: {target.id for curve in drivers for _, target in driver_inputs.targets_of(curve)}
         for obj in bpy.data.objects
         if (drivers := _drives_rotation(obj))
     }
@@ -105,8 +104,8 @@ def may_fall_out_of_step(selection: Selection) -> list[Object]:
 
 def _plays_for_ever(block: Any) -> bool:
     """Whether it may go on moving before or after all of its keys and strips."""
-    for curve in nla_and_drivers.drivers_of(block):
-        reads_a_scene = any(target.id_type == "SCENE" for _, target in nla_and_drivers.targets_of(curve))
+    for curve in driver_inputs.drivers_of(block):
+        reads_a_scene = any(target.id_type == "SCENE" for _, target in driver_inputs.targets_of(curve))
         if reads_a_scene or (curve.driver and "frame" in curve.driver.expression):
             return True
     data = block.animation_data

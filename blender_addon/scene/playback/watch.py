@@ -18,6 +18,7 @@ from quatinterp_core.jobs.running import Outcome, tracks_of
 
 from ..fcurves.edit import Edit
 from ..rate.stretch import UNCHANGED, Stretch
+from ..tracks import to_curves
 from ..tracks.selecting import Selection
 from . import rotations
 
@@ -31,7 +32,7 @@ def repaired_only(selection: Selection, outcome: Outcome) -> Iterator[None]:
     at_the_old_rate = outcome.baseline if outcome.ratio == 1 else outcome.repaired
     tracks = {address: at_the_old_rate[address] for address in outcome.baseline}
     with Edit() as trial:
-        trial.write_tracks(selection, selection.with_tracks(tracks))
+        to_curves.write_tracks(trial, selection, selection.with_tracks(tracks))
         yield
         trial.take_back()
 

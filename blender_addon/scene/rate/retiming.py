@@ -26,7 +26,7 @@ from ..playback.watch import Watch
 from ..progress import Steps
 from ..request import Request
 from ..rig.other_movers import Influences
-from ..tracks import as_clips, selecting
+from ..tracks import as_clips, selecting, to_curves
 from . import timing
 from .action_constraints import actions_in_time, stretch_constraints
 from .effects import left_in_scene, stretch_effects
@@ -133,7 +133,7 @@ def retime(request: Request, fps: float) -> Steps[Outcome]:
         report.warnings += left_in_scene(scene)
         report.warnings += stretch_constraints(edit, own_actions, stretch)
         report.warnings += _stretch_blocks(edit, blocks, stretch)
-    edit.write_tracks(selection, selection.with_tracks(tracks_of(outcome.clips)))
+    to_curves.write_tracks(edit, selection, selection.with_tracks(tracks_of(outcome.clips)))
     written = {(own.action, own.slot, own.path) for own in selection.bindings}
     for action in own_actions:
         skipped, warnings = timing.stretch_action(edit, action, stretch, written)

@@ -17,10 +17,9 @@ from quatinterp_core.algebra.checks import Array
 from quatinterp_core.animation.channel import BEZIER, CONSTANT, LINEAR, Channel
 from quatinterp_core.animation.names import frame_text
 
-from ..fcurves import actions, keys
+from ..fcurves import actions, driver_inputs, keys
 from ..fcurves.edit import Edit
 from ..nla import roles
-from ..rig import nla_and_drivers
 from .action_curves import held_curves
 
 if TYPE_CHECKING:
@@ -113,7 +112,7 @@ def _within_reach(owner: ID, readers: dict[ID, set[ID]]) -> set[ID]:
 def _scene_frames(parts: list[_Part]) -> dict[ID, set[float]]:
     """For each data-block, the frames of the scene on which it may counter a switch."""
     readers: dict[ID, set[ID]] = {}
-    for block, _, _, target in nla_and_drivers.driver_targets():
+    for block, _, _, target in driver_inputs.driver_targets():
         readers.setdefault(target.id, set()).add(block)
     found: dict[ID, set[float]] = {}
     for part in parts:

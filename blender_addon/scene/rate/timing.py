@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..fcurves import actions
 from ..fcurves.edit import Edit
+from ..fcurves.units import rate_of
 from .action_curves import stretch_action
 from .nla_strips import stretch_strips
 from .stretch import ON_FRAME, Stretch, set_range
@@ -18,10 +19,6 @@ if TYPE_CHECKING:
 __all__ = ["Stretch", "rate_fields", "rate_of", "stretch_action", "stretch_scene", "stretch_strips", "timed_by"]
 
 _LAST_FRAME = 1_048_574
-
-
-def rate_of(scene: Scene) -> float:
-    return scene.render.fps / scene.render.fps_base
 
 
 def rate_fields(fps: float) -> tuple[int, float]:

@@ -11,7 +11,7 @@ import numpy as np
 from quatinterp_core.algebra.checks import Array
 from quatinterp_core.animation.lens import DOWN_Z, LIGHT_SPREAD, USUAL_DEPTH, Lens
 
-from ..tracks import as_clips
+from ..fcurves import units
 from . import meshes
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def of(obj: Any, placements: Array, scene: Scene) -> Lens:
         return lens.at_distance(placements, distance)
     others: list[Object] = [other for other in scene.objects if other.type not in _NO_SUBJECT]
     subjects = np.array([meshes.placement(other)[:3, 3] for other in others]).reshape(-1, 3)
-    lens = lens.focused(placements, subjects, USUAL_DEPTH / as_clips.metres_per_unit(scene))
+    lens = lens.focused(placements, subjects, USUAL_DEPTH / units.metres_per_unit(scene))
     if is_camera:
         return replace(lens, depth=min(lens.depth, lens.at_distance(placements, obj.data.clip_end).depth))
     return lens

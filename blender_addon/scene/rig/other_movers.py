@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 from quatinterp_core.animation import modes
 from quatinterp_core.animation.track import Track
 
-from ..fcurves import actions
+from ..fcurves import actions, driver_inputs
+from ..fcurves.actions import Key
 from ..nla import roles
-from ..nla.roles import Key
-from . import meshes, nla_and_drivers, playing_together
+from . import meshes, playing_together
 from .dependencies import Relations
 from .nla_and_drivers import Surroundings
 from .playing_together import Cast
@@ -38,7 +38,7 @@ def _has_plain_bones(obj: Object) -> bool:
 def _has_plain_geometry(obj: Object) -> bool:
     """Whether it is rigid, or its skin only blends the matrices of its bones."""
     shapes = getattr(obj.data, "shape_keys", None)
-    if shapes and nla_and_drivers.drivers_of(shapes):
+    if shapes and driver_inputs.drivers_of(shapes):
         return False
     modifier: Any
     for modifier in obj.modifiers:
@@ -56,7 +56,7 @@ def _hangs_plainly(obj: Object) -> bool:
 
 
 def _is_plain(obj: Object) -> bool:
-    if len(obj.constraints) or nla_and_drivers.drivers_of(obj):
+    if len(obj.constraints) or driver_inputs.drivers_of(obj):
         return False
     return _hangs_plainly(obj) and _has_plain_bones(obj) and _has_plain_geometry(obj)
 

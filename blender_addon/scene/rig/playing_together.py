@@ -6,7 +6,7 @@ from collections.abc import Collection, Hashable, Iterator
 from typing import TYPE_CHECKING
 
 from ..fcurves import actions
-from ..nla.roles import Key
+from ..fcurves.actions import Key
 
 if TYPE_CHECKING:
     from bpy.types import Object

@@ -13,11 +13,11 @@ from quatinterp_core.animation.track import Track
 from quatinterp_core.jobs.faults.blending import Blend
 from quatinterp_core.jobs.running import Context, Progress
 
-from ..fcurves.edit import with_settled_handles
+from ..fcurves import units
 from ..nla import roles
-from ..rate import timing
 from ..rig import bones_as_joints
 from .selecting import Binding, Selection
+from .to_curves import with_settled_handles
 
 if TYPE_CHECKING:
     from bpy.types import Scene
@@ -27,14 +27,8 @@ _STYLE = Style(rotation_modes=(modes.QUATERNION, *ORDERS, modes.AXIS_ANGLE))
 
 def rate_of(scene: Scene) -> float:
     """fps_base is a float32, so 1.001 has to be recognised. Any other rate, however odd, is what the scene plays at."""
-    rate = timing.rate_of(scene)
+    rate = units.rate_of(scene)
     return exact_rate(rate) if abs(exact_rate(rate) - rate) < 2e-5 * rate else rate
-
-
-def metres_per_unit(scene: Scene) -> float:
-    """Blender ignores the unit scale of a scene that has no unit system."""
-    units = scene.unit_settings
-    return 1.0 if units.system == "NONE" else units.scale_length
 
 
 def clip_of(bindings: list[Binding], scene: Scene, whole: bool) -> Clip:
@@ -57,7 +51,7 @@ def clip_of(bindings: list[Binding], scene: Scene, whole: bool) -> Clip:
         loop=action.use_cyclic,
         origin=scene.frame_start,
         up=2,
-        metres_per_unit=metres_per_unit(scene),
+        metres_per_unit=units.metres_per_unit(scene),
     )
 
 

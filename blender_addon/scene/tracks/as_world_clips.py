@@ -21,7 +21,7 @@ from quatinterp_core.jobs.report import Skipped
 from quatinterp_core.jobs.running import Tracks
 
 from ..fcurves import actions
-from ..nla.roles import Key
+from ..fcurves.actions import Key
 from ..rig import bones_as_joints, lenses, meshes, playing_together
 from ..rig.playing_together import Cast
 from . import as_clips

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,13 +14,13 @@ from quatinterp_core.animation.names import Place
 from quatinterp_core.animation.track import FrameRange, Reading, Track, UnsafeError
 
 from ..fcurves import actions, euler_orders, keys, saved_changes
-from ..fcurves.actions import Use
+from ..fcurves.actions import Source, Use
 from ..nla import roles
 from ..rig import bones_as_joints
 from ..rig.nla_and_drivers import Surroundings, modifier_readings
 
 if TYPE_CHECKING:
-    from bpy.types import Action, FCurve, Object, PoseBone
+    from bpy.types import FCurve, Object, PoseBone
 
 DEFAULTS = {
     "quaternion": modes.no_rotation(modes.QUATERNION),
@@ -36,26 +36,6 @@ LOOPS = {"REPEAT": "repeat", "REPEAT_OFFSET": "offset", "MIRROR": "mirror"}
 
 class UnusedError(UnsafeError):
     """The keys are for a rotation mode that none of their owners is in."""
-
-
-@dataclass(frozen=True)
-class Source:
-    """The curves of one transform property in one slot of an action."""
-
-    action: Action
-    slot: int
-    prefix: str  # the path to its bone, with the final dot; empty for an object
-    name: str  # of the property
-    curves: dict[int, FCurve]
-    uses: list[Use]
-
-    @property
-    def path(self) -> str:
-        return self.prefix + self.name
-
-    @property
-    def kind(self) -> str:
-        return self.name.rpartition("rotation_")[2]
 
 
 Owner = tuple["Object | PoseBone", Use | None]

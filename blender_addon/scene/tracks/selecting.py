@@ -16,8 +16,7 @@ from quatinterp_core.animation.track import Track, UnsafeError
 from quatinterp_core.jobs.report import Fault, Skipped
 
 from ..fcurves import actions, keys
-from ..fcurves.actions import Use
-from ..nla.roles import Key
+from ..fcurves.actions import Key, Use
 from ..rig.nla_and_drivers import Surroundings
 from . import from_curves
 
