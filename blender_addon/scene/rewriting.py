@@ -19,9 +19,9 @@ from quatinterp_core.jobs.table import perform
 
 from .fcurves.actions import Key
 from .playback import rotations
-from .playback.gauge import Gauge, Moved
-from .playback.reach import Reach
-from .playback.watch import Watch
+from .playback.allowances import Reach
+from .playback.judge import Watch
+from .playback.showings import Gauge, Moved
 from .progress import Steps
 from .request import Request
 from .rig.other_movers import Influences

@@ -22,8 +22,8 @@ from quatinterp_core.jobs.table import JOBS, perform
 
 from ..fcurves.edit import Edit
 from ..playback import rotations
-from ..playback.gauge import Gauge
-from ..playback.watch import Watch, repaired_only
+from ..playback.judge import Watch, repaired_only
+from ..playback.showings import Gauge
 from ..progress import Steps
 from ..request import Request
 from ..rig.nla_and_drivers import Surroundings

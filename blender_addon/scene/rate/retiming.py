@@ -21,8 +21,8 @@ from quatinterp_core.jobs.table import JOBS, perform
 
 from ..fcurves.edit import Edit
 from ..playback import rotations
-from ..playback.gauge import Gauge
-from ..playback.watch import Watch
+from ..playback.judge import Watch
+from ..playback.showings import Gauge
 from ..progress import Steps
 from ..request import Request
 from ..rig.other_movers import Influences

@@ -18,7 +18,7 @@ from quatinterp_core.jobs.running import Allowance, Outcome, Tracks
 from ..fcurves.edit import Edit
 from ..tracks import to_curves
 from ..tracks.selecting import Selection
-from .gauge import Moved, Showing
+from .showings import Moved, Showing
 
 _PROBES = (6, 18)  # the fewest and the most for a track: each nudges one axis on one frame
 _NO_ERROR = 1e-6  # in radians or units: a track that has changed by less is not to blame

@@ -22,8 +22,8 @@ from ..rig.playing_together import Cast
 from ..tracks import as_world_clips
 from ..tracks.selecting import Binding, Selection
 from . import rotations
+from .judge import repaired_only
 from .points import Points, Recording
-from .watch import repaired_only
 
 if TYPE_CHECKING:
     from bpy.types import Action, Object, Scene
