@@ -24,6 +24,10 @@ class Use:
     slot: int
 
     @property
+    def key(self) -> Key:
+        return self.action, self.slot
+
+    @property
     def in_nla(self) -> bool:
         """Whether it plays through the NLA, where a component that has no curve takes its default."""
         data = self.owner.animation_data
@@ -124,6 +128,10 @@ def restore(holder: Any, action: Action | None, slot: int) -> None:
     holder.action = action
     if action and hasattr(holder, "action_slot"):
         holder.action_slot_handle = slot
+
+
+def plays(curve: FCurve) -> bool:
+    return not (curve.mute or curve.is_empty or (curve.group and curve.group.mute))
 
 
 def reaches_beyond_its_keys(curve: FCurve) -> bool:

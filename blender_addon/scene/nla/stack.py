@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from quatinterp_core.algebra.checks import Array
 
 from ..fcurves import actions
+from ..fcurves.actions import Key
 
 if TYPE_CHECKING:
     from bpy.types import Action, AnimData, NlaStrip, NlaTrack
@@ -38,6 +40,13 @@ class Layer:
 class Stack:
     frames: Array  # of the scene, and never on a strip's edge
     layers: list[Layer]  # from the bottom up
+
+    @cached_property
+    def by_key(self) -> dict[Key, list[Layer]]:
+        found: dict[Key, list[Layer]] = {}
+        for layer in self.layers:
+            found.setdefault((layer.action, layer.slot), []).append(layer)
+        return found
 
 
 def _keyed(strip: NlaStrip, name: str, frames: Array) -> Array:

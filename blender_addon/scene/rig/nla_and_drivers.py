@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from quatinterp_core.animation.track import Reading
+from quatinterp_core.animation.track import FrameRange, Reading
 
 from ..fcurves import actions
 from ..fcurves.actions import Key
@@ -16,7 +16,7 @@ from ..nla import roles, stack
 from ..nla.stack import Layer, Stack
 
 if TYPE_CHECKING:
-    from bpy.types import FModifier, Object
+    from bpy.types import Action, FModifier, Object
 
 _VECTOR = re.compile(r"(.*(?:location|scale))(?:\[\d\]|\.[xyz])?", re.S)
 
@@ -40,7 +40,10 @@ class Surroundings:
         self._stacks: dict[Object, Stack | None] = {}
         self._keyed: dict[Key, dict[str, set[int]]] = {}
         self._driven: dict[Object, set[str]] = {}
-        self._mixes: dict[object, roles.Mix] = {}
+        self._in_actions: dict[Object, set[str]] = {}
+        self._ranges: dict[Action, FrameRange] = {}
+        self._mixes: dict[tuple[Object, str], roles.Mix] = {}
+        self._alike: dict[object, roles.Mix] = {}
 
     @cached_property
     def in_seconds(self) -> Surroundings:
@@ -58,29 +61,40 @@ class Surroundings:
     def layers(self, obj: Object, key: Key) -> list[Layer]:
         """Those in which the object's NLA plays an action."""
         own = self.stack(obj)
-        return [layer for layer in own.layers if roles.key_of(layer) == key] if own else []
+        return own.by_key.get(key, []) if own else []
+
+    def frame_range(self, action: Action) -> FrameRange:
+        """Blender goes through all of the action's curves for it."""
+        if action not in self._ranges:
+            self._ranges[action] = (action.frame_range[0], action.frame_range[1])
+        return self._ranges[action]
 
     def keyed(self, key: Key) -> dict[str, set[int]]:
         """The components of each data path that an action plays."""
         if key not in self._keyed:
             paths = self._keyed.setdefault(key, {})
             for curve in actions.curves_by_slot(key[0]).get(key[1], ()):
-                if not (curve.mute or curve.is_empty or (curve.group and curve.group.mute)):
+                if actions.plays(curve):
                     paths.setdefault(curve.data_path, set()).add(curve.array_index)
         return self._keyed[key]
 
     def mix(self, obj: Object, path: str) -> roles.Mix:
+        if (obj, path) not in self._mixes:
+            self._mixes[obj, path] = self._find_mix(obj, path)
+        return self._mixes[obj, path]
+
+    def _find_mix(self, obj: Object, path: str) -> roles.Mix:
         own = self.stack(obj)
         if own is None:
             return roles.Mix()
         is_quaternion = path.endswith("quaternion")
         size = 4 if is_quaternion or path.endswith("axis_angle") else 3
-        components = {key: self.keyed(key).get(path) for key in map(roles.key_of, own.layers)}
+        components = {key: self.keyed(key).get(path) for key in own.by_key}
         whole = {key: len(keyed) >= size for key, keyed in components.items() if keyed}
         alike = (obj, is_quaternion, *whole.items())  # most bones of a rig share one answer
-        if alike not in self._mixes:
-            self._mixes[alike] = roles.mix(own, whole, is_quaternion)
-        return self._mixes[alike]
+        if alike not in self._alike:
+            self._alike[alike] = roles.mix(own, whole, is_quaternion)
+        return self._alike[alike]
 
     def is_driven(self, obj: Object, path: str) -> bool:
         if obj not in self._driven:
@@ -88,8 +102,9 @@ class Surroundings:
         return path in self._driven[obj]
 
     def is_animated(self, obj: Object, path: str) -> bool:
-        uses = actions.uses_by(obj)
-        return self.is_driven(obj, path) or any(path in self.keyed((use.action, use.slot)) for use in uses)
+        if obj not in self._in_actions:
+            self._in_actions[obj] = {own for use in actions.uses_by(obj) for own in self.keyed(use.key)}
+        return path in self._in_actions[obj] or self.is_driven(obj, path)
 
     @cached_property
     def _driver_reads(self) -> dict[tuple[Any, str], Reading]:

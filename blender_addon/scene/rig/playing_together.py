@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Hashable, Iterator
 from typing import TYPE_CHECKING
 
@@ -25,14 +26,14 @@ def _occasions(obj: Object) -> Iterator[tuple[Hashable, Key]]:
     data = obj.animation_data
     if data and data.action:
         yield "active", (data.action, actions.slot_of(data))
-    for index, track in enumerate(data.nla_tracks if data else ()):
-        assert data
-        namesakes = sum(other.name == track.name for other in data.nla_tracks[:index])
+    namesakes: Counter[str] = Counter()
+    for track in data.nla_tracks if data else ():
+        namesakes[track.name] += 1
         for strip in actions.strips_in(track.strips):
             if strip.action:
                 shift = round(strip.frame_start - strip.scale * strip.action_frame_start, 3)
                 timing = (shift, round(strip.scale, 5), strip.use_reverse)
-                yield (track.name, namesakes, timing), (strip.action, actions.slot_of(strip))
+                yield (track.name, namesakes[track.name], timing), (strip.action, actions.slot_of(strip))
     for use in actions.constraint_uses_by(obj):
         yield use.holder, (use.action, use.slot)
 
@@ -65,16 +66,18 @@ def _agree(one: Cast, other: Cast) -> bool:
 
 def find(chosen: Collection[Key]) -> list[Cast]:
     """The casts of the chosen actions. Those that share one are joined, unless an object would then play two."""
-    casts: list[Cast] = []
-    for cast in _in_step():
-        own = {key for key in cast.values() if key in chosen}
-        if not own:
-            continue
-        for other in [other for other in casts if own.intersection(other.values())]:
-            if _agree(cast, other):
-                casts.remove(other)
-                cast.update(other)
-        casts.append(cast)
+    joined: dict[int, Cast] = {}
+    playing: dict[Key, set[int]] = {}  # the numbers of the casts that have each chosen action
+    for number, cast in enumerate(_in_step()):
+        sharing = {other for key in cast.values() for other in playing.get(key, ()) if other in joined}
+        for other in sorted(sharing):
+            if _agree(cast, joined[other]):
+                cast.update(joined.pop(other))
+        for key in cast.values():
+            if key in chosen:
+                joined[number] = cast
+                playing.setdefault(key, set()).add(number)
+    casts = list(joined.values())
     played = {key for cast in casts for key in cast.values()}
     spare = (_fitting_rigs(key) for key in chosen if key not in played)
     return casts + [cast for cast in spare if cast]

@@ -15,7 +15,7 @@ from quatinterp_core.jobs.running import Context, Progress
 
 from ..fcurves import units
 from ..nla import roles
-from ..rig import bones_as_joints
+from ..rig.bones_as_joints import Rigs
 from .selecting import Binding, Selection
 from .to_curves import with_settled_handles
 
@@ -31,14 +31,17 @@ def rate_of(scene: Scene) -> float:
     return exact_rate(rate) if abs(exact_rate(rate) - rate) < 2e-5 * rate else rate
 
 
-def clip_of(bindings: list[Binding], scene: Scene, whole: bool) -> Clip:
+def clip_of(bindings: list[Binding], scene: Scene, rigs: Rigs | None = None) -> Clip:
+    """With `rigs` it is read whole: with its skeleton, and the other tracks that pose that."""
     action, slot, tracks = bindings[0].action, bindings[0].slot, tuple(own.track for own in bindings)
-    objects = list(dict.fromkeys(use.owner for use in bindings[0].uses)) if whole else []
-    fixed = (
-        tuple(bones_as_joints.other_tracks(objects[0], action, slot, {own.path for own in bindings})) if objects else ()
-    )
+    objects = tuple(dict.fromkeys(use.owner for use in bindings[0].uses))
+    fixed: tuple[Track, ...] = ()
+    skeleton = None
+    if rigs and objects:
+        fixed = tuple(rigs.other_tracks(objects[0], action, slot, {own.path for own in bindings}))
+        skeleton = rigs.skeleton(objects)
     keys = [float(frame) for track in (*tracks, *fixed) for frame in track.times[[0, -1]]]
-    start, end = (action.frame_start, action.frame_end) if whole and action.use_frame_range else (min(keys), max(keys))
+    start, end = (action.frame_start, action.frame_end) if rigs and action.use_frame_range else (min(keys), max(keys))
     return Clip(
         action.name,
         rate_of(scene),
@@ -47,7 +50,7 @@ def clip_of(bindings: list[Binding], scene: Scene, whole: bool) -> Clip:
         _STYLE,
         tracks,
         fixed,
-        bones_as_joints.skeleton(objects) if objects else None,
+        skeleton,
         loop=action.use_cyclic,
         origin=scene.frame_start,
         up=2,
@@ -56,7 +59,8 @@ def clip_of(bindings: list[Binding], scene: Scene, whole: bool) -> Clip:
 
 
 def read(selection: Selection, scene: Scene, whole: bool) -> list[Clip]:
-    return [clip_of(bindings, scene, whole) for bindings in selection.by_key.values()]
+    rigs = Rigs() if whole else None
+    return [clip_of(bindings, scene, rigs) for bindings in selection.by_key.values()]
 
 
 def _blends(selection: Selection) -> tuple[list[Blend], frozenset[Hashable]]:

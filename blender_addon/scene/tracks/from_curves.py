@@ -117,6 +117,10 @@ def _repeats(source: Source) -> list[FrameRange]:
     return list({(s.action_frame_start, s.action_frame_end) for s in strips if not s.use_animated_time})
 
 
+def _is_about(frames: FrameRange, span: FrameRange) -> bool:
+    return abs(frames[0] - span[0]) <= 1e-3 and abs(frames[1] - span[1]) <= 1e-3
+
+
 def _why_no_rotation(source: Source, objects: list[Object], partly_keyed: bool, around: Surroundings) -> str:
     """Why the values alone do not say what plays. Euler angles can then still be worked on one by one."""
     for obj in objects:
@@ -157,8 +161,8 @@ def _with_timing(
 
     span = (min(c.times[0] for c in plain.keyed), max(c.times[-1] for c in plain.keyed))
     repeats = _repeats(source)
-    declared = [source.action.frame_range[:]] if source.action.use_cyclic else []
-    repeats_whole = any(np.allclose(frames, span, atol=1e-3, rtol=0) for frames in (*repeats, *declared))
+    declared = [around.frame_range(source.action)] if source.action.use_cyclic else []
+    repeats_whole = any(_is_about(frames, span) for frames in (*repeats, *declared))
 
     loop = _loop(curves, plain.keyed, span) or ("repeat" if repeats_whole else "")
     if loop == "offset" and any(channel.values[0] != channel.values[-1] for channel in plain.keyed):
@@ -172,7 +176,7 @@ def _with_timing(
         address=(*key, source.path),
         loop=loop,
         readings=tuple(dict.fromkeys(readings)),
-        seams=tuple(frames for frames in repeats if not np.allclose(frames, span, atol=1e-3, rtol=0)),
+        seams=tuple(frames for frames in repeats if not _is_about(frames, span)),
         sampled_by_modifier=any(m.type == "STEPPED" and not m.mute for part in parts for m in part.modifiers),
         keeps_length=bool(readings) and plain.is_rotation,
         between_frames=by_constraint or any(map(roles.plays_between_frames, layers)),

@@ -100,10 +100,13 @@ def _wanted(target: Any, all_uses: list[Use]) -> tuple[dict[tuple[Any, int], set
 
     wanted: dict[tuple[Any, int], set[str] | None] = {}
     objects: list[Any] = []
+    owners: dict[Action, list[Object]] = {}
+    for use in all_uses:
+        owners.setdefault(use.action, []).append(use.owner)
     for item in flattened(target):
         if isinstance(item, bpy.types.Action):
             wanted |= {(item, slot): None for slot in actions.curves_by_slot(item)}
-            objects += [use.owner for use in all_uses if use.action == item]
+            objects += owners.get(item, [])
             continue
         objects.append(item.id_data)
         for use in actions.uses_by(item.id_data):
