@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-
 from quatinterp_blender import api
 from quatinterp_blender.scene.fcurves.actions import curves_by_slot
 from quatinterp_blender.scene.nla.takes import add_track

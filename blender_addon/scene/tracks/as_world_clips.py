@@ -5,24 +5,24 @@ A joint's key is what its object plays, with the name of its bone.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from quatinterp_core.algebra.checks import Array
-from quatinterp_core.animation.boxes import Boxes
 from quatinterp_core.animation.clip import Clip
-from quatinterp_core.animation.skeleton import Joint, Pivots, Skeleton
+from quatinterp_core.animation.skeleton import Joint, Skeleton
 from quatinterp_core.animation.track import Track
 from quatinterp_core.jobs.report import Skipped
 from quatinterp_core.jobs.running import Tracks
 
 from ..fcurves import actions
 from ..fcurves.actions import Key
-from ..rig import bones_as_joints, lenses, meshes, playing_together
+from ..rig import lenses, meshes, objects_as_joints, playing_together
+from ..rig.bones_as_joints import Rigs
+from ..rig.objects_as_joints import Joints
 from ..rig.playing_together import Cast
 from . import as_clips
 from .selecting import Binding, Selection
@@ -31,83 +31,19 @@ if TYPE_CHECKING:
     from bpy.types import Object, Scene
 
 
-def _concerned(cast: frozenset[Object]) -> list[Object]:
-    """The cast's objects, all below them, the meshes that those deform, and all above any; parents first."""
-    import bpy
-
-    moved = [obj for obj in bpy.data.objects if not cast.isdisjoint(playing_together.lineage(obj))]
-    rigs = set(moved)
-    skinned = [obj for obj in bpy.data.objects if rigs.intersection(meshes.rigs_of(obj))]
-    return list(dict.fromkeys(above for obj in (*moved, *skinned) for above in playing_together.lineage(obj)))
-
-
-def _deltas(obj: Any) -> Pivots | None:
-    before, after = np.eye(4), np.diag([*obj.delta_scale, 1.0])
-    before[:3, 3] = obj.delta_location
-    if obj.rotation_mode == "QUATERNION":
-        before[:3, :3] = obj.delta_rotation_quaternion.normalized().to_matrix()
-    elif obj.rotation_mode != "AXIS_ANGLE":
-        angles = obj.delta_rotation_euler.copy()
-        angles.order = obj.rotation_mode
-        before[:3, :3] = angles.to_matrix()
-    pivots = Pivots(before, np.eye(4), after)
-    return None if (np.array(pivots) == np.eye(4)).all() else pivots
-
-
-def _attachment(obj: Any) -> tuple[str, Array]:
-    """The bone that it hangs from, if any; and the matrix from there to where its own transform starts."""
-    inverse = np.array(obj.matrix_parent_inverse) if obj.parent else np.eye(4)
-    on_bone = obj.parent and obj.parent_type == "BONE" and obj.parent.pose
-    bone = obj.parent.data.bones.get(obj.parent_bone) if on_bone else None
-    if bone is None:
-        return "", inverse
-    if bone.use_relative_parent:
-        return bone.name, np.linalg.solve(np.array(bone.matrix_local), inverse)
-    to_tail = np.eye(4)
-    to_tail[1, 3] = bone.length
-    return bone.name, to_tail @ inverse
-
-
-def _with_location_in_parent(joint: Joint) -> Joint:
-    """For a bone without Local Location, whose rest rotation comes after its location."""
-    assert joint.rest is not None
-    shift, turn = np.eye(4), np.eye(4)
-    shift[:3, 3], turn[:3, :3] = joint.rest[:3, 3], joint.rest[:3, :3]
-    return replace(joint, rest=shift, pivots=Pivots(turn, np.eye(4), np.eye(4)))
-
-
-def _skeleton(objects: list[Object], cast: Cast, boxes: Boxes) -> tuple[Skeleton, dict[Hashable, int]]:
-    """And the index of each joint, by its object and bone."""
-    joints: list[Joint] = []
-    index: dict[Hashable, int] = {}
-    for obj in objects:
-        first = len(joints)
-        for own in bones_as_joints.skeleton([obj]).joints:
-            bone = str(own.key)
-            joint = replace(own, key=(cast.get(obj, obj), bone), parent=first + own.parent)
-            if not bone:
-                parent_bone, rest = _attachment(obj)
-                joint = replace(joint, parent=index.get((obj.parent, parent_bone), -1), rest=rest, pivots=_deltas(obj))
-            elif obj.pose and not obj.pose.bones[bone].bone.use_local_location:
-                joint = _with_location_in_parent(joint)
-            index[obj, bone] = len(joints)
-            joints.append(replace(joint, points=boxes.corners((obj, bone))))
-    return Skeleton(tuple(joints)), index
-
-
 def _on(key: Key, track: Track) -> Track:
     joint = (key, track.place.bone)
     return track if track.joint in (None, joint) else replace(track, joint=joint)
 
 
-def _fixed(cast: Cast, bindings: list[Binding]) -> Iterator[Track]:
+def _fixed(cast: Cast, bindings: list[Binding], rigs: Rigs) -> Iterator[Track]:
     for key, obj in {key: obj for obj, key in cast.items()}.items():
         if key[1] in actions.curves_by_slot(key[0]):
             chosen = {own.path for own in bindings if own.key == key}
-            yield from (_on(key, track) for track in bones_as_joints.other_tracks(obj, *key, chosen))
+            yield from (_on(key, track) for track in rigs.other_tracks(obj, *key, chosen))
 
 
-def _with_bystanders(cast: Cast, objects: list[Object]) -> Cast:
+def _with_bystanders(cast: Cast, objects: Iterable[Object]) -> Cast:
     """An object that has no part in the cast goes on playing its active action."""
     datas = {obj: obj.animation_data for obj in objects}
     return {obj: (data.action, actions.slot_of(data)) for obj, data in datas.items() if data and data.action} | cast
@@ -123,22 +59,24 @@ def _with_lenses(clip: Clip, seeing: dict[int, Object], scene: Scene) -> Clip:
     return replace(clip, skeleton=Skeleton(tuple(joints)))
 
 
-def _clip(cast: Cast, objects: list[Object], bindings: list[Binding], scene: Scene, boxes: Boxes) -> Clip:
+def _clip(cast: Cast, joints: Joints, bindings: list[Binding], scene: Scene, rigs: Rigs) -> Clip:
+    objects = {obj: index for index, (obj, bone) in enumerate(joints) if not bone}
     playing = _with_bystanders(cast, objects)
-    skeleton, index = _skeleton(objects, playing, boxes)
-    tracks, fixed = tuple(_on(own.key, own.track) for own in bindings), tuple(_fixed(playing, bindings))
+    skeleton = Skeleton(tuple(replace(own, key=(playing.get(obj, obj), bone)) for (obj, bone), own in joints.items()))
+    tracks, fixed = tuple(_on(own.key, own.track) for own in bindings), tuple(_fixed(playing, bindings, rigs))
     ends = [float(frame) for track in (*tracks, *fixed) for frame in track.times[[0, -1]]]
-    clip = as_clips.clip_of(bindings, scene, whole=False)
+    clip = as_clips.clip_of(bindings, scene)
     clip = replace(clip, start=min(ends), end=max(ends), tracks=tracks, fixed=fixed, skeleton=skeleton)
-    seeing = {index[obj, ""]: obj for obj in objects if lenses.has_one(obj)}
+    seeing = {index: obj for obj, index in objects.items() if lenses.has_one(obj)}
     return _with_lenses(clip, seeing, scene) if seeing else clip
 
 
 def _clips(parts: list[tuple[Cast, list[Binding]]], scene: Scene) -> list[Clip]:
-    concerned = cache(_concerned)
+    concerned = cache(objects_as_joints.concerned)
     objects = [concerned(frozenset(cast)) for cast, _ in parts]
-    boxes = meshes.boxes(dict.fromkeys(obj for own in objects for obj in own))
-    return [_clip(cast, own, bindings, scene, boxes) for (cast, bindings), own in zip(parts, objects, strict=True)]
+    boxes, rigs = meshes.boxes(dict.fromkeys(obj for own in objects for obj in own)), Rigs()
+    joints = {own: objects_as_joints.joints(own, boxes) for own in set(objects)}
+    return [_clip(cast, joints[own], chosen, scene, rigs) for (cast, chosen), own in zip(parts, objects, strict=True)]
 
 
 def for_measuring(found: list[Cast], chosen: dict[Key, list[Binding]], scene: Scene) -> list[tuple[set[Key], Clip]]:
@@ -153,7 +91,7 @@ def loose(bindings: list[Binding], scene: Scene) -> Clip:
     key, places = bindings[0].key, {own.track.place.bone: own.track.place for own in bindings}
     joints = tuple(Joint(bone or place.action, -1, (key, bone)) for bone, place in places.items())
     tracks = tuple(_on(key, own.track) for own in bindings)
-    return replace(as_clips.clip_of(bindings, scene, whole=False), tracks=tracks, skeleton=Skeleton(joints))
+    return replace(as_clips.clip_of(bindings, scene), tracks=tracks, skeleton=Skeleton(joints))
 
 
 def with_tracks(clip: Clip, old: Tracks, new: Tracks) -> tuple[Clip, Clip]:
