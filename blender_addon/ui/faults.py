@@ -13,7 +13,7 @@ from quatinterp_core.jobs.running import Progress
 
 from .. import api
 from ..scene.fcurves import actions
-from ..scene.nla import roles
+from ..scene.nla import stack
 from . import forms, scope, state
 from .job import Job, available, why_not_now
 
@@ -133,7 +133,7 @@ class QUATINTERP_OT_show_fault(bpy.types.Operator):
             action = printable(fault.action)
             self.report({"WARNING"}, f"No visible object plays {action}: assign it to one to see the fault")
         if obj and fault.kind != "strip_clash":  # a clash is in scene frames already
-            frame = roles.scene_frame(obj, fault.action, frame)
+            frame = stack.scene_frame(obj, fault.action, frame)
         context.scene.frame_set(round(frame))
         return {"FINISHED"}
 

@@ -18,7 +18,7 @@ from quatinterp_core.animation.names import printable
 from quatinterp_core.animation.speed import Speed
 
 from .. import api
-from ..scene.nla import roles
+from ..scene.nla import stack
 from ..scene.playback.motion import Animation, Motion
 from ..scene.rate import timing
 from . import scope
@@ -99,7 +99,7 @@ def _marks(owner: Object | PoseBone, playing: set[str]) -> list[Mark]:
     marks = []
     for fault in api.check(owner, bones=glob.escape(owner.name)).faults:
         if fault.bone == bone and fault.action in playing and fault.kind != "unused":
-            in_scene = fault.frame if fault.kind == "strip_clash" else roles.scene_frame(obj, fault.action, fault.frame)
+            in_scene = fault.frame if fault.kind == "strip_clash" else stack.scene_frame(obj, fault.action, fault.frame)
             marks.append(Mark(in_scene, fault))
     return sorted(marks, key=lambda mark: mark.frame)
 

@@ -208,7 +208,11 @@ def write(curve: FCurve, channel: Channel, old: Keys, exact: bool) -> None:
             return
 
 
+def is_eased(curve: FCurve) -> bool:
+    return bool((_get(curve, {"interpolation": np.uint8})["interpolation"] > BEZIER).any())
+
+
 def stretch_easings(curve: FCurve, ratio: float) -> None:
     """An elastic easing's period is in frames."""
-    if (_get(curve, {"interpolation": np.uint8})["interpolation"] > BEZIER).any():
+    if is_eased(curve):
         curve.keyframe_points.foreach_set("period", _get(curve, {"period": np.float32})["period"] * np.float32(ratio))

@@ -1,9 +1,10 @@
-"""The NLA's arithmetic on one rotation property, at many frames at once."""
+"""The NLA's arithmetic: what its blend modes and transitions make of one rotation property, at many frames at once."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -11,8 +12,20 @@ from quatinterp_core.algebra import planar
 from quatinterp_core.algebra.checks import Array
 from quatinterp_core.animation import modes
 
+from .stack import Layer
+
 Component = Callable[[], Array]
 """Gives one curve's value at each sample. It holds nothing of Blender's, so it outlasts edits and undo."""
+
+
+def hides(blend_type: str, keys_every_component: bool) -> bool:
+    """Whether nothing of what lies below is left, at full influence."""
+    return blend_type == "REPLACE" and keys_every_component
+
+
+def turns(blend_type: str, is_quaternion: bool) -> bool:
+    """Whether it turns what lies below, as one rotation turns another."""
+    return blend_type == "COMBINE" and is_quaternion
 
 
 def _power(quats: Array, exponent: Array) -> Array:
@@ -32,7 +45,7 @@ class Input:
     def over(self, lower: Array, rest: Array, mode: str) -> Array:
         keyed, upper = list(self.components), rest.copy()
         upper[keyed] = [component() for component in self.components.values()]
-        if self.blend_type == "COMBINE" and mode == modes.QUATERNION:
+        if turns(self.blend_type, mode == modes.QUATERNION):
             turn = _power(modes.to_quats(mode, upper), self.influence)
             return np.where(self.influence > 0, planar.product(modes.to_quats(mode, lower), turn), lower)
         in_full = {
@@ -61,17 +74,47 @@ class Transition:
         return start + (end - start) * self.progress
 
 
-def _stacked(inputs: list[Input] | list[Input | Transition], values: Array, rest: Array, mode: str) -> Array:
+def _stacked(inputs: Sequence[Input | Transition], values: Array, rest: Array, mode: str) -> Array:
     for own in inputs:
         values = own.over(values, rest, mode)
     return values
 
 
+Keyed = dict[Layer, dict[int, Component]]
+"""The layers that animate one property, from the bottom up, each with the components that it keys."""
+
+
+def _inputs(keyed: Keyed) -> Iterator[Input | Transition]:
+    for _, group in groupby(keyed, lambda layer: layer.transition):
+        layers = list(group)
+        if layers[0].side is None:
+            yield from (Input(layer.blend_type, layer.influence, keyed[layer]) for layer in layers)
+            continue
+        transition = Transition(layers[0].side.progress, [], [])
+        for layer in layers:
+            assert layer.side
+            inputs = transition.incoming if layer.side.is_incoming else transition.outgoing
+            inputs.append(Input(layer.blend_type, (layer.influence > 0) * layer.side.influence, keyed[layer]))
+        yield transition
+
+
 @dataclass(frozen=True)
 class Rotation:
+    """It holds nothing of Blender's."""
+
     mode: str
     rest: tuple[float, ...]  # what each component is beneath all inputs
     inputs: list[Input | Transition]  # from the bottom up
+
+    @classmethod
+    def of(cls, mode: str, values: Sequence[float], keyed: Keyed, in_nla: bool) -> Rotation:
+        """`values` are those of the property, which stay in the components that nothing resets."""
+        is_quaternion = mode == modes.QUATERNION
+        reset = {index for components in keyed.values() for index in components}
+        if reset and is_quaternion and in_nla:  # the NLA resets the whole of a quaternion
+            reset = {0, 1, 2, 3}
+        rest = tuple(float(is_quaternion and i == 0) if i in reset else value for i, value in enumerate(values))
+        return cls(mode, rest, list(_inputs(keyed)))
 
     def quats(self, count: int) -> Array:
         rest = np.tile(np.array(self.rest)[:, None], count)

@@ -11,12 +11,12 @@ from quatinterp_core.algebra.checks import Array
 from quatinterp_core.animation.names import frame_text
 from quatinterp_core.animation.track import Reading, runs
 
-from ..fcurves import actions
 from ..fcurves.actions import Key
+from . import blend_modes
 from .stack import Layer, Stack
 
 if TYPE_CHECKING:
-    from bpy.types import NlaStrip, Object
+    from bpy.types import NlaStrip
 
 _ROUNDING = 1e-3  # frames
 
@@ -43,10 +43,6 @@ class Mix:
     fades: list[CrossFade] = field(default_factory=list)
 
 
-def key_of(layer: Layer) -> Key:
-    return layer.action, layer.slot
-
-
 def _name(layer: Layer) -> str:
     return f"the strip {layer.strip.name}" if layer.strip else "the active action"
 
@@ -60,16 +56,22 @@ class _Mixer:
 
     def __init__(self, stack: Stack, whole: dict[Key, bool], is_quaternion: bool) -> None:
         self._frames, self._whole, self._is_quaternion = stack.frames, whole, is_quaternion
-        self._layers = [layer for layer in stack.layers if key_of(layer) in whole]
+        self._layers = [layer for layer in stack.layers if layer.key in whole]
         self._shows: dict[Layer, Array] = {}
         hidden = np.zeros(len(stack.frames), bool)
         for layer in reversed(self._layers):
             self._shows[layer] = (layer.influence > 0) & ~hidden
             if self._replaces(layer):
                 hidden = hidden | (layer.influence >= 1)
-        self.mix = Mix({key_of(layer): Role() for layer in self._layers})
-        for n, layer in enumerate(self._layers):
-            self._add(layer, self._layers[:n][::-1])
+        self.mix = Mix({layer.key: Role() for layer in self._layers})
+        showing = [layer for layer in self._layers if self._shows[layer].any()]
+        spans = np.array([self._shows[layer].nonzero()[0][[0, -1]] for layer in showing]).reshape(-1, 2)
+        below = {}
+        for n, (first, last) in enumerate(spans):
+            overlaps = (spans[:n, 0] <= last) & (spans[:n, 1] >= first)
+            below[showing[n]] = [showing[lower] for lower in overlaps.nonzero()[0][::-1]]
+        for layer in self._layers:
+            self._add(layer, below.get(layer, []))
         for transition in dict.fromkeys(layer.transition for layer in self._layers if layer.transition):
             self._add_transition(transition)
 
@@ -84,7 +86,7 @@ class _Mixer:
                 self._read(layer, during & (layer.influence > 0), "a transition mixes it with other layers")
 
     def _replaces(self, layer: Layer) -> bool:
-        return layer.blend_type == "REPLACE" and self._whole[key_of(layer)]
+        return blend_modes.hides(layer.blend_type, self._whole[layer.key])
 
     def _is_a_pose(self, layer: Layer, below: list[Layer], where: Array) -> bool:
         """A quaternion that is only partly keyed is one too, where no lower layer fills in the rest."""
@@ -92,8 +94,7 @@ class _Mixer:
         return self._replaces(layer) or (self._is_quaternion and layer.blend_type == "REPLACE" and alone)
 
     def _turns(self, layer: Layer) -> bool:
-        """Whether it turns what lies below, as one rotation turns another."""
-        return layer.blend_type == "COMBINE" and self._is_quaternion
+        return blend_modes.turns(layer.blend_type, self._is_quaternion)
 
     def _read(self, layer: Layer, where: Array, what: str, *, fade: bool = False, whole_turns: bool = True) -> None:
         for samples in _slices(where):
@@ -103,7 +104,7 @@ class _Mixer:
                 own = np.append(own, own[[0, -1]] + (own[[0, -1]] - own[[1, -2]]) / 2)
             first, last = float(own.min()) - _ROUNDING, float(own.max()) + _ROUNDING
             reading = Reading(reason, first, last, whole_turns, frame if fade else None)
-            self.mix.roles[key_of(layer)].readings.append(reading)
+            self.mix.roles[layer.key].readings.append(reading)
 
     def _cross_fade(self, upper: Layer, below: list[Layer], fading: Array) -> None:
         """Pair the layer with the pose beneath it, wherever that is one layer's or the rest pose."""
@@ -121,7 +122,8 @@ class _Mixer:
             self._read(layer, fading & ~plain & self._shows[layer], what)
 
     def _add(self, layer: Layer, below: list[Layer]) -> None:
-        shows, role = self._shows[layer], self.mix.roles[key_of(layer)]
+        """`below` are the lower layers that may show while it does, from the top down."""
+        shows, role = self._shows[layer], self.mix.roles[layer.key]
         fading = shows & (layer.influence < 1)
         alone = not any((shows & self._shows[lower]).any() for lower in below)
         if self._turns(layer):
@@ -144,25 +146,3 @@ class _Mixer:
 def mix(stack: Stack, whole: dict[Key, bool], is_quaternion: bool) -> Mix:
     """`whole` lists the actions that animate the property, and says if they key all of its components."""
     return _Mixer(stack, whole, is_quaternion).mix
-
-
-def plays_between_frames(layer: Layer) -> bool:
-    return layer.strip is not None and is_off_frames(layer.strip)
-
-
-def is_off_frames(strip: NlaStrip) -> bool:
-    """Whether whole frames of the scene fall between those of the strip's action."""
-    ends = np.array([strip.frame_start, strip.action_frame_start, strip.action_frame_end])
-    return bool(strip.use_animated_time or abs(strip.scale - 1) > 1e-6 or np.abs(ends - np.round(ends)).max() > 1e-4)
-
-
-def scene_frame(obj: Object, action_name: str, frame: float) -> float:
-    """The scene frame at which the object first plays a frame of one of its actions."""
-    uses = [use for use in actions.uses_by(obj) if use.action.name == action_name]
-    if not uses:
-        return frame
-    strip = uses[0].holder
-    if strip == obj.animation_data:
-        return strip.nla_tweak_strip_time_to_scene(frame)
-    passed = strip.action_frame_end - frame if strip.use_reverse else frame - strip.action_frame_start
-    return strip.frame_start + passed * strip.scale

@@ -1,10 +1,10 @@
-"""An object's NLA stack over time: which action plays at which of its frames, and with how much influence."""
+"""The evaluator of an object's NLA stack: which action plays at which of its frames, and with how much influence."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,12 +14,23 @@ from ..fcurves import actions
 from ..fcurves.actions import Key
 
 if TYPE_CHECKING:
-    from bpy.types import Action, AnimData, NlaStrip, NlaTrack
+    from bpy.types import Action, AnimData, NlaStrip, NlaTrack, Object, Scene
 
 _SPACING = 0.25  # frames between samples
 _MOST_SAMPLES = 40_000
+_MOST_SHOWN = 400_000  # samples of what plays now
 _PER_SECOND = 192  # samples of a stack that is to be the same at every rate
 _OFF_EDGES = 0.4871  # of their spacing
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """A layer's part in a transition, which mixes the whole stack with one strip into the stack with the next."""
+
+    transition: NlaStrip
+    progress: Array
+    is_incoming: bool
+    influence: float  # of its strip, at the edge that touches the transition
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,19 +44,39 @@ class Layer:
     influence: Array  # zero where it does not play
     action_frames: Array
     level: int = 0  # its track, counted from the bottom
-    transition: NlaStrip | None = None  # that it is a side of
+    side: Side | None = None
+
+    @property
+    def key(self) -> Key:
+        return self.action, self.slot
+
+    @property
+    def transition(self) -> NlaStrip | None:
+        return self.side.transition if self.side else None
+
+    @property
+    def plays_between_frames(self) -> bool:
+        return self.strip is not None and is_off_frames(self.strip)
+
+    def held(self, added: Array) -> Layer:
+        """With so many more samples before and after, in which it stays as it is at its ends."""
+        influence, action_frames = (np.pad(own, added, "edge") for own in (self.influence, self.action_frames))
+        side = replace(self.side, progress=np.pad(self.side.progress, added, "edge")) if self.side else None
+        return replace(self, influence=influence, action_frames=action_frames, side=side)
 
 
 @dataclass(frozen=True)
 class Stack:
     frames: Array  # of the scene, and never on a strip's edge
     layers: list[Layer]  # from the bottom up
+    in_nla: bool = True  # false for an action that plays alone
+    lacks_higher_tracks: bool = False  # as in tweak mode
 
     @cached_property
     def by_key(self) -> dict[Key, list[Layer]]:
         found: dict[Key, list[Layer]] = {}
         for layer in self.layers:
-            found.setdefault((layer.action, layer.slot), []).append(layer)
+            found.setdefault(layer.key, []).append(layer)
         return found
 
 
@@ -57,7 +88,7 @@ def _keyed(strip: NlaStrip, name: str, frames: Array) -> Array:
     return np.full(len(frames), getattr(strip, name))
 
 
-def influence_of(strip: NlaStrip, frames: Array) -> Array:
+def _influence(strip: NlaStrip, frames: Array) -> Array:
     if strip.use_animated_influence:
         return np.clip(_keyed(strip, "influence", frames), 0, 1)
     rising = (frames - strip.frame_start) / strip.blend_in if strip.blend_in else np.ones(len(frames))
@@ -83,11 +114,14 @@ def _in_force(strips: list[NlaStrip], n: int, frames: Array) -> Array:
     return (frames >= since) & ((frames < following) | (frames <= strip.frame_end))
 
 
-def _transition(before: NlaStrip, after: NlaStrip, progress: Array) -> list[Layer]:
+def _transition(before: NlaStrip, strip: NlaStrip, after: NlaStrip, progress: Array) -> list[Layer]:
     """The last pose of one strip, and the first of the next fading in over it. Each keeps its influence there."""
-    last = _strip_layers([before], 0, np.full(len(progress), before.frame_end))
-    first = _strip_layers([after], 0, np.full(len(progress), after.frame_start))
-    return last + [replace(layer, influence=progress * layer.influence) for layer in first]
+    layers = []
+    for neighbour, edge, is_incoming in ((before, before.frame_end, False), (after, after.frame_start, True)):
+        for layer in _strip_layers([neighbour], 0, np.full(len(progress), edge)):
+            side = Side(strip, progress, is_incoming, float(layer.influence[0]))
+            layers.append(replace(layer, influence=layer.influence * (progress if is_incoming else 1), side=side))
+    return layers
 
 
 def _strip_layers(strips: list[NlaStrip], n: int, frames: Array) -> list[Layer]:
@@ -95,14 +129,13 @@ def _strip_layers(strips: list[NlaStrip], n: int, frames: Array) -> list[Layer]:
     strip = strips[n]
     length = max(strip.frame_end - strip.frame_start, 1e-6)
     if strip.type == "TRANSITION" and 0 < n < len(strips) - 1:
-        sides = _transition(strips[n - 1], strips[n + 1], (frames - strip.frame_start) / length)
-        return [replace(side, transition=strip) for side in sides]
+        return _transition(strips[n - 1], strip, strips[n + 1], (frames - strip.frame_start) / length)
     if strip.type == "META":
         inner = strip.frame_start + strip.frame_end - frames if strip.use_reverse else frames
         return _track_layers(list(strip.strips), inner)
     if not strip.action:
         return []
-    influence = np.maximum(influence_of(strip, frames), 1e-9)
+    influence = np.maximum(_influence(strip, frames), 1e-9)
     return [
         Layer(strip.action, actions.slot_of(strip), strip, strip.blend_type, influence, _action_frames(strip, frames))
     ]
@@ -136,9 +169,9 @@ def _active_layer(data: AnimData, frames: Array) -> list[Layer]:
 
 def frame_ranges(data: AnimData) -> list[tuple[float, float]]:
     """The scene's frames that the active action and each playing strip span."""
-    ranges: list[Any] = [(s.frame_start, s.frame_end) for track in _playing_tracks(data) for s in track.strips]
+    ranges = [(s.frame_start, s.frame_end) for track in _playing_tracks(data) for s in track.strips]
     if data.action and not data.use_tweak_mode:
-        ranges += [data.action.curve_frame_range[:], data.action.frame_range[:]]
+        ranges += [(own[0], own[1]) for own in (data.action.curve_frame_range, data.action.frame_range)]
     return ranges
 
 
@@ -174,3 +207,69 @@ def of(data: AnimData | None, fps: float | None = None) -> Stack | None:
         for layer in own
     ]
     return Stack(frames, layers)
+
+
+def _action_alone(data: AnimData, scene: Scene) -> Stack:
+    assert data.action
+    first, last = data.action.curve_frame_range[:]
+    first, last = np.floor(min(first, scene.frame_start)), np.ceil(max(last, scene.frame_end)) + 1
+    frames = np.arange(first, last, max(_SPACING, (last - first) / _MOST_SHOWN))
+    layer = Layer(data.action, actions.slot_of(data), None, "REPLACE", np.ones(len(frames)), frames)
+    return Stack(frames, [layer], in_nla=False)
+
+
+def _with_synced_length(data: AnimData, tweaked: Stack) -> Stack:
+    """The edited strip follows keys that are moved past its ends, though its own range does not say so yet."""
+    *lower, edited = tweaked.layers
+    assert edited.strip
+    own_range = edited.action.frame_range[:]
+    if own_range == (edited.strip.action_frame_start, edited.strip.action_frame_end):
+        return tweaked
+    ends = np.array([data.nla_tweak_strip_time_to_scene(frame) for frame in own_range])
+    spacing = tweaked.frames[1] - tweaked.frames[0]
+    overhang = np.array([tweaked.frames[0] - ends.min(), ends.max() - tweaked.frames[-1]])
+    added = np.clip(np.ceil(overhang / spacing), 0, _MOST_SHOWN).astype(int)
+    frames = tweaked.frames[0] + spacing * np.arange(-added[0], len(tweaked.frames) + added[1])
+    order = ends.argsort()
+    edited = replace(edited.held(added), action_frames=np.interp(frames, ends[order], np.array(own_range)[order]))
+    return replace(tweaked, frames=frames, layers=[*(layer.held(added) for layer in lower), edited])
+
+
+def _tweaked(data: AnimData, whole: Stack) -> Stack:
+    """In tweak mode, the strip being edited plays over the tracks beneath it."""
+    candidates = [layer for layer in whole.layers if layer.action == data.action and not layer.side]
+    if not candidates:
+        return whole
+    edited = max(candidates, key=lambda layer: bool(layer.strip and layer.strip.active))
+    layers = [*(layer for layer in whole.layers if layer.level < edited.level), edited]
+    tweaked = Stack(whole.frames, layers, lacks_higher_tracks=whole.layers[-1].level > edited.level)
+    strip = edited.strip
+    if not strip or not strip.use_sync_length or strip.repeat != 1 or strip.use_animated_time:
+        return tweaked
+    return _with_synced_length(data, tweaked)
+
+
+def playing_now(data: AnimData | None, scene: Scene) -> Stack:
+    """The action alone, the whole stack, or in tweak mode a part of that."""
+    whole = of(data)
+    if data and whole:
+        return _tweaked(data, whole) if data.use_tweak_mode else whole
+    return _action_alone(data, scene) if data and data.action else Stack(np.zeros(0), [], in_nla=False)
+
+
+def is_off_frames(strip: NlaStrip) -> bool:
+    """Whether whole frames of the scene fall between those of the strip's action."""
+    ends = np.array([strip.frame_start, strip.action_frame_start, strip.action_frame_end])
+    return bool(strip.use_animated_time or abs(strip.scale - 1) > 1e-6 or np.abs(ends - np.round(ends)).max() > 1e-4)
+
+
+def scene_frame(obj: Object, action_name: str, frame: float) -> float:
+    """The scene frame at which the object first plays a frame of one of its actions."""
+    uses = [use for use in actions.uses_by(obj) if use.action.name == action_name]
+    if not uses:
+        return frame
+    strip = uses[0].holder
+    if strip == obj.animation_data:
+        return strip.nla_tweak_strip_time_to_scene(frame)
+    passed = strip.action_frame_end - frame if strip.use_reverse else frame - strip.action_frame_start
+    return strip.frame_start + passed * strip.scale

@@ -5,9 +5,8 @@ This only reads. Playing the scene would be slow, and any write to an action dis
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,20 +14,20 @@ import numpy as np
 from quatinterp_core.algebra import planar
 from quatinterp_core.algebra.checks import Array
 from quatinterp_core.animation import laps, modes
-from quatinterp_core.animation.channel import BEZIER, Channel, single
+from quatinterp_core.animation.channel import Channel, single
 from quatinterp_core.animation.names import Place
 from quatinterp_core.animation.speed import Speed
 from quatinterp_core.animation.track import Track
 
 from ..fcurves import actions, keys, units
-from ..nla import layering, stack
-from ..nla.blend_modes import Component, Input, Rotation, Transition
+from ..nla import stack
+from ..nla.blend_modes import Component, Rotation
 from ..nla.stack import Layer
 from ..rig import bones_as_joints
 from ..tracks import from_curves
 
 if TYPE_CHECKING:
-    from bpy.types import FCurve, NlaStrip, Object, PoseBone, Scene
+    from bpy.types import FCurve, Object, PoseBone, Scene
 
 _INSTANT = 1e-7  # frames
 
@@ -47,12 +46,6 @@ class Motion:
             for delta in deltas:
                 quats = planar.product(delta, quats)
             return Speed.between(self.frames, quats, self.rate)
-
-
-def _is_eased(curve: FCurve) -> bool:
-    kinds = np.empty(len(curve.keyframe_points), np.uint8)
-    curve.keyframe_points.foreach_get("interpolation", kinds)
-    return bool((kinds > BEZIER).any())
 
 
 def _is_modified(curve: FCurve) -> bool:
@@ -82,7 +75,7 @@ def _played(channel: Channel, beyond: tuple[str, str], frames: Array) -> Array:
 def _component(curve: FCurve, frames: Array) -> Component:
     """Plain keys and cycles are copied, to be played later if at all. Anything else only Blender can play."""
     beyond = _beyond_the_keys(curve)
-    if beyond and len(curve.keyframe_points) and not _is_eased(curve):
+    if beyond and len(curve.keyframe_points) and not keys.is_eased(curve):
         channel = keys.read(curve)
         if (np.diff(channel.times) > 0).all():
             return partial(_played, channel, beyond, frames)
@@ -91,33 +84,15 @@ def _component(curve: FCurve, frames: Array) -> Component:
     return partial(played.take, index)
 
 
-def _input(layer: Layer, curves: dict[int, FCurve]) -> Input:
+def _components(layer: Layer, curves: dict[int, FCurve]) -> dict[int, Component]:
     frames = single(layer.action_frames) if layer.strip else layer.action_frames  # so that a hold reaches the last key
-    components = {index: _component(curve, frames) for index, curve in curves.items()}
-    return Input(layer.blend_type, layer.influence, components)
-
-
-def _transition(strip: NlaStrip, sides: dict[Layer, Input], frames: Array) -> Transition:
-    """Blender blends two whole results, where the stack only lays one side over the other."""
-    progress = (frames - strip.frame_start) / max(strip.frame_end - strip.frame_start, 1e-6)
-    transition = Transition(np.clip(progress, 0, 1), [], [])
-    for layer, side in sides.items():
-        assert layer.strip
-        is_outgoing = layer.strip.frame_start < strip.frame_start
-        edge = np.array([layer.strip.frame_end if is_outgoing else layer.strip.frame_start])
-        influence = (side.influence > 0) * stack.influence_of(layer.strip, edge)
-        (transition.outgoing if is_outgoing else transition.incoming).append(replace(side, influence=influence))
-    return transition
+    return {index: _component(curve, frames) for index, curve in curves.items()}
 
 
 def _playing_curves(layer: Layer, path: str, size: int) -> dict[int, FCurve]:
     curves = actions.curves_by_slot(layer.action).get(layer.slot)
     found = {index: curves.find(path, index=index) for index in range(size)} if curves else {}
-    return {
-        index: curve
-        for index, curve in found.items()
-        if curve and not (curve.mute or curve.is_empty or (curve.group and curve.group.mute))
-    }
+    return {index: curve for index, curve in found.items() if curve and actions.plays(curve)}
 
 
 class Animation:
@@ -125,8 +100,7 @@ class Animation:
 
     def __init__(self, obj: Object, scene: Scene) -> None:
         self._obj, self._rate = obj, units.rate_of(scene)
-        self._whole = stack.of(obj.animation_data)
-        self._stack = layering.layers(obj.animation_data, self._whole, scene)
+        self._stack = stack.playing_now(obj.animation_data, scene)
 
     @staticmethod
     def _names(owner: Object | PoseBone) -> list[str]:
@@ -139,19 +113,8 @@ class Animation:
         return {layer: curves for layer, curves in found.items() if curves}
 
     def _property(self, owner: Object | PoseBone, name: str) -> Rotation:
-        curves = self._curves(owner, name)
-        inputs: list[Input | Transition] = []
-        for transition, layers in groupby(curves, lambda layer: layer.transition):
-            own = {layer: _input(layer, curves[layer]) for layer in layers}
-            inputs += [_transition(transition, own, self._stack.frames)] if transition else own.values()
-        is_quaternion = owner.rotation_mode == modes.QUATERNION
-        reset = {index for keyed in curves.values() for index in keyed}
-        if reset and is_quaternion and self._whole:  # the NLA resets the whole of a quaternion
-            reset = {0, 1, 2, 3}
-        rest = list(getattr(owner, name))
-        for index in reset:
-            rest[index] = float(is_quaternion and index == 0)
-        return Rotation(owner.rotation_mode, tuple(rest), inputs)
+        keyed = {layer: _components(layer, curves) for layer, curves in self._curves(owner, name).items()}
+        return Rotation.of(owner.rotation_mode, getattr(owner, name)[:], keyed, self._stack.in_nla)
 
     def motion(self, owner: Object | PoseBone) -> Motion | None:
         """None if no keys turn it."""
@@ -168,7 +131,7 @@ class Animation:
         used = {use.action for use in actions.uses_by(self._obj)}
         curves = (curve for action in used for curve in actions.curves_in(action))
         own = (curve for curve in curves if curve.data_path.startswith((prefix, f"delta_{prefix}")))
-        return not any(_is_modified(curve) and _is_eased(curve) for curve in own)
+        return not any(_is_modified(curve) and keys.is_eased(curve) for curve in own)
 
     def left_out(self, owner: Object | PoseBone) -> list[str]:
         """What else turns it, and is not part of its `motion`."""
@@ -178,12 +141,11 @@ class Animation:
         paths = {owner.path_from_id(name) for name in self._names(owner)}
         mode_path = owner.path_from_id("rotation_mode")
         layers = self._stack.layers
-        top = max((layer.level for layer in layers), default=0)
         has_a_part = {
             "drivers": any(curve.data_path in paths and not curve.mute for curve in data.drivers),
             "constraints": any(constraint.enabled for constraint in owner.constraints),
             "strip modifiers": any(not m.mute for layer in layers if layer.strip for m in layer.strip.modifiers),
             "keys on the rotation mode": any(_playing_curves(layer, mode_path, 1) for layer in layers),
-            "higher NLA tracks": bool(self._whole and any(layer.level > top for layer in self._whole.layers)),
+            "higher NLA tracks": self._stack.lacks_higher_tracks,
         }
         return [name for name, applies in has_a_part.items() if applies]

@@ -19,7 +19,7 @@ from quatinterp_core.animation.names import frame_text
 
 from ..fcurves import actions, driver_inputs, keys
 from ..fcurves.edit import Edit
-from ..nla import roles
+from ..nla import stack
 from .action_curves import held_curves
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def _parts(blocks: list[ID], stretched: list[Action]) -> list[_Part]:
         for slot, curves in actions.curves_by_slot(action).items():
             own = uses.get((action, slot), [])
             strips = [None if use.holder == use.owner.animation_data else use.holder for use in own]
-            if not any(strip and roles.is_off_frames(strip) for strip in strips):
+            if not any(strip and stack.is_off_frames(strip) for strip in strips):
                 shifts = [round(strip.frame_start - strip.action_frame_start) if strip else 0 for strip in strips]
                 players = [(use.owner, float(shift)) for use, shift in zip(own, shifts, strict=True)]
                 parts.append(_Part(action, slot, [curve for curve in curves if curve not in held], players))

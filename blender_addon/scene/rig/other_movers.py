@@ -11,7 +11,6 @@ from quatinterp_core.animation.track import Track
 
 from ..fcurves import actions, driver_inputs
 from ..fcurves.actions import Key
-from ..nla import roles
 from . import meshes, playing_together
 from .dependencies import Relations
 from .nla_and_drivers import Surroundings
@@ -85,7 +84,7 @@ class Influences:
     def _find_heard(self, obj: Object) -> set[Key]:
         stack, data = self._around.stack(obj), obj.animation_data
         if stack:
-            return {roles.key_of(layer) for layer in stack.layers}
+            return {layer.key for layer in stack.layers}
         return {(data.action, actions.slot_of(data))} if data and data.action else set()
 
     @staticmethod

@@ -14,7 +14,6 @@ from quatinterp_core.jobs.faults.blending import Blend
 from quatinterp_core.jobs.running import Context, Progress
 
 from ..fcurves import units
-from ..nla import roles
 from ..rig.bones_as_joints import Rigs
 from .selecting import Binding, Selection
 from .to_curves import with_settled_handles
@@ -73,7 +72,7 @@ def _blends(selection: Selection) -> tuple[list[Blend], frozenset[Hashable]]:
         for fade in selection.around.in_seconds.mix(obj, path).fades if stack else ():
             assert stack
             layers = [layer for layer in (fade.lower, fade.upper) if layer]
-            addresses = [(*roles.key_of(layer), path) for layer in layers]
+            addresses = [(*layer.key, path) for layer in layers]
             if not all(address in valid for address in addresses):
                 held.update(addresses)
                 continue

@@ -15,7 +15,6 @@ from quatinterp_core.animation.track import FrameRange, Reading, Track, UnsafeEr
 
 from ..fcurves import actions, euler_orders, keys, saved_changes
 from ..fcurves.actions import Source, Use
-from ..nla import roles
 from ..rig import bones_as_joints
 from ..rig.nla_and_drivers import Surroundings, modifier_readings
 
@@ -179,7 +178,7 @@ def _with_timing(
         seams=tuple(frames for frames in repeats if not _is_about(frames, span)),
         sampled_by_modifier=any(m.type == "STEPPED" and not m.mute for part in parts for m in part.modifiers),
         keeps_length=bool(readings) and plain.is_rotation,
-        between_frames=by_constraint or any(map(roles.plays_between_frames, layers)),
+        between_frames=by_constraint or any(layer.plays_between_frames for layer in layers),
         only_stretches=by_constraint or modified or any(layer.strip for layer in layers),
     )
 
