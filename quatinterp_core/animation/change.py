@@ -11,7 +11,7 @@ from ..algebra import planar
 from ..algebra.checks import Array
 from ..algebra.euler import ORDERS
 from . import modes
-from .channel import BEZIER, LINEAR, stacked
+from .channel import BEZIER, LINEAR
 from .track import Track
 
 _QUARTERS = np.array([0.25, 0.5, 0.75])
@@ -39,7 +39,7 @@ def played_at_quarters(track: Track) -> Array:
     if track.aligned and not track.spherical and all((c.interpolation[:-1] == LINEAR).all() for c in track.keyed):
         ends = np.stack([track.values[:, :-1], track.values[:, 1:]], axis=1)
         return (_LINE_WEIGHTS @ ends).reshape(len(track.channels), -1)
-    stack = stacked(track.keyed) if len(track.keyed) == len(track.channels) else None
+    stack = track.stack
     if stack is not None and (stack.interpolation[:-1] == BEZIER).all():
         return stack.across(_QUARTERS).reshape(len(track.channels), -1)
     return track.play(quarters(track.times))

@@ -20,11 +20,13 @@ def exact_rate(fps: float) -> float:
 
 def guess_rate(key_times: list[Array]) -> float:
     """The frame rate that keys timed in seconds were made at. 30 if nothing suggests another."""
-    moving = [times - times[0] for times in key_times if len(times) > 1]
+    moving = [times for times in key_times if len(times) > 1]
     if not moving:
         return 30.0
-    times = np.concatenate([own[1:] for own in moving])
-    shares = [np.mean(np.abs(times * rate - np.round(times * rate)) < 5e-4 + 1e-5 * times * rate) for rate in _USUAL]
+    since = {key: own[1:] - own[0] for key, own in {id(own): own for own in moving}.items()}  # many are shared
+    times, counts = np.unique(np.concatenate([since[id(own)] for own in moving]), return_counts=True)
+    frames = np.outer(_USUAL, times)
+    shares = (np.abs(frames - np.round(frames)) < 5e-4 + 1e-5 * frames) @ counts / counts.sum()
     if max(shares) > 0.7:
         return float(next(rate for rate, share in zip(_USUAL, shares, strict=True) if share > max(shares) - 0.1))
     rate = 1 / float(np.median(np.concatenate([np.diff(own) for own in moving])))

@@ -1,8 +1,8 @@
-"""Playing many tracks at once. A game's clips have thousands of short ones, which cost most when played one by one."""
+"""Many tracks at once. A game's clips have thousands of short ones, which cost most when taken one by one."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -12,6 +12,51 @@ from ..algebra.signs import odd_so_far
 from ..curves import sphere
 from . import laps, modes
 from .track import Track
+
+_NO_FRAMES = np.zeros(0)
+_LONG = 10_000  # keys; such a track gains nothing from company
+
+
+def survey(tracks: Iterable[Track]) -> None:
+    """Work out in one pass what each short polyline would cache: whether it is still, valid and gentle."""
+    by_mode: dict[str, list[Track]] = {}
+    for track in tracks:
+        if track.is_polyline and "is_still" not in vars(track) and len(track.times) < _LONG:
+            by_mode.setdefault(track.mode, []).append(track)
+    for mode, alike in by_mode.items():
+        if mode == modes.QUATERNION or mode in modes.VECTORS:
+            with np.errstate(invalid="ignore", over="ignore"):
+                _survey(mode, alike)
+
+
+def _survey(mode: str, tracks: list[Track]) -> None:
+    keys = np.concatenate([track.values for track in tracks], axis=1)
+    counts = np.array([len(track.times) for track in tracks])
+    ends = np.cumsum(counts)
+    starts = ends - counts
+    valid = np.isfinite(keys).all(axis=0)
+    if mode == modes.QUATERNION:
+        valid &= planar.length(keys) >= 1e-12
+        quats = modes.to_quats(mode, keys)
+        agreements = planar.dot(quats, np.roll(quats, -1, axis=1))
+        agreements[ends - 1] = 1
+        least = np.minimum.reduceat(agreements, starts).tolist()
+        for track, start, end, agreement in zip(tracks, starts.tolist(), ends.tolist(), least, strict=True):
+            vars(track).update(_quats=quats[:, start:end], _least_agreement=agreement)
+    held = valid & (keys == keys[:, starts].repeat(counts, axis=1)).all(axis=0)
+    all_valid, all_held = (np.logical_and.reduceat(own, starts).tolist() for own in (valid, held))
+    for track, is_valid, is_still in zip(tracks, all_valid, all_held, strict=True):
+        vars(track)["is_still"] = is_still
+        if is_valid:
+            vars(track)["_invalid_keys"] = _NO_FRAMES
+
+
+def with_same_times(tracks: Iterable[Track]) -> list[list[Track]]:
+    """In groups of one mode and the same key times, whose values can be stacked into one array."""
+    groups: dict[tuple[str, bytes], list[Track]] = {}
+    for track in tracks:
+        groups.setdefault((track.mode, track.times.tobytes()), []).append(track)
+    return list(groups.values())
 
 
 def _slerped(keys: Array, counts: Array, key: Array, u: Array) -> Array:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import cos
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ..algebra.checks import Array
 from ..algebra.signs import odd_so_far
 from ..curves import sphere
 from . import modes
-from .channel import CONSTANT, LINEAR, Channel, stacked
+from .channel import CONSTANT, HEIGHTS, LINEAR, Channel, stacked
 from .editing import cover, spliced
 from .names import Place
 
@@ -78,6 +79,23 @@ class Track:
     take_ends: tuple[float, ...] = ()  # frames within its keys that need one: some readers drop those outside a take
     guessed: tuple[float, ...] = ()  # the frames of keys that only stand in for a gap or a glitch
 
+    @staticmethod
+    def of_stack(stack: Channel, **fields: Any) -> Track:
+        """A track whose channels are the rows of `stack`. They are built only if something asks for them."""
+        track = object.__new__(_StackedTrack)
+        is_polyline = bool(fields.get("spherical") and stack.interpolation[0] == LINEAR)
+        vars(track).update(
+            fields, _stack=stack, aligned=True, times=stack.times, _values=stack.values, is_polyline=is_polyline
+        )
+        return track
+
+    @property
+    def stack(self) -> Channel | None:
+        """All its components as one channel, if they differ only in height."""
+        if "_stack" in vars(self):
+            return vars(self)["_stack"]
+        return stacked(self.keyed) if len(self.keyed) == len(self.channels) else None
+
     @cached_property
     def keyed(self) -> list[Channel]:
         return [channel for channel in self.channels if channel is not None]
@@ -100,10 +118,19 @@ class Track:
         """Its mode; for Euler angles that are worked on one by one, their order if that is known."""
         return self.owner_order or self.mode
 
-    @property
+    @cached_property
     def is_polyline(self) -> bool:
         """Whether it is a linear sampler, which plays straight lines or great arcs from key to key."""
         return self.spherical and self.keyed[0].interpolation[0] == LINEAR
+
+    @cached_property
+    def is_still(self) -> bool:
+        """Whether its keys are valid, and it plays the very same values at all times. `together.survey` is quicker."""
+        for channel in self.keyed:
+            heights = (channel.values,) if self.is_polyline else (getattr(channel, name) for name in HEIGHTS)
+            if channel.easings or any((own != channel.values[0]).any() for own in heights):
+                return False
+        return not len(self.invalid_keys())
 
     @cached_property
     def aligned(self) -> bool:
@@ -181,8 +208,7 @@ class Track:
             quats = np.where(odd_so_far(long_way), -self.quats, self.quats)
             arcs = sphere.arcs(quats[:, :-1], quats[:, 1:])
             return sphere.along(arcs.take(key, axis=1), u, None)[0]
-        stack = stacked(self.keyed) if len(self.keyed) == len(self.channels) else None
-        if stack is not None:
+        if (stack := self.stack) is not None:
             return stack(t)
         return np.array([np.full(len(t), r) if c is None else c(t) for c, r in self._components()])
 
@@ -193,6 +219,10 @@ class Track:
 
     def invalid_keys(self) -> Array:
         """The frames of keys that are no rotation: not finite, a zero quaternion, or an angle about no axis."""
+        return self._invalid_keys
+
+    @cached_property
+    def _invalid_keys(self) -> Array:
         # Values come first, since a bad one spoils the automatic handles around it too.
         parts = (("values",), ("left_values", "right_values"))
         for names in parts[:1] if self.is_polyline else parts:
@@ -204,9 +234,15 @@ class Track:
         empty = ~(planar.length(self.values[modes.direction_rows(self.mode)]) >= 1e-12)
         return self.times[empty & (self.values[0] != 0) if self.mode == modes.AXIS_ANGLE else empty]
 
+    def _settings(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name in _SETTINGS}
+
     def with_channels(self, channels: list[Channel | None]) -> Track:
-        settings = {name: getattr(self, name) for name in self.__dataclass_fields__}  # quicker than `replace`
-        return Track(**{**settings, "channels": tuple(channels)})
+        return Track(channels=tuple(channels), **self._settings())
+
+    def with_stack(self, stack: Channel) -> Track:
+        """With the rows of `stack` as its channels."""
+        return Track.of_stack(stack, **self._settings())
 
     def channel_or_rest(self, index: int) -> Channel:
         """A component's channel; for one that has none, a flat channel that is stepped wherever the track is."""
@@ -224,16 +260,24 @@ class Track:
             return self
         channels: list[Channel | None] = []
         stacks = [Channel.through(p.times, p.values, p.arriving, p.leaving, kind).stored() for p in pieces]
-        stack = stacked(self.keyed) if len(self.keyed) == len(self.channels) else None
+        stack = self.stack
         if stack is not None and cover(stacks, stack):
-            whole = spliced(stack, stacks)
-            return self.with_channels([whole.row(i) for i in range(len(self.channels))])
+            return self.with_stack(spliced(stack, stacks))
         for i, (channel, rest) in enumerate(self._components()):
             if channel is None and not any(piece.moves(i, rest) for piece in pieces):
                 channels.append(None)
                 continue
             channels.append(spliced(self.channel_or_rest(i), [stack.row(i) for stack in stacks]))
         return self.with_channels(channels)
+
+
+_SETTINGS = Track.__dataclass_fields__.keys() - {"channels"}
+
+
+class _StackedTrack(Track):
+    @cached_property
+    def channels(self) -> tuple[Channel | None, ...]:  # type: ignore[override]
+        return tuple(map(vars(self)["_stack"].row, range(len(self.rest))))
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from .schema import Json
 FLOAT = 5126
 DTYPES = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", FLOAT: "<f4"}
 WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT2": 4, "MAT3": 9, "MAT4": 16}
+SIZES = {code: np.dtype(dtype).itemsize for code, dtype in DTYPES.items()}
 
 
 class Region(NamedTuple):
@@ -95,6 +96,24 @@ def _elements(document: Document, region: Region, where: str) -> Array:
         raise ValueError(f"{where} claims {region.count:,} elements, more than its {end - start:,} bytes hold")
     strides = (region.stride, np.dtype(region.dtype).itemsize)
     return np.ndarray((region.count, region.width), region.dtype, data, start + region.offset, strides)
+
+
+def plain_extent(document: Document, accessor: Json) -> tuple[int, int, int] | None:
+    """The buffer, first byte and one past the last of elements that lie side by side. None for anything unusual."""
+    try:
+        index, count, offset = accessor["bufferView"], accessor["count"], accessor.get("byteOffset", 0)
+        view = document.json["bufferViews"][index]
+        buffer, start, length = view["buffer"], view.get("byteOffset", 0), view["byteLength"]
+        size = count * SIZES[accessor["componentType"]] * WIDTHS[accessor["type"]]
+        if not type(index) is type(count) is type(offset) is type(buffer) is type(start) is type(length) is int:
+            return None
+        is_within = offset + size <= length and start + length <= len(document.buffers[buffer] or b"")
+    except (LookupError, TypeError):
+        return None
+    if "sparse" in accessor or "extensions" in accessor or "byteStride" in view or "extensions" in view:
+        return None
+    is_sound = is_within and size > 0 and index | offset | buffer | start >= 0
+    return (buffer, start + offset, start + offset + size) if is_sound else None
 
 
 def read(document: Document, index: int, kind: str, expected: int | None = None) -> Array:

@@ -24,6 +24,8 @@ class Finding(NamedTuple):
 
 def _input(document: Document, sampler: Json, known: dict[int, Array]) -> Array:
     """A sampler's times. None at all if they are unreadable or go backwards, which is for their reader to say."""
+    if type(index := sampler.get("input")) is int and index in known:
+        return known[index]
     try:
         index = schema.index(sampler, "a sampler", "input", document.items("accessors"))
         if index not in known:

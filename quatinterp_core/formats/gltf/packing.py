@@ -19,7 +19,6 @@ from .samplers import Link
 from .schema import Json
 
 _COMPONENTS = {np.dtype(dtype): code for code, dtype in accessors.DTYPES.items()}
-_SIZES = {code: dtype.itemsize for dtype, code in _COMPONENTS.items()}
 _TYPES = {1: "SCALAR", 3: "VEC3", 4: "VEC4"}
 _SAMPLER_FIELDS = {"input", "output", "interpolation"}
 _NOTES = ("name", "extras", "extensions")  # what an author may have put on an accessor
@@ -54,7 +53,7 @@ class _Table:
         self.packed: list[Json] = []
         self.data = bytearray()
         self._document = document
-        self._old, self._views = document.items("accessors"), document.items("bufferViews")
+        self._old = document.items("accessors")
         self._new_index: dict[int, int] = {}
         self._moved: dict[tuple[int, bool], int] = {}
         self._by_content: dict[tuple[Any, ...], int] = {}
@@ -72,7 +71,7 @@ class _Table:
         meaning = json.dumps([old.get("extras"), old.get("extensions")]) if notes.keys() - {"name"} else ""
         identity = (content, component, kind, is_input, meaning, accessors.owner(replaces, component, is_input))
         if identity not in self._by_content:
-            count = len(content) // (_SIZES[component] * accessors.WIDTHS[kind])
+            count = len(content) // (accessors.SIZES[component] * accessors.WIDTHS[kind])
             accessor = {"bufferView": 0, "componentType": component, "count": count, "type": kind, **notes}
             _set_offset(accessor, _append(self.data, content))
             if component != accessors.FLOAT:
@@ -91,18 +90,11 @@ class _Table:
 
     def _plain_bytes(self, accessor: Json) -> bytes | None:
         """Its elements, if they lie side by side in a view. Anything unusual, or wrong, gives None."""
-        try:
-            view = self._views[accessor["bufferView"]]
-            size = accessor["count"] * _SIZES[accessor["componentType"]] * accessors.WIDTHS[accessor["type"]]
-            offset, view_offset = accessor.get("byteOffset", 0), view.get("byteOffset", 0)
-            is_within = min(offset, view_offset, size - 1) >= 0 and offset + size <= view["byteLength"]
-            data = self._document.buffers[view["buffer"]] or b""
-            content = data[view_offset + offset : view_offset + offset + size]
-        except (LookupError, TypeError):
+        extent = accessors.plain_extent(self._document, accessor)
+        if extent is None or (accessor["componentType"] == accessors.FLOAT) == bool(accessor.get("normalized")):
             return None
-        is_fraction = (accessor["componentType"] == accessors.FLOAT) != bool(accessor.get("normalized"))
-        is_plain = "sparse" not in accessor and "byteStride" not in view and "extensions" not in view
-        return content if is_within and is_fraction and is_plain and len(content) == size else None
+        buffer, start, end = extent
+        return (self._document.buffers[buffer] or b"")[start:end]
 
     def move(self, index: int, is_input: bool) -> int:
         """Pack an old accessor's data, if that can be done."""

@@ -15,12 +15,19 @@ from ...animation.channel import BEZIER, CONSTANT, LINEAR, Channel
 from ...animation.names import Place
 from ...animation.track import Track
 from . import accessors, schema
+from .accessors import FLOAT
 from .container import Document
 from .schema import Json
 
 TRANSFORMS = ("translation", "rotation", "scale")
 _KINDS = {"STEP": CONSTANT, "LINEAR": LINEAR, "CUBICSPLINE": BEZIER}
-_SCALAR_FIRST = [3, 0, 1, 2]
+_SCALAR_FIRST = np.array([3, 0, 1, 2])
+_TYPES = {"translation": "VEC3", "rotation": "VEC4", "scale": "VEC3"}
+_MODES = {
+    "translation": (modes.LOCATION, (0.0, 0.0, 0.0)),
+    "rotation": (modes.QUATERNION, (1.0, 0.0, 0.0, 0.0)),
+    "scale": (modes.SCALE, (1.0, 1.0, 1.0)),
+}
 
 
 @dataclass(frozen=True)
@@ -57,15 +64,21 @@ def _target(document: Document, channel: Json, where: str) -> tuple[int, str]:
     return (schema.index(target, where, "node", document.items("nodes")), path) if "node" in target else (-1, "")
 
 
+def _link(document: Document, a: int, c: int, channel: Json, samplers: list[Json]) -> Link:
+    sampler, target = channel.get("sampler"), channel.get("target")
+    if type(sampler) is int and 0 <= sampler < len(samplers) and type(target) is dict:  # as nearly all are
+        node, path = target.get("node"), target.get("path")
+        if type(node) is int and 0 <= node < len(document.items("nodes")) and path in TRANSFORMS:
+            return Link(a, c, sampler, node, path)
+    where = f"animation {a}, channel {c}"
+    return Link(a, c, schema.index(channel, where, "sampler", samplers), *_target(document, channel, where))
+
+
 def links(document: Document) -> list[Link]:
     found = []
     for a, animation in enumerate(document.items("animations")):
-        samplers = schema.objects(animation, f"animation {a}", "samplers")
-        for c, channel in enumerate(schema.objects(animation, f"animation {a}", "channels")):
-            where = f"animation {a}, channel {c}"
-            found.append(
-                Link(a, c, schema.index(channel, where, "sampler", samplers), *_target(document, channel, where))
-            )
+        samplers, channels = (schema.objects(animation, f"animation {a}", name) for name in ("samplers", "channels"))
+        found += [_link(document, a, c, channel, samplers) for c, channel in enumerate(channels)]
     return found
 
 
@@ -79,46 +92,104 @@ def sampler_json(document: Document, link: Link) -> Json:
 
 
 class Reader:
-    """Reads samplers, and the times that they share only once."""
+    """Reads the samplers of translations, rotations and scales, each only once."""
 
     def __init__(self, document: Document) -> None:
         self._document = document
         self._times: dict[int, Array] = {}
+        self._keys: dict[Link, tuple[str, Array, Array]] = {}
+        self._names: dict[tuple[str, int], str] = {}
 
-    def keys(self, link: Link, kind: str) -> tuple[str, Array, Array]:
-        """The interpolation, the times, and the outputs as `(keys, 1 or 3, width)`."""
-        document, where = self._document, f"animation {link.animation}, sampler {link.sampler}"
+    def _input(self, link: Link, sampler: Json) -> Array:
+        source = sampler.get("input")
+        if type(source) is not int or source not in self._times:
+            where = f"animation {link.animation}, sampler {link.sampler}"
+            source = schema.index(sampler, where, "input", self._document.items("accessors"))
+            self._times[source] = key_times(f"{where}: input", accessors.read(self._document, source, "SCALAR")[:, 0])
+            self._times[source].flags.writeable = False
+        return self._times[source]
+
+    def _plain_output(self, link: Link, kind: str) -> tuple[Array, bytes] | None:
+        """The times and the bytes of a linear sampler of plain floats, as nearly all are."""
+        document = self._document
         sampler, table = sampler_json(document, link), document.items("accessors")
+        output = sampler.get("output")
+        if (
+            sampler.get("interpolation", "LINEAR") != "LINEAR"
+            or type(output) is not int
+            or not 0 <= output < len(table)
+        ):
+            return None
+        times, accessor = self._input(link, sampler), table[output]
+        extent = accessors.plain_extent(document, accessor)
+        if not extent or (accessor["componentType"], accessor["type"], accessor["count"]) != (FLOAT, kind, len(times)):
+            return None
+        return times, (document.buffers[extent[0]] or b"")[extent[1] : extent[2]]
+
+    def read_all(self, links: list[Link]) -> None:
+        """Convert the plain samplers among them in one go. Raises if any cannot be read."""
+        for kind, width in (("VEC4", 4), ("VEC3", 3)):
+            wanted = [link for link in links if _TYPES[link.path] == kind and link not in self._keys]
+            plain = {link: found for link in wanted if (found := self._plain_output(link, kind))}
+            with np.errstate(invalid="ignore"):
+                values = np.frombuffer(b"".join(data for _, data in plain.values()), "<f4").astype(float)
+            values, start = values.reshape(-1, 1, width), 0
+            values.flags.writeable = False
+            for link, (times, _) in plain.items():
+                self._keys[link] = "LINEAR", times, values[start : start + len(times)]
+                start += len(times)
+            self._keys.update((link, self._read(link)) for link in wanted if link not in plain)
+
+    def _read(self, link: Link) -> tuple[str, Array, Array]:
+        document, where = self._document, f"animation {link.animation}, sampler {link.sampler}"
+        sampler = sampler_json(document, link)
         interpolation = schema.field(sampler, where, "interpolation", str, "LINEAR")
         if interpolation not in _KINDS:
             raise ValueError(f"{where} has the unknown interpolation {interpolation[:20]!r}")
-        source = schema.index(sampler, where, "input", table)
-        if source not in self._times:
-            self._times[source] = key_times(f"{where}: input", accessors.read(document, source, "SCALAR")[:, 0])
-            self._times[source].flags.writeable = False
-        times, each = self._times[source], 3 if interpolation == "CUBICSPLINE" else 1
-        values = accessors.read(document, schema.index(sampler, where, "output", table), kind, len(times) * each)
+        times, each = self._input(link, sampler), 3 if interpolation == "CUBICSPLINE" else 1
+        output = schema.index(sampler, where, "output", document.items("accessors"))
+        values = accessors.read(document, output, _TYPES[link.path], len(times) * each)
         return interpolation, times, values.reshape(len(times), each, -1)
 
+    def keys(self, link: Link) -> tuple[str, Array, Array]:
+        """The interpolation, the times, and the outputs as `(keys, 1 or 3, width)`."""
+        return self._keys.get(link) or self._read(link)
+
+    def times(self, link: Link) -> Array:
+        return self._input(link, sampler_json(self._document, link))
+
+    def _name(self, table: str, index: int) -> str:
+        if (table, index) not in self._names:
+            self._names[table, index] = name_of(self._document, table, index)
+        return self._names[table, index]
+
+    def place(self, link: Link) -> Place:
+        node = self._name("nodes", link.node) if link.node >= 0 else f"channel {link.channel}"
+        return Place(self._name("animations", link.animation), node, link.path)
+
     def rotation(self, link: Link) -> Sampler:
-        interpolation, times, values = self.keys(link, "VEC4")
-        values = values[..., _SCALAR_FIRST]
+        interpolation, times, values = self.keys(link)
+        values, place = values[..., _SCALAR_FIRST], self.place(link)
         values.flags.writeable = False
-        names = name_of(self._document, "animations", link.animation), name_of(self._document, "nodes", link.node)
         cubic = interpolation == "CUBICSPLINE"
-        return Sampler(*names, interpolation, times, values[:, int(cubic)], values[:, ::2] if cubic else None)
+        tangents = values[:, ::2] if cubic else None
+        return Sampler(place.action, place.bone, interpolation, times, values[:, int(cubic)], tangents)
 
-    def vector_track(self, link: Link, rate: float) -> Track:
-        """Of a translation or a scale."""
-        interpolation, times, values = self.keys(link, "VEC3")
-        cubic = interpolation == "CUBICSPLINE"
-        channels = _channels(interpolation, times, values[:, int(cubic)], values[:, ::2] if cubic else None, rate)
-        names = name_of(self._document, "animations", link.animation), name_of(self._document, "nodes", link.node)
-        mode, rest = (modes.SCALE, 1.0) if link.path == "scale" else (modes.LOCATION, 0.0)
-        return Track(Place(*names, link.path), mode, tuple(channels), (rest,) * 3, link, link.node, spherical=True)
+    def track(self, link: Link, rate: float) -> Track:
+        interpolation, seconds, outputs = self.keys(link)
+        rows = outputs.T.take(_SCALAR_FIRST, axis=0) if link.path == "rotation" else outputs.T
+        frames, kinds, origin, unshaped = _timing(seconds.tobytes(), rate, _KINDS[interpolation])
+        if interpolation == "CUBICSPLINE":
+            with np.errstate(invalid="ignore"):
+                stack = Channel.through(frames, rows[:, 1], rows[:, 0] / rate, rows[:, 2] / rate)
+        else:
+            values = rows[:, 0]
+            stack = Channel(frames, values, frames, values, frames, values, kinds, origin, unshaped)
+        (mode, rest), place = _MODES[link.path], self.place(link)
+        return Track.of_stack(stack, place=place, mode=mode, rest=rest, address=link, joint=link.node, spherical=True)
 
 
-@lru_cache(maxsize=4)  # the samplers of one animation mostly share their times
+@lru_cache(maxsize=16)  # the samplers of one animation mostly share their times
 def _timing(seconds: bytes, rate: float, kind: int) -> tuple[Array, Array, Array, Array]:
     """The frames of keys at these times; and their `interpolation`, `origin` and `shaped`, as a channel has them."""
     frames = np.frombuffer(seconds) * rate
@@ -129,17 +200,3 @@ def _timing(seconds: bytes, rate: float, kind: int) -> tuple[Array, Array, Array
     for array in timing:
         array.flags.writeable = False
     return timing
-
-
-def _channels(interpolation: str, times: Array, values: Array, tangents: Array | None, rate: float) -> list[Channel]:
-    frames, kinds, origin, unshaped = _timing(times.tobytes(), rate, _KINDS[interpolation])
-    if tangents is None:
-        return [Channel(frames, v, frames, v, frames, v, kinds, origin, unshaped) for v in values.T]
-    with np.errstate(invalid="ignore"):
-        return [Channel.through(frames, own, *slopes / rate) for own, slopes in zip(values.T, tangents.T, strict=True)]
-
-
-def to_track(sampler: Sampler, rate: float, link: Link) -> Track:
-    channels = _channels(sampler.interpolation, sampler.times, sampler.quats, sampler.tangents, rate)
-    place = Place(sampler.animation, sampler.node, "rotation")
-    return Track(place, modes.QUATERNION, tuple(channels), (1.0, 0.0, 0.0, 0.0), link, link.node, spherical=True)

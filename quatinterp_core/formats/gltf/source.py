@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from copy import copy
 from functools import cached_property
 from pathlib import Path
 
-from ...algebra.checks import Array
+from ...animation import together
 from ...animation.clip import Clip, Style
-from ...animation.names import Place
 from ...animation.rates import guess_rate
 from ...animation.selection import matches
 from ...animation.track import Track
@@ -28,40 +28,47 @@ class GltfSource(Source):
     """A track's address is its `Link`."""
 
     def __init__(self, document: Document) -> None:
+        self._tracks: dict[Link, Track] = {}
+        self._tracks_rate = 0.0
         self._adopt(document)
-        _ = self.rotations  # a file that cannot be read is refused at once
+        self._reader.read_all(self._rotation_links)  # a file that cannot be read is refused at once
 
     def _adopt(self, document: Document) -> None:
         self._document = document
-        for name in ("_links", "_reader", "rotations", "_size"):
+        for name in ("_links", "_reader", "_sound", "_size"):
             vars(self).pop(name, None)
 
     @cached_property
     def _links(self) -> list[Link]:
         return samplers.links(self._document)
 
+    @property
+    def _rotation_links(self) -> list[Link]:
+        return [link for link in self._links if link.path == "rotation"]
+
+    @cached_property
+    def _sound(self) -> Document:
+        """As it will be once its key times are mended."""
+        return key_times.mended(self._document, self._links)[0]
+
     @cached_property
     def _reader(self) -> samplers.Reader:
-        """It reads keys as they will be once their times are mended."""
-        sound, _, _ = key_times.mended(self._document, self._links)
-        return samplers.Reader(sound)
-
-    def _place(self, link: Link) -> Place:
-        node = samplers.name_of(self._document, "nodes", link.node) if link.node >= 0 else f"channel {link.channel}"
-        return Place(samplers.name_of(self._document, "animations", link.animation), node, link.path)
+        return samplers.Reader(self._sound)
 
     def with_sound_times(self, actions: Patterns, bones: Patterns) -> Mended | None:
         def chosen(link: Link) -> bool:
-            place = self._place(link)
+            place = self._reader.place(link)
             return matches(place.action, actions) and matches(place.bone, bones)
 
+        if self._sound is self._document:
+            return None
         document, findings, delays = key_times.mended(self._document, self._links, chosen)
         if not findings:
             return None
         source = GltfSource(document)
         source.fps = self.fps
         faults = [
-            Fault.at(self._place(link), kind, round(seconds * source.fps, 3), note=note)
+            Fault.at(self._reader.place(link), kind, round(seconds * source.fps, 3), note=note)
             for link, kind, seconds, note in findings
         ]
         warnings = [
@@ -71,9 +78,9 @@ class GltfSource(Source):
         ]
         return Mended(source, faults, warnings)
 
-    @cached_property
+    @property
     def rotations(self) -> dict[Link, Sampler]:
-        return {link: self._reader.rotation(link) for link in self._links if link.path == "rotation"}
+        return {link: self._reader.rotation(link) for link in self._rotation_links}
 
     @cached_property
     def _size(self) -> int:
@@ -81,12 +88,17 @@ class GltfSource(Source):
 
     @cached_property
     def fps(self) -> float:
-        return guess_rate([sampler.times for sampler in self.rotations.values()])
+        return guess_rate([self._reader.times(link) for link in self._rotation_links])
 
-    def _track(self, link: Link) -> Track:
-        if link.path == "rotation":
-            return samplers.to_track(self.rotations[link], self.fps, link)
-        return self._reader.vector_track(link, self.fps)
+    def _read_tracks(self, links: list[Link]) -> None:
+        """A track is kept until its sampler or the rate changes."""
+        if self._tracks_rate != self.fps:
+            self._tracks, self._tracks_rate = {}, self.fps
+        links = [link for link in links if link not in self._tracks]
+        self._reader.read_all(links)
+        tracks = [self._reader.track(link, self.fps) for link in links]
+        together.survey(tracks)
+        self._tracks.update(zip(links, tracks, strict=True))
 
     def read(self, actions: Patterns, bones: Patterns, whole: bool, points: bool = False) -> list[Clip]:
         document, paths = self._document, samplers.TRANSFORMS if whole else ("rotation",)
@@ -97,8 +109,9 @@ class GltfSource(Source):
                 chosen[link.animation].append(link)
         corners, unmeasured = meshes.points(document, self._links) if points else ({}, ())
         skeleton, clips = nodes.skeleton(document, corners) if whole else None, []
+        self._read_tracks([link for links in chosen.values() for link in links])
         for index, links in chosen.items():
-            tracks = [self._track(link) for link in links]
+            tracks = [self._tracks[link] for link in links]
             start = min((float(track.times[0]) for track in tracks), default=0.0)
             end = max((float(track.times[-1]) for track in tracks), default=0.0)
             free = tuple(track for track in tracks if matches(track.place.bone, bones))
@@ -118,15 +131,12 @@ class GltfSource(Source):
             clips.append(clip)
         return clips
 
-    def _seconds(self, link: Link) -> Array:
-        return self.rotations[link].times if link.path == "rotation" else self._reader.keys(link, "VEC3")[1]
-
     def _keys_of(self, outcome: Outcome, link: Link, old: Track, new: Track) -> Keys:
         component = keys.SHORT if new.quantized else accessors.FLOAT
         if new is outcome.repaired.get(link):  # negated integers are still exact, but new poses are not
             output = samplers.sampler_json(self._document, link)["output"]
             component = self._document.items("accessors")[int(output)]["componentType"]
-        return keys.from_track(new, old, self._seconds(link), outcome.clips[0].fps, component)
+        return keys.from_track(new, old, self._reader.times(link), outcome.clips[0].fps, component)
 
     def _with_still_channels_collapsed(self, outcome: Outcome, edits: Edits) -> Edits:
         """The report's counts become those of the file."""
@@ -146,6 +156,8 @@ class GltfSource(Source):
     def _edit(self, edits: Edits, compact: bool) -> None:
         document = editing.edited(self._document, self._links, edits, compact)
         if document is not self._document:
+            keeps_links = not compact and self._sound is self._document
+            self._tracks = {link: own for link, own in self._tracks.items() if keeps_links and link not in edits}
             self._adopt(document)
 
     def write(self, outcome: Outcome) -> None:
@@ -169,14 +181,16 @@ class GltfSource(Source):
 
     def reopened(self) -> GltfSource:
         """With the rate that the new key times suggest."""
-        return GltfSource(self._document)
+        source = copy(self)
+        vars(source).pop("fps", None)
+        return source
 
     def replace_tracks(self, changed: list[tuple[Track, Track]]) -> None:
         """Each pair is a track as it was read, and as it is to be."""
         edits: Edits = {}
         for old, new in changed:
             assert isinstance(old.address, Link)
-            edits[old.address] = keys.from_track(new, old, self._seconds(old.address), self.fps, accessors.FLOAT)
+            edits[old.address] = keys.from_track(new, old, self._reader.times(old.address), self.fps, accessors.FLOAT)
         self._edit(edits, compact=False)
 
     def collapse_still_channels(self) -> None:

@@ -19,11 +19,11 @@ _SAMPLING_NOISE = 1e-6  # what taking float32 matrices apart leaves, as a share 
 
 def stored_keys(reader: Reader, links: list[Link]) -> dict[Link, Keys]:
     """Of every translation, rotation and scale, as floats."""
-    found = {}
+    found, links = {}, [link for link in links if link.path in TRANSFORMS]
+    reader.read_all(links)
     for link in links:
-        if link.path in TRANSFORMS:
-            interpolation, times, values = reader.keys(link, "VEC4" if link.path == "rotation" else "VEC3")
-            found[link] = Keys(interpolation, times[:, None], values.reshape(-1, values.shape[-1]))
+        interpolation, times, values = reader.keys(link)
+        found[link] = Keys(interpolation, times[:, None], values.reshape(-1, values.shape[-1]))
     return found
 
 
