@@ -6,6 +6,7 @@ each of the last few reachable keys, for all tracks at once, and then joins the 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,8 @@ _STARTS = 3  # how many of the farthest keys that the same number of segments re
 _ENDS = 6  # ends tried for each track in one round
 _FIRST_GUESS = 4  # samples in a first segment
 _CLOSE_ENOUGH = 0.004  # the share of its length to which a long segment's end is found
+
+Progress = Callable[[float], None]
 
 
 @dataclass(frozen=True)
@@ -53,9 +56,10 @@ def _joined_levers(motions: list[Samples], count: int) -> Array | None:
 
 
 class _Problem:
-    def __init__(self, mode: str, motions: list[Samples], linear: bool, both_ways: bool) -> None:
+    def __init__(self, mode: str, motions: list[Samples], linear: bool, both_ways: bool, progress: Progress) -> None:
+        self.done, self._progress = 0.0, progress
         self.times, self.values, allowed, self.keyable, self.forced = (
-            np.concatenate([getattr(s, name) for s in motions], axis=-1)
+            np.ascontiguousarray(np.concatenate([getattr(s, name) for s in motions], axis=-1))
             for name in ("times", "values", "allowed", "keyable", "forced")
         )
         self.lasts = np.cumsum([len(s.times) for s in motions]) - 1
@@ -86,6 +90,7 @@ class _Problem:
 
     def fit(self, start: Array, end: Array, held: Array | None = None) -> tuple[Array, Array]:
         """Whether each segment holds the tolerance and goes the short way; and slopes `(2, components, segments)`."""
+        self._progress(self.done)
         fit = self._segments.fit(start, end, self.held(start, end) if held is None else held)
         return (fit.excess <= 1) & self._short(start, end), np.array(fit[1:])
 
@@ -171,6 +176,7 @@ def _search(problem: _Problem) -> Array:
     starts = firsts[:, None].repeat(_STARTS, axis=1)
     frontier = _Frontier(stops, starts, starts + 1, np.zeros(len(stops), int), np.full(len(stops), _FIRST_GUESS))
     while len((frontier := frontier.unfinished()).stop):
+        problem.done = 1 - float((frontier.stop - frontier.starts[:, 0]).sum()) / len(samples)
         ends, last_round = frontier.ends_to_try()
         fits = frontier.pairs_to_try(ends, last_round)
         interval, start, end = np.nonzero(fits)
@@ -221,35 +227,43 @@ def _smoothed(problem: _Problem, start: Array, end: Array) -> Array:
     return slopes
 
 
-def fit(mode: str, motions: list[Samples], linear: bool = False, both_ways: bool = False) -> list[Piece]:
+def fit(
+    mode: str,
+    motions: list[Samples],
+    linear: bool = False,
+    both_ways: bool = False,
+    progress: Progress = lambda done: None,
+) -> list[Piece]:
     """Few keys for each motion: Bezier keys, or with `linear`, quaternions to be slerped or angles to be blended.
 
     Linear quaternions also hold the tolerance in players that blend their components; and with `both_ways`, linear
     Euler keys in players that blend their poses.
     """
-    problem = _Problem(mode, motions, linear, both_ways)
+    problem = _Problem(mode, motions, linear, both_ways, progress)
     keys = _search(problem)
     start, end = problem.between(keys)
     slopes = np.zeros((2, len(problem.values), len(start))) if linear else _smoothed(problem, start, end)
     missed = problem.in_old_step[start + 1] & (mode != modes.QUATERNION)
     if missed.any():
         missed[missed] = ~problem.fit(start[missed], end[missed])[0]
-    pieces = []
+    pieces, times, values = [], problem.times[keys], problem.values.take(keys, axis=1)
     for n, (first, last) in enumerate(
         zip(keys.searchsorted(problem.firsts), keys.searchsorted(problem.lasts), strict=True)
     ):
-        own, (leaving, arriving) = keys[first : last + 1], slopes[..., first - n : last - n]
-        arriving, leaving = np.hstack([leaving[:, :1], arriving]), np.hstack([leaving, arriving[:, -1:]])
-        pieces.append(
-            Piece(problem.times[own], problem.values[:, own], arriving, leaving, missed[first - n : last - n])
+        own, segments = slice(first, last + 1), slice(first - n, last - n)
+        leaving, arriving = slopes[0, :, segments], slopes[1, :, segments]
+        arriving, leaving = (
+            np.concatenate([leaving[:, :1], arriving], 1),
+            np.concatenate([leaving, arriving[:, -1:]], 1),
         )
+        pieces.append(Piece(times[own], values[:, own], arriving, leaving, missed[segments]))
     return pieces
 
 
 def stored_tolerance(mode: str, times: Array, values: Array, allowed: Array) -> Array:
-    """`allowed`, less what rounding keys to float32 and playing them in float32 can add."""
-    chords = np.diff(modes.to_quats(mode, values), axis=1)
-    speed = np.pad(2 * planar.length(chords) / np.diff(times), 1)
+    """`allowed`, less what rounding keys to float32 and playing them in float32 can add. `values` may be of a bundle."""
+    speed = np.zeros((*values.shape[1:-1], len(times) + 1))
+    speed[..., 1:-1] = 2 * planar.length(np.diff(modes.to_quats(mode, values))) / np.diff(times)
     size = 1 + np.abs(values[modes.angle_rows(mode)]).sum(axis=0)
-    rounding = 1e-6 * size + 3e-7 * np.abs(times) * np.maximum(speed[:-1], speed[1:])
+    rounding = 1e-6 * size + 3e-7 * np.abs(times) * np.maximum(speed[..., :-1], speed[..., 1:])
     return np.maximum(allowed - rounding, allowed / 4)

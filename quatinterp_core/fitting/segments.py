@@ -121,7 +121,7 @@ class Segments:
 
     def _lines(self, start: Array, end: Array) -> Fit:
         counts, offsets, _, index, u = self._spread(start, end)
-        first, last = self._values[:, start], self._values[:, end]
+        first, last = self._values.take(start, axis=1), self._values.take(end, axis=1)
         if self._mode == modes.QUATERNION:
             first, last = modes.to_quats(self._mode, first), modes.to_quats(self._mode, last)
             played = sphere.along(sphere.arcs(first, last).repeat(counts, axis=1), u, None)[0]

@@ -7,7 +7,7 @@ import numpy as np
 from ..algebra import euler, planar
 from ..algebra.checks import Array
 from ..algebra.signs import fix_flips
-from ..animation import modes
+from ..animation import change, modes
 from ..animation.channel import BEZIER, single
 from ..animation.timeline import grid
 from ..animation.track import Track
@@ -48,12 +48,12 @@ def keyed(track: Track, times: Array, quats: Array, forced: Array, tolerance: fl
     values = _spelled(track.mode, quats, track.play(times[:1])[:, 0])
     allowed = search.stored_tolerance(track.mode, times, values, np.full(len(times), tolerance))
     samples = search.Samples(times, values, allowed, times == np.round(times), np.isin(times, single(forced)))
-    plan = Plan(track, samples=[samples], probes=[(times, values)])
+    plan = Plan(track, samples=[samples])
     if track.loop:
         sign = -1 if track.mode == modes.QUATERNION and values[:, 0] @ values[:, -1] < 0 else 1
         plan.join_ends(sign)
     result = track.with_pieces(search.fit(track.mode, plan.samples), BEZIER)
     report = Report(1, 1, track.key_count, result.key_count)
-    error = plan.error_of(result)
+    error = change.between(result, times, values, result.play(times))
     report.note_error(track.place, error.frame, error.angle)
     return result, report

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from math import degrees
 
@@ -9,19 +10,21 @@ import numpy as np
 
 from ..algebra import planar
 from ..algebra.checks import Array
-from ..animation import change
+from ..animation import change, modes
 from ..animation.change import Change
 from ..animation.channel import BEZIER, LINEAR
 from ..animation.clip import Style
 from ..animation.names import frame_text
 from ..animation.track import Piece, Track
-from ..fitting import blends, search
+from ..fitting import blends, replay, search
 from ..fitting.search import Samples
 from .faults import repair
-from .running import Run, Tracks
+from .running import Progress, Run, Tracks
 
 EVERY_FRAME = "this format has a key on every frame: for fewer keys, write .blend or glTF, or FBX from an FBX"
 CUBIC_HELP = "in glTF and FBX, write cubic keys with tangents instead of linear ones"
+
+_SAMPLES_AT_ONCE = 1 << 18  # enough to share the steps of a search among many tracks
 
 
 def _pinned(samples: Samples, sample: int, slope: Array) -> Samples:
@@ -46,54 +49,23 @@ class Plan:
     same_rate: bool = False  # its result is final, and at the rate that the track was given in
     probes_tell_change: bool = False  # they are what the given track plays, wherever the result can be furthest from it
 
-    def _played_at_probes(self, written: Track) -> tuple[Change, Array | None]:
-        """How far `written` plays from the probes; and what it plays there, if they are its `quarters`."""
-        times, wanted = (
-            np.concatenate(part, axis=-1) if part[1:] else part[0] for part in zip(*self.probes, strict=True)
-        )
-        at_quarters = not written.is_polyline and np.array_equal(times, change.quarters(written.times))
-        played = change.played_at_quarters(written) if at_quarters else written.play(times)
-        return change.between(written, times, wanted, played), played if at_quarters else None
+    @property
+    def probed(self) -> tuple[Array, Array]:
+        """The frames and values of all its probes."""
+        if len(self.probes) == 1:
+            return self.probes[0]
+        times, values = zip(*self.probes, strict=True)
+        return np.concatenate(times), np.concatenate(values, axis=1)
 
-    def error_of(self, written: Track) -> Change:
-        """How far `written` plays from the probes."""
-        return self._played_at_probes(written)[0]
-
-    def _measure(self, written: Track, run: Run) -> None:
-        """Note its error, and its change from the given track if the same samples tell that."""
-        error, played = self._played_at_probes(written)
-        run.note_error(written, error)
-        given = run.given[written.address]
-        if self.probes_tell_change and np.isfinite(error.angle) and not _has_errors(written):
-            run.measured[written.address] = error
-        if played is None:
-            return
-        comparable = self.same_rate and not given.spherical
-        if (
-            comparable
-            and np.isfinite(error.angle)
-            and change.keyed_on_every_frame(given, written)
-            and not _has_errors(written)
-        ):
-            run.measured[written.address] = change.largest_in_baked(given, written, played)
-
-    def carried_out(self, style: Style, run: Run, only_if_fewer: bool = False) -> Track:
+    def written(self, style: Style, only_if_fewer: bool = False) -> Track:
         """The track with its new keys. With `only_if_fewer`, it is left as it is unless it loses keys."""
         track = self.track
-        run.warn(track, self.warnings)
-        if not self.pieces:
-            return track
-        if only_if_fewer and sum(len(piece.times) for piece in self.pieces) >= len(track.times):
+        if not self.pieces or (only_if_fewer and sum(len(piece.times) for piece in self.pieces) >= len(track.times)):
             return track
         written = track.with_pieces(self.pieces, LINEAR if style.linear else BEZIER)
-        if only_if_fewer and written.key_count >= track.key_count:
-            return track
-        self._measure(written, run)
-        if self.samples and style.linear and style.both_ways:
-            run.warn(track, self._disagreements())
-        return written
+        return track if only_if_fewer and written.key_count >= track.key_count else written
 
-    def _disagreements(self) -> list[str]:
+    def disagreements(self) -> list[str]:
         """A warning, if players part by more than the tolerance between keys that are as close as the samples."""
         track, misses = self.track, list[tuple[float, float]]()
         for samples, piece in zip(self.samples, self.pieces, strict=True):
@@ -142,20 +114,79 @@ def warn_of_tangents(style: Style, before: list[Track], after: Tracks, run: Run)
         )
 
 
-def _fit_together(plans: list[Plan], style: Style) -> None:
-    for mode in dict.fromkeys(plan.track.mode for plan in plans if plan.samples):
-        alike = [plan for plan in plans if plan.samples and plan.track.mode == mode]
+def fit_together(plans: list[Plan], style: Style, progress: Progress) -> None:
+    """Give the plans pieces for their samples. `progress` gets the share of the plans that is done."""
+    by_mode: dict[str, list[Plan]] = {}
+    for plan in plans:
+        if plan.samples:
+            by_mode.setdefault(plan.track.mode, []).append(plan)
+    done = 0
+    for mode, alike in by_mode.items():
         motions = [replace(s, object_wrapping=plan.track.object_wrapping) for plan in alike for s in plan.samples]
-        pieces = iter(search.fit(mode, motions, style.linear, style.both_ways))
+        both_ways = style.both_ways and mode not in modes.VECTORS
+        pieces = iter(
+            search.fit(mode, motions, style.linear, both_ways, part_of(progress, done, len(alike), len(plans)))
+        )
         for plan in alike:
             plan.pieces = [next(pieces) for _ in plan.samples]
+        done += len(alike)
 
 
-def completed(plans: list[Plan], style: Style, run: Run, only_if_fewer: bool = False) -> Tracks:
-    """The track that each plan makes, once its samples are fitted. With `only_if_fewer`, no track gains keys."""
-    _fit_together(plans, style)
-    tracks = {}
-    for done, plan in enumerate(plans, 1):
-        tracks[plan.track.address] = plan.carried_out(style, run, only_if_fewer)
-        run.progress(0.5 + 0.5 * done / len(plans))
+def part_of(progress: Progress, done: float, size: float, whole: float) -> Progress:
+    """For a part of the work that has this size, and starts when so much of the whole is done."""
+    return lambda share: progress((done + share * size) / whole)
+
+
+def _error_of(plan: Plan, written: Track, run: Run) -> Change:
+    """Where the probes are the quarter frames of a baked track, what plays there tells its change as well."""
+    (times, wanted), given = plan.probed, run.given[written.address]
+    if not np.array_equal(times, change.quarters(written.times)):
+        return change.between(written, times, wanted, written.play(times))
+    played = change.played_at_quarters(written)
+    error = change.between(written, times, wanted, played)
+    baked = plan.same_rate and not given.spherical and change.keyed_on_every_frame(given, written)
+    if baked and np.isfinite(error.angle) and not _has_errors(written):
+        run.measured[written.address] = change.largest_in_baked(given, written, played)
+    return error
+
+
+def note_errors(results: list[tuple[Plan, Track]], run: Run) -> None:
+    """Note how far each rotation track plays from its plan's probes; and its change, if they tell that too."""
+    if results and all(track.is_polyline for _, track in results):
+        frames, wanted = zip(*(plan.probed for plan, _ in results), strict=True)
+        played = replay.played([track for _, track in results], frames)
+        errors = replay.changes(frames, np.concatenate(wanted, axis=1), played)
+    else:
+        errors = [_error_of(plan, track, run) for plan, track in results]
+    for (plan, track), error in zip(results, errors, strict=True):
+        run.note_error(track, error)
+        if plan.probes_tell_change and np.isfinite(error.angle) and not _has_errors(track):
+            run.measured[track.address] = error
+
+
+def batches(plans: Iterable[Plan]) -> Iterator[list[Plan]]:
+    """So few at a time that memory stays small. With nothing to search for, so few that they stay in cache."""
+    batch, size = [], 0
+    for plan in plans:
+        batch.append(plan)
+        size += sum(len(s.times) for s in plan.samples) or 8 * sum(len(times) for times, _ in plan.probes)
+        if size >= _SAMPLES_AT_ONCE:
+            yield batch
+            batch, size = [], 0
+    yield batch
+
+
+def completed(plans: Iterable[Plan], count: int, style: Style, run: Run, only_if_fewer: bool = False) -> Tracks:
+    """The track that each of at most `count` plans makes. With `only_if_fewer`, no track gains keys."""
+    tracks: Tracks = {}
+    for batch in filter(None, batches(plans)):
+        fit_together(batch, style, part_of(run.progress, len(tracks), len(batch), count))
+        results = [(plan, plan.written(style, only_if_fewer)) for plan in batch]
+        note_errors([(plan, track) for plan, track in results if track is not plan.track], run)
+        for plan, track in results:
+            tracks[track.address] = track
+            run.warn(track, plan.warnings)
+            if plan.samples and style.linear and style.both_ways and track is not plan.track:
+                run.warn(track, plan.disagreements())
+        run.progress(len(tracks) / count)
     return tracks

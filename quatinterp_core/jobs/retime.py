@@ -67,10 +67,10 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
         respelled = {t.address: _with_cuts_respelled(t, run.repaired[t.address], ratio, origin) for t in read}
         clips = [clip.with_tracks(respelled) for clip in clips]
 
-    movable = [replace(clip, tracks=tuple(t for t in clip.rotations if not _only_stretches(t))) for clip in clips]
+    movable = [track for track in rotations_of(clips) if not _only_stretches(track)]
     settings = Resampling(
         options.method, options.order, clamp=options.clamp, widest=BAKED_WITHIN * ratio, new_rate=True
     )
-    resampled = resample.resampled(movable, settings, False, run)
+    resampled = resample.resampled(movable, settings, clips[0].style.with_cubic(False), run)
     tracks = {address: placing.keyed_on_whole_frames(track) for address, track in resampled.items()}
     return [clip.with_tracks(tracks) for clip in clips]

@@ -32,7 +32,7 @@ def reduced(clips: list[Clip], options: reduce.Options) -> tuple[int, float]:
     outcome = perform(JOBS["reduce"], clips, options)
     assert clips[0].skeleton and clips[0].metres_per_unit
     frames = [np.arange(np.ceil(clip.start), clip.end + 0.01) for clip in clips]
-    body = Body(Layout(clips[0].skeleton), clips, frames, lambda track: track)
+    body = Body(Layout(clips[0].skeleton), clips, frames)
     body.play((n, track) for n, clip in enumerate(outcome.clips) for track in clip.tracks)
     movement = 1000 * clips[0].metres_per_unit * float(np.linalg.norm(body.errors, axis=1).max())
     return sum(len(track.times) for track in rotations_of(outcome.clips)), movement

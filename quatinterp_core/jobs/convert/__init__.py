@@ -118,7 +118,7 @@ def _with_new_keys(wanted: list[tuple[Motion, str]], tolerance: float, style: St
             plans.append(mode_keys.planned(mode, motion, tolerances[old.address]))
         except UnsafeError as reason:
             run.skip(old, reason)
-    fitted = completed(plans, style, run)
+    fitted = completed(plans, len(plans), style, run)
     for motion, _ in wanted:
         old = motion.track
         if old.address in fitted:

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from ...algebra import planar
 from ...algebra.checks import Array
 from ...animation import modes
 from ...animation.clip import Clip
 from ...animation.skeleton import Joint, Poses, Skeleton
 from ...animation.track import Track
-from ...fitting import levers
+from ...fitting import levers, replay
+from .players import Player, as_given
 
 # Of the points below a joint, a segment is tested on those furthest out along these axes, which are an icosahedron's.
 _GOLDEN = (1 + 5**0.5) / 2
 _AXES = np.array([np.roll((0, side, _GOLDEN), n) for side in (1, -1) for n in range(3)], np.float32)
-MOST_POINTS = 2 * len(_AXES) + 1
-
-Player = Callable[[Track], Track]
-"""Gives a track that plays as some player would play the given one."""
+_MOST_POINTS = 2 * len(_AXES) + 1
+_SAMPLES_AT_ONCE = 1 << 16
+_NO_ROTATION = np.array([[1.0], [0.0], [0.0], [0.0]])
 
 
 def _own_points(joint: Joint) -> Array:
@@ -83,80 +84,116 @@ class Layout:
 
 
 class Body:
-    """The clips lie end to end on one axis of samples. `places` and `errors` are `(samples, 3, points)`."""
+    """The clips lie end to end on one axis of samples, which is the last of every array.
 
-    def __init__(self, layout: Layout, clips: list[Clip], frames: list[Array], player: Player) -> None:
+    `places`, where the points were, and `errors` are `(points, 3, samples)`. Matrices are `(joints, 3, 4, samples)`.
+    `tick` is called often while it works.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        clips: list[Clip],
+        frames: list[Array],
+        player: Player = as_given,
+        tick: Callable[[], None] = lambda: None,
+    ) -> None:
         self._layout, self._skeleton, self._frames, self._player = layout, layout.skeleton, frames, player
-        ends = np.cumsum([len(own) for own in frames])
-        self.spans = [slice(end - len(own), end) for end, own in zip(ends, frames, strict=True)]
-        played = [replace(c, tracks=tuple(map(player, c.tracks)), fixed=tuple(map(player, c.fixed))) for c in clips]
-        poses = [clip.poses(own) for clip, own in zip(played, frames, strict=True)]
-        self._poses = Poses(*(np.concatenate(part, axis=1) for part in zip(*poses, strict=True)))
-        self._original = self._skeleton.world(self._poses)[:, :, :3]
-        self._local, self._world = self._skeleton.local(self._poses), self._original.copy()
-        self.places = np.empty((ends[-1], 3, layout.count), np.float32)
-        self.errors = np.zeros(self.places.shape, np.float32)
-        for world, points, own in zip(self._original, layout.points, layout.own, strict=True):
-            self.places[:, :, own] = _placed(world, points)
+        self.spans, self._tick = replay.spans(frames), tick
+        joints, count = range(len(layout.points)), self.spans[-1].stop
+        self._poses = self._skeleton.rest_poses(count)
+        self._local, self._world, self._original = np.empty((3, len(joints), 3, 4, count))
+        self.places, self.errors = np.zeros((2, layout.count, 3, count), np.float32)
+        self._pose((n, track) for n, clip in enumerate(clips) for track in clip.drivers)
+        for index in self._update(set(joints), slice(None)):
+            self._original[index] = self._world[index]
+            self.places[layout.own[index]] = self._placed(index, self._world[index])
+
+    def _placed(self, index: int, matrices: Array) -> Array:
+        return (self._layout.points[index].T @ matrices).swapaxes(0, 1)
+
+    def _pose(self, tracks: Iterable[tuple[int, Track]]) -> None:
+        by_mode: dict[str, list[tuple[int, Track]]] = {}
+        for clip, track in tracks:
+            by_mode.setdefault(track.played_mode, []).append((clip, track))
+        size = _SAMPLES_AT_ONCE * len(self.spans) // self.spans[-1].stop + 1
+        for mode, alike in by_mode.items():
+            poses = self._poses
+            target = {modes.LOCATION: poses.locations, modes.SCALE: poses.scales}.get(mode, poses.rotations)
+            for part in (alike[start : start + size] for start in range(0, len(alike), size)):
+                frames = [self._frames[clip] for clip, _ in part]
+                values = np.nan_to_num(self._player([track for _, track in part], frames), copy=False)
+                if target is poses.rotations:
+                    values = np.where(planar.dot(values, values) > 0.5, values, _NO_ROTATION)
+                for (clip, track), span in zip(part, replay.spans(frames), strict=True):
+                    for index in self._skeleton.moved_by(track.joint):
+                        target[index, self.spans[clip]] = values[:, span].T
+                self._tick()
 
     def play(self, tracks: Iterable[tuple[int, Track]]) -> None:
         """Put each track in the place of its joint's, in the clip with that index."""
-        joints, touched = set[int](), np.zeros(len(self.places), bool)
-        for clip, given in tracks:
-            track, span, own = self._player(given), self.spans[clip], self._skeleton.moved_by(given.joint)
-            values = track.play(self._frames[clip])
-            if track.is_rotation:
-                self._poses.rotations[own, span] = modes.to_quats(track.mode, values).T
-            else:
-                (self._poses.locations if track.mode == modes.LOCATION else self._poses.scales)[own, span] = values.T
-            joints.update(own)
-            touched[span] = True
-        if joints:
-            self._update(sorted(joints), slice(None) if touched.all() else np.flatnonzero(touched))
+        tracks = list(tracks)
+        if not tracks:
+            return
+        self._pose(tracks)
+        clips = [clip for clip, _ in tracks]
+        samples = slice(self.spans[min(clips)].start, self.spans[max(clips)].stop)
+        for index in self._update({i for _, track in tracks for i in self._skeleton.moved_by(track.joint)}, samples):
+            moved = self._world[index, ..., samples] - self._original[index, ..., samples]
+            self.errors[self._layout.own[index], :, samples] = self._placed(index, moved)
 
-    def _update(self, changed: list[int], samples: slice | Array) -> None:
-        """Work out again where the changed joints put themselves and all below them."""
-        joints, below = self._skeleton.joints, self._layout.descendants(changed)
-        if all(joint.inherits == "whole" for joint in joints):
-            own_poses = Poses(*(values[changed][:, samples] for values in self._poses))
-            local = Skeleton(tuple(joints[index] for index in changed)).local(own_poses)
-            for index, matrices in zip(changed, local, strict=True):
-                self._local[index, samples] = matrices
-            for index in below:
-                parent, step = joints[index].parent, self._local[index, samples]
-                self._world[index, samples] = step[:, :3] if parent < 0 else self._world[parent, samples] @ step
-        else:
-            all_poses = Poses(*(values[:, samples] for values in self._poses))
-            self._world[:, samples] = self._skeleton.world(all_poses)[:, :, :3]
-        for index in below:
-            points, own, matrices = self._layout.points[index], self._layout.own[index], self._world[index, samples]
-            self.places[samples, :, own] = _placed(matrices, points)
-            self.errors[samples, :, own] = _placed(matrices - self._original[index, samples], points)
+    def _update(self, changed: set[int], samples: slice) -> Iterator[int]:
+        """Work out again where the changed joints put themselves and all below them, and give each when it is done."""
+        joints, poses = self._skeleton.joints, Poses(*(values[:, samples] for values in self._poses))
+        local, world = self._local[..., samples], self._world[..., samples]
+        in_full = any(joint.inherits != "whole" for joint in joints) and (poses.scales != 1).any()
+        if in_full:
+            world[:] = self._skeleton.world(poses)[:, :, :3].transpose(0, 2, 3, 1)
+        for index in self._layout.descendants(changed):
+            parent = joints[index].parent
+            if index in changed:
+                own = Poses(*(values[index : index + 1] for values in poses))
+                local[index] = Skeleton((joints[index],)).local(own)[0, :, :3].transpose(1, 2, 0)
+            if parent < 0:
+                world[index] = local[index]
+            elif not in_full:
+                np.einsum("ijs,jks->iks", world[parent, :, :3], local[index], out=world[index])
+                world[index, :, 3] += world[parent, :, 3]
+            self._tick()
+            yield index
 
-    def distances(self, samples: slice, key: Hashable) -> Array:
-        """At each sample, the furthest that a point has moved below the joints with this key."""
-        errors = [self.errors[samples, :, self._layout.below[index]] for index in self._skeleton.moved_by(key)]
-        return np.sqrt(np.max([np.einsum("sip,sip->sp", own, own).max(axis=1) for own in errors], axis=0))
+    def squared_distances(self, key: Hashable) -> Array:
+        """At each sample, of the point that has moved furthest below the joints with this key."""
+        errors = [self.errors[self._layout.below[index]] for index in self._skeleton.moved_by(key)]
+        return np.max([np.einsum("pis,pis->ps", own, own).max(axis=0) for own in errors], axis=0)
 
     def _outermost(self, index: int, samples: Array) -> tuple[Array, Array]:
         """The places and errors, `(samples, points, 3)`, of the points below a joint that a change moves furthest."""
         below = self._layout.below[index]
-        places, errors = self.places[samples, :, below], self.errors[samples, :, below]
-        if places.shape[2] > MOST_POINTS:
-            along, squares = _AXES @ places, np.einsum("sip,sip->sp", errors, errors)
-            chosen = np.hstack([along.argmax(axis=2), along.argmin(axis=2), squares.argmax(axis=1)[:, None]])[:, None]
-            places, errors = (np.take_along_axis(own, chosen, axis=2) for own in (places, errors))
-        return places.swapaxes(1, 2), errors.swapaxes(1, 2)
+        errors = self.errors[below].take(samples, axis=2)
+        places = self.places[below].take(samples, axis=2) + errors
+        if len(places) <= _MOST_POINTS:
+            return places.transpose(2, 0, 1), errors.transpose(2, 0, 1)
+        along = (_AXES @ np.ascontiguousarray(places.transpose(1, 2, 0)).reshape(3, -1)).reshape(
+            -1, *places.shape[::-2]
+        )
+        furthest = np.einsum("pis,pis->ps", errors, errors).argmax(axis=0)
+        chosen, rows = np.vstack([along.argmax(axis=2), along.argmin(axis=2), furthest]).T, np.arange(len(samples))
+        return places[chosen, :, rows[:, None]], errors[chosen, :, rows[:, None]]
+
+    def _matrices(self, index: int, samples: Array) -> Array:
+        """`(samples, 3, 4)`: from the joint's space to the world."""
+        return self._world[index].take(samples, axis=2).transpose(2, 0, 1)
 
     def _space_above(self, index: int, samples: Array) -> Array:
         """`(samples, 3, 3)`: from the space of the joint's location to the world."""
         joint = self._skeleton.joints[index]
-        above = np.tile(np.eye(3), (len(samples), 1, 1)) if joint.parent < 0 else self._world[joint.parent, samples]
+        above = np.tile(np.eye(3), (len(samples), 1, 1)) if joint.parent < 0 else self._matrices(joint.parent, samples)
         return above[:, :, :3] if joint.rest is None else above[:, :, :3] @ joint.rest[:3, :3]
 
     def levers(self, index: int, mode: str, samples: Array) -> Array:
         """`fitting.levers` coefficients for one joint's location, scale or rotation. Shear is left out of them."""
-        joint, world = self._skeleton.joints[index], self._world[index, samples]
+        joint, world = self._skeleton.joints[index], self._matrices(index, samples)
         (places, errors), space = self._outermost(index, samples), self._space_above(index, samples)
         if mode == modes.LOCATION:
             return levers.coefficients(np.broadcast_to(space.swapaxes(1, 2)[:, None], (*places.shape, 3)), errors)
@@ -173,11 +210,6 @@ class Body:
         axes = _unit_axes(space)
         axes *= np.where(np.linalg.det(axes) < 0, -1, 1)[:, None, None]  # a mirror reverses a turn
         return levers.coefficients(np.cross(axes[:, None], arms[:, :, None]), errors)
-
-
-def _placed(matrices: Array, points: Array) -> Array:
-    """`(samples, 3, points)`, by one product rather than one for each sample."""
-    return (matrices.reshape(-1, 4) @ points).reshape(len(matrices), 3, -1)
 
 
 def _unit_axes(bases: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import degrees, radians
 
@@ -16,6 +17,7 @@ from ...animation.rates import exact_rate
 from ...animation.timeline import KEY_GAP
 from ...animation.track import Track, UnsafeError
 from ...curves.methods import METHODS, choose
+from ...fitting import replay
 from ..options import BaseOptions, option
 from ..refitting import CUBIC_HELP, EVERY_FRAME, Plan, completed, warn_of_tangents
 from ..running import Run, Tracks, refuse_too_many, rotations_of
@@ -25,6 +27,7 @@ from .settings import Resampling
 
 _STILL = 1e-6  # float32 noise in a component
 _UNSEEN = radians(0.01)
+_AT_ONCE = 128  # tracks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,8 +55,17 @@ class Options(BaseOptions):
         return self.tolerance is not None or self.step != 1 or self.cubic
 
 
-def _warn_of_lost_timing(plans: list[Plan], run: Run) -> None:
-    lost = [(*plan.timing_lost, plan.track.place) for plan in plans if plan.timing_lost]
+def _plans(tracks: list[Track], settings: Resampling, style: Style, run: Run) -> Iterator[Plan]:
+    lost = []
+    for bundle in bundled(tracks, settings):
+        try:
+            plans = planning.plan(bundle, settings, style)
+        except UnsafeError as reason:
+            for track in bundle:
+                run.skip(track, reason)
+            continue
+        lost += [(*plan.timing_lost, plan.track.place) for plan in plans if plan.timing_lost]
+        yield from plans
     if lost:
         angle, frame, place = max(lost, key=lambda entry: entry[0])
         run.report.warnings.append(
@@ -62,30 +74,8 @@ def _warn_of_lost_timing(plans: list[Plan], run: Run) -> None:
         )
 
 
-def resampled(clips: list[Clip], settings: Resampling, cubic: bool, run: Run) -> Tracks:
-    """The clips' rotation tracks, resampled."""
-    if not clips:
-        return {}
-    style, rotations = clips[0].style.with_cubic(cubic), rotations_of(clips)
-    tracks: Tracks = {}
-    to_fit: list[Plan] = []
-    eased: list[Plan] = []
-    for bundle in bundled(rotations, settings):
-        try:
-            plans = planning.plan(bundle, settings, style)
-        except UnsafeError as reason:
-            for track in bundle:
-                run.skip(track, reason)
-            continue
-        eased += [plan for plan in plans if plan.timing_lost]
-        if settings.tolerance is None:
-            # Finished at once, so that only one bundle's samples are held at a time.
-            tracks |= {plan.track.address: plan.carried_out(style, run) for plan in plans}
-            run.progress(len(tracks) / len(rotations))
-        else:
-            to_fit += plans
-    _warn_of_lost_timing(eased, run)
-    return tracks | completed(to_fit, style, run)
+def resampled(tracks: list[Track], settings: Resampling, style: Style, run: Run) -> Tracks:
+    return completed(_plans(tracks, settings, style, run), len(tracks), style, run)
 
 
 def _without_gains_in_still_tracks(old: list[Track], tracks: Tracks, run: Run) -> Tracks:
@@ -100,10 +90,19 @@ def _is_still(track: Track) -> bool:
     return all(np.ptp(own) <= _STILL for own in heights) and not any(channel.easings for channel in track.keyed)
 
 
+def _keeps_poses(old: list[Track], new: list[Track]) -> bool:
+    """Whether the new keys lie where the old tracks already played."""
+    if not all(track.is_polyline for track in (*old, *new)):
+        return all(change.at(own, track, track.times).angle < _UNSEEN for own, track in zip(old, new, strict=True))
+    frames, keys = [track.times for track in new], np.concatenate([track.values for track in new], axis=1)
+    return max(replay.changes(frames, replay.played(old, frames), keys)).angle < _UNSEEN
+
+
 def _warn_if_it_plays_the_same(old: list[Track], tracks: Tracks, options: Options, style: Style, run: Run) -> None:
     """Linear keys that only lie where the old ones already played show nothing of the method."""
-    pairs = [(track, tracks[track.address]) for track in old if track.address in tracks]
-    if pairs and all(change.at(track, new, new.times).angle < _UNSEEN for track, new in pairs):
+    old = [track for track in old if track.address in tracks]
+    parts = (old[start : start + _AT_ONCE] for start in range(0, len(old), _AT_ONCE))
+    if old and all(_keeps_poses(part, [tracks[track.address] for track in part]) for part in parts):
         more = "" if style.every_frame else ", closer keys (--step 0.5) or tangents (--cubic)"
         run.report.warnings.append(
             f"every frame keeps its pose, so {options.method} makes no difference: "
@@ -139,12 +138,15 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     clips = run.repair(clips)
     if options.fps and (ratio != 1 or not style.any_time):
         clips = rate.converted(clips, options.fps, run)
-    tracks = resampled(clips, settings, options.cubic, run)
-    tracks = _without_gains_in_still_tracks(rotations_of(clips), tracks, run)
+    # A still track with only its end keys has none to lose, and may gain none.
+    wanted = [track for track in rotations_of(clips) if len(track.times) > 2 or not _is_still(track)]
+    tracks = resampled(wanted, settings, style.with_cubic(options.cubic), run)
+    tracks = _without_gains_in_still_tracks(wanted, tracks, run)
     if style.linear and ratio == 1 and not (options.thins or options.keep_easing):
-        _warn_if_it_plays_the_same(rotations_of(clips), tracks, options, style, run)
+        _warn_if_it_plays_the_same(wanted, tracks, options, style, run)
     warn_of_tangents(style.with_cubic(options.cubic), rotations_of(clips), tracks, run)
     if options.fps and not style.any_time and (options.step % 1 == 0 or options.tolerance):
-        for address in tracks:  # one at a time, to hold no second copy of them all
-            tracks[address] = placing.keyed_on_whole_frames(tracks[address])
+        for track in rotations_of(clips):  # one at a time, to hold no second copy of them all
+            tracks[track.address] = placing.keyed_on_whole_frames(tracks.get(track.address, track))
+            run.progress(1.0)
     return [clip.with_tracks(tracks) for clip in clips]

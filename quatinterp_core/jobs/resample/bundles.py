@@ -15,13 +15,15 @@ _MOST_SAMPLES = 8192  # of all the tracks in a bundle, to stay in cache
 
 def _likeness(track: Track, options: Resampling) -> Hashable:
     """Equal for tracks whose splines have the same key times, and end at the same cuts."""
-    own_timing = timed_segments(track).any()
+    own_timing = not track.is_polyline and timed_segments(track).any()
     # A spline ends at a fault in a segment that is not rewritten.
-    own_breaks = options.frame_range is not None or (np.diff(track.times) > options.widest).any()
+    own_breaks = options.frame_range is not None or (
+        options.widest < np.inf and (np.diff(track.times) > options.widest).any()
+    )
     if own_timing or own_breaks or keeps_lengths(track) or track.sampled_by_modifier:
         return id(track)
     timing = track.times.tobytes(), track.cuts.tobytes(), track.take_ends
-    return track.mode, timing, track.loop, bool(track.loop) and track.periodic
+    return track.mode, track.is_polyline, timing, track.loop, bool(track.loop) and track.periodic
 
 
 def bundled(tracks: list[Track], options: Resampling) -> Iterator[list[Track]]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from math import degrees
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from ...algebra import planar
 from ...algebra.checks import Array
 from ...algebra.signs import flipped_steps
-from ...animation import modes, steps
+from ...animation import modes, steps, together
 from ...animation.change import quarters
 from ...animation.clip import Style
 from ...animation.names import frame_text
@@ -37,6 +36,7 @@ class _Rewrite:
     plan: Plan
     times: Array
     values: Array
+    unit_values: Array  # with quaternions or axes of unit length
     whole: bool  # whether every segment of the track is rewritten
     splines: Splines
     index: int  # the track's, among the splines
@@ -45,10 +45,6 @@ class _Rewrite:
     @property
     def track(self) -> Track:
         return self.plan.track
-
-    @cached_property
-    def unit_values(self) -> Array:
-        return unit_directions(self.track.mode, self.values)
 
     @property
     def unit_path(self) -> Path:
@@ -109,16 +105,19 @@ def _swing_warning(rewrite: _Rewrite, method: str) -> list[str]:
     ]
 
 
-def _add_samples(rewrite: _Rewrite, tolerance: float, style: Style) -> None:
-    """Plan the fewest keys that follow the path."""
-    track, times, path, eased = rewrite.track, rewrite.times, rewrite.path, rewrite.eased
+def _add_samples(rewrites: list[_Rewrite], path: Path, tolerance: float, style: Style) -> None:
+    """Plan the fewest keys that follow the path, for all its tracks."""
+    track, times, eased = rewrites[0].track, rewrites[0].times, rewrites[0].eased
     keep = times
     if eased:
         keep = placing.with_easing_held(track, eased, grid(times[0], times[-1], 1.0, 0.0, times), style.linear)
-    samples = spline_keys.samples_of(track, path, times, keep, tolerance, style)
-    samples.values[:, [0, -1]] = (rewrite.unit_values if rewrite.normalises else rewrite.values)[:, [0, -1]]
-    rewrite.plan.samples.append(spline_keys.with_shared_slopes(samples, path, eased.smooth_keys) if eased else samples)
-    rewrite.plan.probes.append((samples.times, samples.values))
+    sampled = spline_keys.samples_of(track, path, times, keep, tolerance, style)
+    for rewrite, samples in zip(rewrites, sampled, strict=True):
+        values = rewrite.unit_values if rewrite.normalises else rewrite.values
+        samples.values[:, 0], samples.values[:, -1] = values[:, 0], values[:, -1]
+        pinned = spline_keys.with_shared_slopes(samples, rewrite.path, eased.smooth_keys) if eased else samples
+        rewrite.plan.samples.append(pinned)
+        rewrite.plan.probes.append((samples.times, samples.values))
 
 
 def _is_smooth(rewrite: _Rewrite, method: str) -> bool:
@@ -164,8 +163,10 @@ def _add_steps(rewrites: list[_Rewrite], options: Resampling, style: Style) -> N
     if all(rewrite.follows_spline for rewrite in rewrites) and placing.all_among(first.times, frames):
         path = first.splines.together
         at_keys = len(frames) == len(first.times)
-        values = [rewrite.unit_values for rewrite in rewrites] if at_keys else path(frames).swapaxes(0, 1)
-        if not any(placing.wrong_way(r.track, frames, own).any() for r, own in zip(rewrites, values, strict=True)):
+        values = np.stack([rewrite.unit_values for rewrite in rewrites], axis=1) if at_keys else path(frames)
+        # A step that is direct is not faulty, which is so for nearly all, and is quick to tell.
+        doubtful = np.flatnonzero(~steps.direct(first.track.mode, values[..., :-1], values[..., 1:]).all(axis=1))
+        if not any(placing.wrong_way(rewrites[n].track, frames, values[:, n]).any() for n in doubtful):
             _add_keys(rewrites, path, frames, options)
             return
     for rewrite in rewrites:
@@ -179,9 +180,10 @@ def _add(rewrites: list[_Rewrite], options: Resampling, style: Style) -> None:
             rewrite.plan.warnings += [] if rewrite.eased else _swing_warning(rewrite, options.method)
     if options.tolerance is None:
         _add_steps(rewrites, options, style)
-        return
-    for rewrite in rewrites:
-        _add_samples(rewrite, options.tolerance, style)
+    elif all(rewrite.follows_spline for rewrite in rewrites):
+        _add_samples(rewrites, rewrites[0].splines.together, options.tolerance, style)
+    else:
+        _add_samples(rewrites, SideBySide([rewrite.path for rewrite in rewrites]), options.tolerance, style)
 
 
 def _timed(track: Track, line: Timeline, options: Resampling) -> Array:
@@ -211,11 +213,25 @@ def _gimbal_warning(by_channel: Array, line: Timeline) -> list[str]:
     ]
 
 
+def _looped(tracks: list[Track], line: Timeline, reach: int) -> tuple[Timeline, Array]:
+    """The first track's timeline with the laps around it, and the values of all the tracks there."""
+    if len(tracks) == 1:
+        values = line.values[:, None]
+    elif tracks[0].is_polyline:
+        values = together.played(tracks, line.times)
+    else:
+        values = np.stack([track.values for track in tracks], axis=1)
+    if not tracks[0].loop:
+        return line, values
+    lines = [replace(line, values=values[:, n]).looped(track, reach) for n, track in enumerate(tracks)]
+    return lines[0], np.stack([own.values for own in lines], axis=1)
+
+
 def plan(tracks: list[Track], options: Resampling, style: Style) -> list[Plan]:
     """A plan for each track of a bundle. The first track stands for all in what they have in common."""
     plans, track = [Plan(track, same_rate=not options.new_rate) for track in tracks], tracks[0]
-    lines = [Timeline.of(own, options.frame_range) for own in tracks]
-    chosen = lines[0].chosen & (np.diff(lines[0].times) <= options.widest)
+    line = Timeline.of(track, options.frame_range)
+    chosen = line.chosen & (np.diff(line.times) <= options.widest)
     if not chosen.any():
         return plans
     if track.sampled_by_modifier:
@@ -223,15 +239,14 @@ def plan(tracks: list[Track], options: Resampling, style: Style) -> list[Plan]:
     whole = bool(chosen.all())
     method, order = choose(options.method, options.order)
     reach = (method.reach or 24) + order
-    lines = [replace(line, chosen=chosen).looped(own, reach) for line, own in zip(lines, tracks, strict=True)]
-    line = lines[0]
+    line, values = _looped(tracks, replace(line, chosen=chosen), reach)
     timed, losses = _timed(track, line, options), []
     for first, last in runs(~_breaks(track, line)):
         chosen_runs = runs(line.chosen[first:last])
         if not chosen_runs:
             continue
         run = slice(first, last + 1)
-        splines = Splines(tracks, line.times[run], [own.values[:, run] for own in lines], options)
+        splines = Splines(tracks, line.times[run], values[..., run], options)
         # A track that has eases is a bundle of one.
         eases, eased = first + np.flatnonzero(timed[first:last]), None
         if len(eases) and options.keep_easing:
@@ -240,9 +255,10 @@ def plan(tracks: list[Track], options: Resampling, style: Style) -> list[Plan]:
             losses.append(progress.lost(track, splines[0], line.times[eases], line.times[eases + 1]))
         for start, end in chosen_runs:
             keys = slice(first + start, first + end + 1)
+            units = unit_directions(track.mode, values[..., keys])
             rewrites = [
-                _Rewrite(plans[n], line.times[keys], own.values[:, keys], whole, splines, n, eased)
-                for n, own in enumerate(lines)
+                _Rewrite(own, line.times[keys], values[:, n, keys], units[:, n], whole, splines, n, eased)
+                for n, own in enumerate(plans)
             ]
             _add(rewrites, options, style)
         for n, own_plan in enumerate(plans):

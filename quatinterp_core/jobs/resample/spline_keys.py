@@ -54,13 +54,14 @@ def with_handles_limited(piece: Piece, times: Array, values: Array) -> Piece:
     return replace(piece, arriving=limited(piece.arriving), leaving=limited(piece.leaving))
 
 
-def samples_of(track: Track, path: Path, times: Array, keep: Array, tolerance: float, style: Style) -> Samples:
-    """The path, to be fitted with keys at `times` and wherever else it takes. It is sampled at `keep` too."""
+def samples_of(track: Track, path: Path, times: Array, keep: Array, tolerance: float, style: Style) -> list[Samples]:
+    """Each path of a bundle, to be fitted with keys at `times` and wherever else it takes. It is sampled at `keep` too."""
     ends = [end for end in track.take_ends if times[0] < end < times[-1]]
     t = grid(times[0], times[-1], 0.125 if style.any_time else 0.25, 0.0, np.union1d(keep, ends))
-    points = path(t)
+    points = np.ascontiguousarray(path(t))
     allowed = stored_tolerance(track.mode, t, points, np.full(len(t), tolerance * style.share))
-    return Samples(t, points, allowed, t == np.round(t), np.isin(t, np.append(times, ends)))
+    keyable, forced = t == np.round(t), np.isin(t, np.append(times, ends))
+    return [Samples(t, points[:, n], own, keyable, forced) for n, own in enumerate(allowed)]
 
 
 def with_shared_slopes(samples: Samples, path: Path, smooth_keys: Array) -> Samples:

@@ -18,25 +18,26 @@ from .settings import Resampling
 def unit_directions(mode: str, values: Array) -> Array:
     """The same poses with quaternions or axes of unit length. An axis that has no angle takes a neighbour's."""
     values = progress.normalised(mode, values)
-    if mode == modes.AXIS_ANGLE and values[0].any():
-        turning = np.flatnonzero(values[0])
-        following = turning.searchsorted(np.arange(len(values[0])))
-        values[1:] = values[1:, turning[np.minimum(following, len(turning) - 1)]]
+    if mode == modes.AXIS_ANGLE:
+        for own in values.swapaxes(0, 1) if values.ndim == 3 else [values]:
+            if len(turning := np.flatnonzero(own[0])):
+                following = turning.searchsorted(np.arange(len(own[0])))
+                own[1:] = own[1:, turning[np.minimum(following, len(turning) - 1)]]
     return values
 
 
 class Splines:
     """A path for each track. Values have shape `(components, tracks, samples)`."""
 
-    def __init__(self, tracks: list[Track], times: Array, values: list[Array], options: Resampling) -> None:
+    def __init__(self, tracks: list[Track], times: Array, values: Array, options: Resampling) -> None:
         self._tracks, self._times, self._options = tracks, times, options
-        self._values = [unit_directions(tracks[0].mode, own) for own in values]
+        self._values = unit_directions(tracks[0].mode, values)
         self._paths: dict[int, Path] = {}
 
     def __getitem__(self, index: int) -> Path:
         """One track's path."""
         if index not in self._paths:
-            self._paths[index] = self._through(self._tracks[index], self._values[index])
+            self._paths[index] = self._through(self._tracks[index], self._values[:, index])
         return self._paths[index]
 
     def _through(self, track: Track, values: Array) -> Path:
@@ -54,7 +55,7 @@ class Splines:
     def together(self) -> Path:
         """All the paths as one. Angles are spelled track by track, since each has its own turns and gimbal locks."""
         if self._tracks[0].mode == modes.QUATERNION and len(self._tracks) > 1:
-            return self._through(self._tracks[0], np.stack(self._values, axis=1))
+            return self._through(self._tracks[0], self._values)
         return SideBySide([self[index] for index in range(len(self._tracks))])
 
 

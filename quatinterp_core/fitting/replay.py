@@ -1,0 +1,54 @@
+"""Playing many tracks at once, each at frames of its own. The results lie end to end, as `(components, samples)`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from ..algebra import planar
+from ..algebra.checks import Array
+from ..algebra.signs import odd_so_far
+from ..animation import laps, modes
+from ..animation.change import Change
+from ..animation.track import Track
+from ..curves import sphere
+
+
+def spans(parts: Sequence[Array]) -> list[slice]:
+    """Where each of the arrays lies, once they are joined."""
+    ends = np.cumsum([0, *map(len, parts)]).tolist()
+    return [slice(start, end) for start, end in pairwise(ends)]
+
+
+def played(tracks: Sequence[Track], frames: Sequence[Array], slerp: bool = True) -> Array:
+    """Of tracks of one mode. Without `slerp`, linear samplers play as they do where components are blended."""
+    pairs = list(zip(tracks, frames, strict=True))
+    if not all(track.is_polyline and not track.beyond for track in tracks):
+        if len(tracks) == 1:
+            return laps.played(tracks[0], frames[0])
+        return np.concatenate([played([track], [own], slerp) for track, own in pairs], axis=1)
+    keys = np.nan_to_num(np.concatenate([track.values for track in tracks], axis=1), copy=False)
+    numbers, key_spans = np.arange(keys.shape[1], dtype=float), spans([track.times for track in tracks])
+    u = np.concatenate(
+        [np.interp(own, t.times, numbers[span]) for (t, own), span in zip(pairs, key_spans, strict=True)]
+    )
+    key = u.astype(int)
+    u -= key
+    if not (slerp and tracks[0].is_rotation):
+        return keys.take(key, axis=1) + (np.roll(keys, -1, axis=1) - keys).take(key, axis=1) * u
+    odd = odd_so_far(planar.dot(keys[:, :-1], keys[:, 1:]) < 0)
+    odd ^= odd[[span.start for span in key_spans]].repeat(
+        [len(t.times) for t in tracks]
+    )  # each starts with its own sign
+    quats = modes.to_quats(modes.QUATERNION, np.where(odd, -keys, keys))
+    return sphere.along(sphere.arcs(quats, np.roll(quats, -1, axis=1)).take(key, axis=1), u, None)[0]
+
+
+def changes(frames: Sequence[Array], before: Array, after: Array) -> list[Change]:
+    """For each track, the largest angle between two sets of its quaternions."""
+    squared_cosines = planar.dot(before, after) ** 2 / (planar.dot(before, before) * planar.dot(after, after) + 1e-300)
+    worst = [span.start + squared_cosines[span].argmin() for span in spans(frames)]
+    angles = modes.distance(modes.QUATERNION, before[:, worst], after[:, worst])
+    return list(map(Change, angles.tolist(), np.concatenate(frames)[worst].tolist()))
