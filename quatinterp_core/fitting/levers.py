@@ -12,23 +12,21 @@ from ..algebra import planar
 from ..algebra.checks import Array
 
 _ROWS, _COLUMNS = np.triu_indices(3)
-_TWICE_OFF_DIAGONAL = np.where(_ROWS == _COLUMNS, 1, 2).astype(np.float32)
 
 
 def coefficients(jacobians: Array, errors: Array) -> Array:
-    """`(..., 10)`, from `(..., 3)` errors, and `(..., 3, 3)` Jacobians with a *row* for each part of `d`."""
-    result = np.empty((*errors.shape[:-1], 10), np.float32)
-    result[..., 0] = np.einsum("...i,...i->...", errors, errors)
-    result[..., 1:4] = 2 * np.einsum("...ji,...i->...j", jacobians, errors)
-    result[..., 4:] = np.einsum("...ji,...ji->...j", jacobians[..., _ROWS, :], jacobians[..., _COLUMNS, :])
-    result[..., 4:] *= _TWICE_OFF_DIAGONAL
-    return result
+    """`(samples, points, 10)`, from `(3, points, samples)` errors, and one such Jacobian for each part of `d`."""
+    result = np.empty((10, *errors.shape[1:]), np.float32)
+    result[0] = planar.dot(errors, errors)
+    result[1:4] = [2 * planar.dot(jacobian, errors) for jacobian in jacobians]
+    for term, row, column in zip(result[4:], _ROWS, _COLUMNS, strict=True):
+        term[:] = planar.dot(jacobians[row], jacobians[column]) * (1 if row == column else 2)
+    return np.ascontiguousarray(result.T)
 
 
 def within(allowed: Array) -> Array:
     """`(samples, 1, 10)`: the coefficients of a point that is off by 1 where the error is as large as allowed."""
-    jacobians = np.eye(3) / np.maximum(allowed, 1e-9)[:, None, None, None]
-    return coefficients(jacobians, np.zeros((len(allowed), 1, 3)))
+    return coefficients(np.eye(3)[..., None, None] / np.maximum(allowed, 1e-9), np.zeros((3, 1, len(allowed))))
 
 
 def rotation_errors(played: Array, wanted: Array) -> Array:

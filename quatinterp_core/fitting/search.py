@@ -94,6 +94,12 @@ class _Problem:
         fit = self._segments.fit(start, end, self.held(start, end) if held is None else held)
         return (fit.excess <= 1) & self._short(start, end), np.array(fit[1:])
 
+    def fits(self, start: Array, end: Array) -> Array:
+        fits = self._segments.may_fit(start, end)
+        if fits.any():
+            fits[fits] = self.fit(start[fits], end[fits])[0]
+        return fits
+
     def _short(self, start: Array, end: Array) -> Array:
         """Whether each segment is direct, or cannot be made so by another key."""
         a, b = self.values.take(start, axis=1), self.values.take(end, axis=1)
@@ -181,7 +187,7 @@ def _search(problem: _Problem) -> Array:
         fits = frontier.pairs_to_try(ends, last_round)
         interval, start, end = np.nonzero(fits)
         tried = samples[frontier.starts[interval, start]], samples[ends[interval, end]]
-        fits[interval, start, end] = problem.fit(*tried)[0]
+        fits[interval, start, end] = problem.fits(*tried)
 
         reached = fits.any(axis=1)
         interval, end = np.nonzero(reached)
@@ -261,7 +267,7 @@ def fit(
 
 
 def stored_tolerance(mode: str, times: Array, values: Array, allowed: Array) -> Array:
-    """`allowed`, less what rounding keys to float32 and playing them in float32 can add. `values` may be of a bundle."""
+    """`allowed`, less what storing and playing keys in float32 can add. `values` may be those of a bundle."""
     speed = np.zeros((*values.shape[1:-1], len(times) + 1))
     speed[..., 1:-1] = 2 * planar.length(np.diff(modes.to_quats(mode, values))) / np.diff(times)
     size = 1 + np.abs(values[modes.angle_rows(mode)]).sum(axis=0)

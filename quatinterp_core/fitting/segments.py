@@ -15,6 +15,7 @@ from . import levers
 from .blends import PoseBlends, normalised_blend
 
 _BLOCK = 16384  # samples at a time, to stay in cache
+_WORTH_A_TEST = 2000  # samples
 # Least squares leaves the worst error up to about this much (squared) above the best possible. Segments that miss by
 # less are fitted again with more weight on their worst samples (Lawson's method).
 _NEAR_MISS = 1.7
@@ -121,6 +122,22 @@ class Segments:
 
     def _lines(self, start: Array, end: Array) -> Fit:
         counts, offsets, _, index, u = self._spread(start, end)
+        excess = np.maximum.reduceat(self._line_excess(start, end, counts, index, u), offsets)
+        # The error peaks about the middle, which an odd number of steps has no sample on.
+        if self._levers is None:
+            excess /= (1 - counts % 2 / np.maximum(counts, 3) ** 2) ** 2
+        return Fit(excess, *np.zeros((2, len(self._values), len(start))))
+
+    def may_fit(self, start: Array, end: Array) -> Array:
+        """A quick test that most lines which are too long fail, at their middle. Cubics all pass it."""
+        if not self._linear or (end - start).sum() < max(_WORTH_A_TEST, 4 * len(start)):
+            return np.ones(len(start), bool)
+        middle, first = (start + end) // 2, self._times[start]
+        u = (self._times[middle] - first) / (self._times[end] - first)
+        return self._line_excess(start, end, np.ones(len(start), int), middle, u) <= 1
+
+    def _line_excess(self, start: Array, end: Array, counts: Array, index: Array, u: Array) -> Array:
+        """At the samples `index`. Each segment has `counts` of them, a fraction `u` along it."""
         first, last = self._values.take(start, axis=1), self._values.take(end, axis=1)
         if self._mode == modes.QUATERNION:
             first, last = modes.to_quats(self._mode, first), modes.to_quats(self._mode, last)
@@ -138,11 +155,7 @@ class Segments:
             arcs = sphere.arcs(self._quats[:, start], self._quats[:, end]).repeat(counts, axis=1)
             slerped = levers.rotation_errors(sphere.along(arcs, u, None)[0], self._blends.slerped.take(index, axis=1))
             excess = np.maximum(excess, self._point_excess(slerped, index))
-        excess = np.maximum.reduceat(excess, offsets)
-        # The error peaks about the middle, which an odd number of steps has no sample on.
-        if self._levers is None:
-            excess /= (1 - counts % 2 / np.maximum(counts, 3) ** 2) ** 2
-        return Fit(excess, *np.zeros((2, *first.shape)))
+        return excess
 
     def _cubics(self, start: Array, end: Array, held: Array | None) -> Fit:
         counts, offsets, width, index, u = self._spread(start, end)

@@ -168,51 +168,48 @@ class Body:
         return np.max([np.einsum("pis,pis->ps", own, own).max(axis=0) for own in errors], axis=0)
 
     def _outermost(self, index: int, samples: Array) -> tuple[Array, Array]:
-        """The places and errors, `(samples, points, 3)`, of the points below a joint that a change moves furthest."""
+        """The places and errors, `(3, points, samples)`, of the points below a joint that a change moves furthest."""
         below = self._layout.below[index]
         errors = self.errors[below].take(samples, axis=2)
         places = self.places[below].take(samples, axis=2) + errors
         if len(places) <= _MOST_POINTS:
-            return places.transpose(2, 0, 1), errors.transpose(2, 0, 1)
-        along = (_AXES @ np.ascontiguousarray(places.transpose(1, 2, 0)).reshape(3, -1)).reshape(
-            -1, *places.shape[::-2]
-        )
+            return places.swapaxes(0, 1), errors.swapaxes(0, 1)
+        along = _AXES @ np.ascontiguousarray(places.T)
         furthest = np.einsum("pis,pis->ps", errors, errors).argmax(axis=0)
-        chosen, rows = np.vstack([along.argmax(axis=2), along.argmin(axis=2), furthest]).T, np.arange(len(samples))
-        return places[chosen, :, rows[:, None]], errors[chosen, :, rows[:, None]]
-
-    def _matrices(self, index: int, samples: Array) -> Array:
-        """`(samples, 3, 4)`: from the joint's space to the world."""
-        return self._world[index].take(samples, axis=2).transpose(2, 0, 1)
+        chosen = np.vstack([along.argmax(axis=2).T, along.argmin(axis=2).T, furthest])
+        flat = (3 * chosen + np.arange(3)[:, None, None]) * len(samples) + np.arange(len(samples))
+        return places.take(flat), errors.take(flat)
 
     def _space_above(self, index: int, samples: Array) -> Array:
-        """`(samples, 3, 3)`: from the space of the joint's location to the world."""
+        """From the space of the joint's location to the world."""
         joint = self._skeleton.joints[index]
-        above = np.tile(np.eye(3), (len(samples), 1, 1)) if joint.parent < 0 else self._matrices(joint.parent, samples)
-        return above[:, :, :3] if joint.rest is None else above[:, :, :3] @ joint.rest[:3, :3]
+        if joint.parent < 0:
+            above = np.eye(3)[..., None].repeat(len(samples), axis=2)
+        else:
+            above = self._world[joint.parent, :, :3].take(samples, axis=2)
+        return above if joint.rest is None else joint.rest[:3, :3].T @ above
 
     def levers(self, index: int, mode: str, samples: Array) -> Array:
         """`fitting.levers` coefficients for one joint's location, scale or rotation. Shear is left out of them."""
-        joint, world = self._skeleton.joints[index], self._matrices(index, samples)
+        joint, world = self._skeleton.joints[index], self._world[index].take(samples, axis=2)
         (places, errors), space = self._outermost(index, samples), self._space_above(index, samples)
         if mode == modes.LOCATION:
-            return levers.coefficients(np.broadcast_to(space.swapaxes(1, 2)[:, None], (*places.shape, 3)), errors)
+            return levers.coefficients(space.swapaxes(0, 1)[:, :, None], errors)
         pivot = np.array([0.0, 0.0, 0.0, 1.0])
         if joint.pivots:
-            space = space @ joint.pivots.before_rotation[:3, :3]
+            space = joint.pivots.before_rotation[:3, :3].T @ space
             inner = joint.pivots.after_scale
             pivot = np.linalg.solve(inner if mode == modes.SCALE else joint.pivots.before_scale @ inner, pivot)
-        arms = (places - (world @ pivot)[:, None]).astype(np.float32)
+        arms = (places - (pivot @ world)[:, None]).astype(np.float32)
         if mode == modes.SCALE:
-            axes, scales = _unit_axes(world[:, :, :3]), self._poses.scales[index, samples]
-            growth = arms @ axes.swapaxes(1, 2) / np.where(np.abs(scales) < 1e-6, 1e-6, scales)[:, None]
-            return levers.coefficients(growth[..., None] * axes[:, None], errors)
+            axes, scales = _unit_axes(world[:, :3]), self._poses.scales[index, samples].T
+            growth = np.einsum("jips,ips->jps", axes, arms) / np.where(np.abs(scales) < 1e-6, 1e-6, scales)[:, None]
+            return levers.coefficients(growth[:, None] * axes, errors)
         axes = _unit_axes(space)
-        axes *= np.where(np.linalg.det(axes) < 0, -1, 1)[:, None, None]  # a mirror reverses a turn
-        return levers.coefficients(np.cross(axes[:, None], arms[:, :, None]), errors)
+        axes *= np.where(planar.dot(planar.cross(axes[0], axes[1]), axes[2]) < 0, -1, 1)  # a mirror reverses a turn
+        return levers.coefficients(np.array([planar.cross(axis, arms) for axis in axes]), errors)
 
 
 def _unit_axes(bases: Array) -> Array:
-    """The directions of the columns of 3 by 3 matrices, as rows."""
-    axes = bases.swapaxes(1, 2)
-    return (axes / np.maximum(np.linalg.norm(axes, axis=2, keepdims=True), 1e-30)).astype(np.float32)
+    """The directions of the columns of 3 by 3 matrices, as `(columns, 3, 1, samples)`."""
+    return (bases / np.maximum(planar.length(bases), 1e-30)).swapaxes(0, 1)[:, :, None].astype(np.float32)

@@ -206,7 +206,7 @@ class _Reduction:
             key: np.any([body.squared_distances(key) > limit for body in self._bodies], axis=0)
             for key in {item.track.joint for item in items}
         }
-        return [too_far[item.track.joint][self._spans[item.clip]].any() for item in items]
+        return [bool(too_far[item.track.joint][self._spans[item.clip]].any()) for item in items]
 
     def _reduce(self, items: list[Item], sampled: dict[Hashable, Plan]) -> None:
         """Tracks of one stage. None gains keys."""

@@ -55,7 +55,7 @@ def with_handles_limited(piece: Piece, times: Array, values: Array) -> Piece:
 
 
 def samples_of(track: Track, path: Path, times: Array, keep: Array, tolerance: float, style: Style) -> list[Samples]:
-    """Each path of a bundle, to be fitted with keys at `times` and wherever else it takes. It is sampled at `keep` too."""
+    """Each track's path, to be fitted with keys at `times` and wherever else it takes. It is sampled at `keep` too."""
     ends = [end for end in track.take_ends if times[0] < end < times[-1]]
     t = grid(times[0], times[-1], 0.125 if style.any_time else 0.25, 0.0, np.union1d(keep, ends))
     points = np.ascontiguousarray(path(t))
