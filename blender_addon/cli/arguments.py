@@ -111,6 +111,7 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
     add("--encoding", type=_encoding, help="of BVH files that are not UTF-8, such as cp1252")
     add("-j", "--jobs", type=_count, default=1, metavar="N", help="files to work on at once; default: 1")
     add("--json", action="store_true", help="print one JSON report and nothing else")
+    add("--progress", action="store_true", help="print progress as plain lines on standard error, for a log")
     add("--plot", metavar="FILE", help="draw the worst tracks' angular speed (.png, .svg or .pdf)")
     add("-v", "--verbose", action="store_true", help="list everything, and show Blender's own messages")
 
@@ -130,7 +131,8 @@ def options_of(job: Job, given: argparse.Namespace) -> BaseOptions:
     return job.options(**{**job.command_defaults, **values})
 
 
-def parser() -> argparse.ArgumentParser:
+def parser(chosen: str | None = None) -> argparse.ArgumentParser:
+    """If `chosen` is a command, the others are left out, to keep the start quick."""
     top = _Parser(
         prog="quatinterp",
         description=f"Find and fix rotation faults, resample and reduce keys, in {', '.join(FORMATS)} files.",
@@ -138,7 +140,9 @@ def parser() -> argparse.ArgumentParser:
     )
     top.add_argument("--version", action="version", version=f"quatinterp {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, job in JOBS.items():
+    is_command = chosen in JOBS and JOBS[chosen].command
+    for name in [chosen] if chosen and is_command else JOBS:
+        job = JOBS[name]
         if job.command:
             description = f"{job.summary[0].upper()}{job.summary[1:]}."
             command = commands.add_parser(name, help=job.summary, description=description, allow_abbrev=False)

@@ -9,9 +9,8 @@ from collections.abc import Collection
 from quatinterp_core.animation.names import counted, printable
 
 from . import listing
+from .meter import Meter
 from .task import Result
-
-_BAR = 24
 
 
 def escape_what_cannot_be_shown() -> None:
@@ -30,29 +29,19 @@ def _lines(result: Result, allowed: Collection[str], everything: bool) -> list[s
 
 
 class Console:
-    """Results go to standard output; failures and the progress bar go to standard error."""
+    """Results go to standard output, and failures to standard error."""
 
-    def __init__(self, total: int, as_json: bool, everything: bool, allowed: Collection[str]) -> None:
+    def __init__(self, meter: Meter, as_json: bool, everything: bool, allowed: Collection[str]) -> None:
         self._allowed = allowed  # kinds of fault that are listed apart
-        self._total, self._done, self._json, self._everything = total, 0, as_json, everything
-        self._bar, self._drawn = sys.stderr.isatty(), ""
-        self._draw_bar()
-
-    def _draw_bar(self) -> None:
-        if self._bar and self._done < self._total:
-            filled = _BAR * self._done // self._total
-            self._drawn = f"[{'#' * filled:<{_BAR}}] {self._done}/{self._total} files"
-            print(self._drawn, end="", file=sys.stderr, flush=True)
+        self._meter, self._json, self._everything = meter, as_json, everything
 
     def show(self, result: Result) -> None:
-        if self._bar:  # with spaces, since cmd.exe prints escape codes as they are
-            print(f"\r{' ' * len(self._drawn)}\r", end="", file=sys.stderr, flush=True)
+        self._meter.clear()
         if result.error:
             print(printable(f"{result.task.source}: failed: {result.error}"), file=sys.stderr, flush=True)
         elif not self._json:
             print("\n".join(map(printable, _lines(result, self._allowed, self._everything))), flush=True)
-        self._done += 1
-        self._draw_bar()
+        self._meter.note_done(result.task.source)
 
     def finish(self, command: str, results: list[Result], status: int) -> None:
         if self._json:

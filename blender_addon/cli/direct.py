@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import tempfile
 from pathlib import Path
 
 from quatinterp_core.formats import sizes
 from quatinterp_core.formats.asset import apply, load
 from quatinterp_core.jobs.report import Report
-from quatinterp_core.jobs.running import Outcome
+from quatinterp_core.jobs.running import Outcome, Progress
 from quatinterp_core.jobs.table import JOBS
 
 from ..files import sniff
@@ -24,7 +23,7 @@ def _note_size(report: Report, source: Path, written: Path) -> None:
         sizes.note(report, report.bytes_before, sizes.on_disk(written), comparable)
 
 
-def run(task: Task) -> tuple[Outcome, float]:
+def run(task: Task, progress: Progress | None) -> tuple[Outcome, float]:
     """Returns the outcome, and the source's frame rate."""
     settings = task.settings
     try:
@@ -33,12 +32,14 @@ def run(task: Task) -> tuple[Outcome, float]:
         sniff.check_header(task.source)  # an empty or mislabelled file has a plainer cause
         raise
     fps = asset.fps
-    outcome = apply(asset, JOBS[task.job], task.options, settings.actions, settings.bones)
+    outcome = apply(asset, JOBS[task.job], task.options, settings.actions, settings.bones, progress)
     warn_if_nothing_matched(outcome.report, settings)
     if task.target and not settings.dry_run:
         outcome.report.warnings += asset.save(task.target)
         _note_size(outcome.report, task.source, task.target)
     elif task.target and outcome.report.bytes_before:
+        import tempfile
+
         with tempfile.TemporaryDirectory() as folder:
             asset.save(Path(folder, task.target.name))
             _note_size(outcome.report, task.source, Path(folder, task.target.name))

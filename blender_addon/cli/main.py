@@ -1,104 +1,37 @@
-"""`quatinterp COMMAND ...`. This process never imports Blender: workers do."""
+"""`quatinterp COMMAND ...` starts here. This process never imports Blender: workers do."""
 
 from __future__ import annotations
 
+import gc
 import os
 import signal
 import sys
-from argparse import Namespace
-from contextlib import closing, suppress
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 
-from quatinterp_core.animation.names import printable
-from quatinterp_core.jobs.table import JOBS, Job
-
-from ..files.settings import Settings
-from . import arguments, planning, pool
-from .console import Console, escape_what_cannot_be_shown
-from .task import Result, Task
-
-_FAULTS, _FAILED, _INTERRUPTED = 1, 2, 130
+_INTERRUPTED = 130
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
-def _settings(job: Job, given: Namespace) -> Settings:
-    return Settings(
-        actions=given.actions and tuple(given.actions),
-        bones=given.bones and tuple(given.bones),
-        encoding=given.encoding,
-        loop=given.loop,
-        dry_run=job.changes and given.dry_run,
-    )
-
-
-def _destination(job: Job, given: Namespace) -> planning.Destination:
-    if not job.changes:
-        return planning.Destination()
-    if given.in_place and (given.format or given.skip_existing):
-        raise ValueError("--in-place cannot go with --format or --skip-existing: use -o")
-    return planning.Destination(given.output, given.in_place, given.format, given.skip_existing)
-
-
-def _status(job: Job, given: Namespace, results: list[Result]) -> int:
-    if any(result.error for result in results):
-        return _FAILED
-    reports = [result.report for result in results if result.report]
-    faults = [fault for report in reports for fault in report.faults if fault.kind not in (given.allow or ())]
-    if given.strict:
-        return _FAULTS if faults or any(report.all_skipped for report in reports) else 0
-    return _FAULTS if not job.changes and any(fault.severity == "error" for fault in faults) else 0
-
-
-def _plan(job: Job, given: Namespace) -> list[Task | Result]:
-    options, settings = arguments.options_of(job, given), _settings(job, given)
-
-    def task_for(source: Path, target: Path | None) -> Task:
-        return Task(source, target, given.command, options, settings, plot=bool(given.plot))
-
-    return planning.plan(given.inputs, _destination(job, given), task_for)
-
-
-def _run(given: Namespace) -> int:
-    job = JOBS[given.command]
-    if given.plot:
-        from . import plot
-
-        plot.check_ready(Path(given.plot))
-    items = _plan(job, given)
-    console = Console(len(items), given.json, given.verbose, allowed=given.allow or ())
-    results = {i: item for i, item in enumerate(items) if isinstance(item, Result)}
-    for result in results.values():
-        console.show(result)
-    tasks = [(i, item) for i, item in enumerate(items) if isinstance(item, Task)]
-    with closing(pool.run(tasks, given.jobs, given.verbose)) as finished:
-        for i, result in finished:
-            results[i] = result
-            console.show(result)
-    ordered = [results[i] for i in range(len(items))]
-    status = _status(job, given, ordered)
-    console.finish(given.command, ordered, status)
-    if given.plot:
-        plot.draw(Path(given.plot), [trace for result in ordered for trace in result.traces])
-    return status
+@contextmanager
+def _tuned_for_one_command() -> Iterator[None]:
+    """For a process that ends with the command. Starting and ending are most of the time that a small file takes."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are too small to pay for starting threads
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    yield
+    gc.freeze()  # or Python would search every module for garbage on its way out
 
 
 def main(argv: list[str] | None = None) -> int:
-    """Returns the exit status."""
-    escape_what_cannot_be_shown()
-    try:
-        given = arguments.parser().parse_args(argv)
-    except SystemExit as stop:
-        return int(stop.code or 0)
+    """Returns the exit status. Without `argv`, the process is taken to be the command's own."""
     previous = None
     with suppress(ValueError):  # only the main thread may
         previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        return _run(given)
-    except BrokenPipeError:  # as under `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _FAILED
-    except (ValueError, OSError) as error:
-        print(printable(f"quatinterp: error: {error}"), file=sys.stderr)
-        return _FAILED
+        with _tuned_for_one_command() if argv is None else nullcontext():
+            from . import command
+
+            return command.run(sys.argv[1:] if argv is None else argv)
     except KeyboardInterrupt:
         print("\nquatinterp: stopped. Finished outputs are whole; --skip-existing resumes.", file=sys.stderr)
         return _INTERRUPTED

@@ -6,12 +6,15 @@ process, unless there is enough of them to pay for starting workers, which then 
 
 from __future__ import annotations
 
+import gc
 import time
 from collections.abc import Generator
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import TYPE_CHECKING
 
 from . import worker
+from .meter import Meter
 from .task import Result, Task
 
 if TYPE_CHECKING:
@@ -30,7 +33,13 @@ def _size(task: Task) -> int:
         return 0  # the task itself reports it
 
 
-def run(tasks: list[tuple[int, Task]], jobs: int, verbose: bool) -> Generator[tuple[int, Result], None, None]:
+def _attempt_here(task: Task, verbose: bool, meter: Meter) -> Result:
+    meter.note(task.source, 0.0)
+    with meter.ticking():
+        return worker.attempt(task, verbose, partial(meter.note, task.source) if meter.is_shown else None)
+
+
+def run(tasks: list[tuple[int, Task]], jobs: int, verbose: bool, meter: Meter) -> Generator[tuple[int, Result], None, None]:
     """Each task's index and result, as it finishes. Workers are polled: Blender's extensions may not use threads."""
     waiting = tasks[::-1]
     large = sum(_size(task) for _, task in tasks if not task.needs_blender) >= _BYTES_TO_SHARE
@@ -51,12 +60,16 @@ def run(tasks: list[tuple[int, Task]], jobs: int, verbose: bool) -> Generator[tu
                     busy[idle.pop()] = index
                 else:
                     start = time.process_time()
-                    result = worker.attempt(task, verbose)
+                    result = _attempt_here(task, verbose, meter)
+                    if waiting:
+                        gc.collect(1)  # it seldom runs by itself, and a file's arrays are large
                     seconds_here += time.process_time() - start
                     yield index, result
                 continue
             finished = next((process for process in busy if process.is_done()), None)
             if finished is None:
+                for process in busy if meter.is_shown else ():
+                    meter.note(process.task.source, process.share())
                 time.sleep(_POLL_SECONDS)
                 continue
             result = finished.result()

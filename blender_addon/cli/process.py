@@ -49,7 +49,8 @@ class Process:
         )
 
     def _leave(self, task: Task) -> None:
-        self._task, self._answered = task, False
+        self.task, self._answered = task, False
+        (self._folder / "progress").write_bytes(b"")
         plain = dict(vars(task), settings=vars(task.settings))
         (self._folder / "task").write_bytes(pickle.dumps(plain))
 
@@ -63,6 +64,10 @@ class Process:
         with suppress(OSError):  # if it has died, `result` says so
             self._process.stdin.write(b"\n")
 
+    def share(self) -> float:
+        """How much of the task is done. The worker adds a byte to a file for each hundredth."""
+        return (self._folder / "progress").stat().st_size / 100
+
     def is_done(self) -> bool:
         return self._result.exists() or self._process.poll() is not None
 
@@ -70,11 +75,11 @@ class Process:
         if self._result.exists():
             self._answered = True
             report, error, traces = pickle.loads(self._result.read_bytes())
-            return Result(self._task, report, error, [Trace(**trace) for trace in traces])
+            return Result(self.task, report, error, [Trace(**trace) for trace in traces])
         code = self._process.wait()
         how = f"signal {-code}" if code < 0 else f"exit status {code}"
-        who = "Blender" if self._task.needs_blender else "the worker"
-        return Result(self._task, error=f"{who} crashed on this file ({how}): run it again with --verbose to see more")
+        who = "Blender" if self.task.needs_blender else "the worker"
+        return Result(self.task, error=f"{who} crashed on this file ({how}): run it again with --verbose to see more")
 
     def close(self) -> None:
         """End the process if it still runs, and clear away what it left half written."""
@@ -82,8 +87,8 @@ class Process:
         self._process.wait()
         if self._process.stdin:
             self._process.stdin.close()
-        if self._task.target and not self._answered:
-            staged = staging_path(self._task.target.resolve())
+        if self.task.target and not self._answered:
+            staged = staging_path(self.task.target.resolve())
             for leftover in (staged, staged.with_name(f"{staged.name}@")):  # Blender stages a .blend once more
                 discard(leftover)
         self._scratch.cleanup()

@@ -5,10 +5,12 @@ from __future__ import annotations
 import os
 import pickle
 import sys
+from functools import partial
 from pathlib import Path
+from typing import BinaryIO
 
 from quatinterp_core.animation.names import printable
-from quatinterp_core.jobs.running import Outcome
+from quatinterp_core.jobs.running import Outcome, Progress
 from quatinterp_core.jobs.table import JOBS
 
 from ..files import sniff
@@ -51,9 +53,9 @@ def _through_blender(task: Task) -> tuple[Outcome, float]:
     return convert(task.source, task.target, JOBS[task.job], task.options, task.settings)
 
 
-def attempt(task: Task, verbose: bool) -> Result:
+def attempt(task: Task, verbose: bool, progress: Progress | None) -> Result:
     try:
-        outcome, fps = _through_blender(task) if task.needs_blender else direct.run(task)
+        outcome, fps = _through_blender(task) if task.needs_blender else direct.run(task, progress)
         if not task.plot:
             return Result(task, outcome.report)
         from . import plot
@@ -67,6 +69,11 @@ def attempt(task: Task, verbose: bool) -> Result:
         return Result(task, error=_cause(error))
 
 
+def _tell_parent(tally: BinaryIO, share: float) -> None:
+    """The file has a byte for each hundredth that is done, so the parent never reads half a number."""
+    tally.write(b"." * (int(100 * share) - tally.tell()))
+
+
 def serve(folder: Path) -> None:
     """Do the task in `folder` and leave the result there; then again for each byte on standard input.
 
@@ -75,7 +82,8 @@ def serve(folder: Path) -> None:
     while True:
         plain = pickle.loads((folder / "task").read_bytes())
         task = Task(**plain | {"settings": Settings(**plain["settings"])})
-        result = attempt(task, verbose=True)
+        with (folder / "progress").open("wb", buffering=0) as tally:
+            result = attempt(task, verbose=True, progress=partial(_tell_parent, tally))
         sys.stdout.flush()
         staged = folder / "staged"
         staged.write_bytes(pickle.dumps((result.report, result.error, [vars(trace) for trace in result.traces])))
