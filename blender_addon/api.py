@@ -7,16 +7,18 @@ Keyword arguments that several calls share:
     bones: names or shell patterns. Only the tracks of matching bones, or matching objects, are used.
     frame_range: `(first, last)`. What plays outside it stays as it was.
     copy: change a copy of each action and assign that; the original stays in the file.
-    progress: called now and then with the share of the work done, from 0 to 1.
+    progress: called now and then with the share of the work done, from 0 to 1. To cancel the job, raise from it.
 
 Every call returns a `Report`. One that raises has changed nothing; bad arguments raise `ValueError`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import inspect
+from collections.abc import Callable, Iterable
+from functools import wraps
 from math import radians
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, ParamSpec, Protocol, cast
 
 from quatinterp_core.algebra.checks import positive
 from quatinterp_core.animation.selection import Names
@@ -31,14 +33,18 @@ from quatinterp_core.jobs import resample as _resample
 from quatinterp_core.jobs import retime as _retime
 from quatinterp_core.jobs import smooth as _smooth
 from quatinterp_core.jobs import spikes as _spikes
+from quatinterp_core.jobs.options import BaseOptions
 from quatinterp_core.jobs.report import Fault, Report, Skipped
 from quatinterp_core.jobs.running import Progress
 from quatinterp_core.jobs.table import JOBS
 
 from .scene import aiming, runner
+from .scene.progress import Steps, finish
 
 if TYPE_CHECKING:
-    from bpy.types import Object, Scene
+    from bpy.types import Action, Object, PoseBone, Scene
+
+    Target = Object | PoseBone | Action | Scene | Iterable[Object | PoseBone | Action | Scene]
 
 __all__ = [
     "Fault",
@@ -59,21 +65,56 @@ __all__ = [
 
 _AIM_TOLERANCE = radians(0.02)
 
+_P = ParamSpec("_P")
 
-def check(target: Any, *, bones: Names = None, frame_range: FrameRange | None = None) -> Report:
+
+class _Call(Protocol[_P]):
+    def __call__(self, *args: _P.args, **kwargs: _P.kwargs) -> Report: ...
+    def steps(self, *args: _P.args, **kwargs: _P.kwargs) -> Steps[Report]: ...
+
+
+def _blocking(steps: Callable[_P, Steps[Report]]) -> _Call[_P]:
+    """A call that does all of its steps at once. Operators, which must pause between them, use its `steps`."""
+
+    @wraps(steps)
+    def call(*args: _P.args, **kwargs: _P.kwargs) -> Report:
+        return finish(steps(*args, **kwargs), cast(Progress | None, kwargs.get("progress")))
+
+    vars(call).update(steps=steps, __signature__=inspect.signature(steps).replace(return_annotation="Report"))
+    return cast("_Call[_P]", call)
+
+
+def _steps(
+    job: str,
+    options: BaseOptions,
+    target: Target,
+    bones: Names = None,
+    copy: bool = False,
+    progress: Progress | None = None,
+) -> Steps[Report]:
+    outcome = yield from runner.steps(JOBS[job], options, target, bones, copy, progress)
+    return outcome.report
+
+
+@_blocking
+def check(
+    target: Target, *, bones: Names = None, frame_range: FrameRange | None = None, progress: Progress | None = None
+) -> Steps[Report]:
     """Find every rotation fault, and change nothing. They are in `report.faults`."""
-    return runner.apply(JOBS["check"], _check.Options(frame_range=frame_range), target, bones).report
+    return _steps("check", _check.Options(frame_range=frame_range), target, bones, progress=progress)
 
 
+@_blocking
 def fix_flips(
-    target: Any,
+    target: Target,
     *,
     spins: bool = False,
     align: bool = False,
     bones: Names = None,
     frame_range: FrameRange | None = None,
     copy: bool = False,
-) -> Report:
+    progress: Progress | None = None,
+) -> Steps[Report]:
     """Repair sign flips, Euler wraps, gimbal jumps and axis flips. No keyed pose changes.
 
     A step of over half a turn between sparse keys is a deliberate spin, and is shortened only with `spins`. With a
@@ -81,16 +122,20 @@ def fix_flips(
     With `align`, `align_actions` follows in the same step.
     """
     options = _fix.Options(spins=spins, align=align, frame_range=frame_range)
-    return runner.apply(JOBS["fix"], options, target, bones, copy).report
+    return _steps("fix", options, target, bones, copy, progress)
 
 
-def align_actions(obj: Any, *, bones: Names = None, copy: bool = False) -> Report:
+@_blocking
+def align_actions(
+    obj: Target, *, bones: Names = None, copy: bool = False, progress: Progress | None = None
+) -> Steps[Report]:
     """Respell whole tracks so that the NLA strips of `obj` (any target) blend the short way. No pose changes."""
-    return runner.apply(JOBS["align"], _align.Options(), obj, bones, copy).report
+    return _steps("align", _align.Options(), obj, bones, copy, progress)
 
 
+@_blocking
 def resample(
-    target: Any,
+    target: Target,
     method: str = "squad",
     *,
     order: int | None = None,
@@ -102,7 +147,7 @@ def resample(
     frame_range: FrameRange | None = None,
     copy: bool = False,
     progress: Progress | None = None,
-) -> Report:
+) -> Steps[Report]:
     """Repair the keys, then replace them by Bezier keys that follow a spline through them, between frames too.
 
     There is a key every `step` frames; or, with a `tolerance`, the keyed frames and the fewest more that follow the
@@ -118,11 +163,12 @@ def resample(
         keep_easing=keep_easing,
         frame_range=frame_range,
     )
-    return runner.apply(JOBS["resample"], options, target, bones, copy, progress).report
+    return _steps("resample", options, target, bones, copy, progress)
 
 
+@_blocking
 def reduce(
-    target: Any,
+    target: Target,
     tolerance: float | None = None,
     *,
     distance: float | str | None = None,
@@ -130,7 +176,7 @@ def reduce(
     frame_range: FrameRange | None = None,
     copy: bool = False,
     progress: Progress | None = None,
-) -> Report:
+) -> Steps[Report]:
     """Repair the keys, then keep few Bezier keys that play within `tolerance` radians at every old key and frame.
 
     With `distance`, no joint, bone tip or mesh vertex moves further than that in the world, and locations and scales
@@ -138,27 +184,29 @@ def reduce(
     or both.
     """
     options = _reduce.Options(tolerance=tolerance, distance=distance, frame_range=frame_range)
-    return runner.apply(JOBS["reduce"], options, target, bones, copy, progress).report
+    return _steps("reduce", options, target, bones, copy, progress)
 
 
+@_blocking
 def remove_spikes(
-    target: Any,
+    target: Target,
     *,
     bones: Names = None,
     frame_range: FrameRange | None = None,
     copy: bool = False,
     progress: Progress | None = None,
-) -> Report:
+) -> Steps[Report]:
     """Replace glitches of up to half a second, and invalid keys, by the curve through their neighbours.
 
     No other key changes. Each is listed in `report.fixed`.
     """
     options = _spikes.Options(frame_range=frame_range)
-    return runner.apply(JOBS["spikes"], options, target, bones, copy, progress).report
+    return _steps("spikes", options, target, bones, copy, progress)
 
 
+@_blocking
 def smooth(
-    target: Any,
+    target: Target,
     cutoff: float | None = None,
     *,
     spikes: bool = True,
@@ -166,25 +214,26 @@ def smooth(
     frame_range: FrameRange | None = None,
     copy: bool = False,
     progress: Progress | None = None,
-) -> Report:
+) -> Steps[Report]:
     """Take the jitter out of baked rotations and locations, and with `spikes` their glitches.
 
     `cutoff` is in Hz. Without it, as much goes as is noise: a clean clip is left alone, and sparse keys are skipped.
     Cuts, holds, turns, loops and a calibration pose on the first frame are kept.
     """
     options = _smooth.Options(cutoff=cutoff, spikes=spikes, frame_range=frame_range)
-    return runner.apply(JOBS["smooth"], options, target, bones, copy, progress).report
+    return _steps("smooth", options, target, bones, copy, progress)
 
 
+@_blocking
 def close_loop(
-    target: Any,
+    target: Target,
     *,
     blend: float | None = None,
     bones: Names = None,
     frame_range: FrameRange | None = None,
     copy: bool = False,
     progress: Progress | None = None,
-) -> Report:
+) -> Steps[Report]:
     """Make rotations, locations and scales end in the pose and with the velocity that they start with.
 
     The change has the least acceleration that keeps it near the size of the gap, and is spread over the whole loop or
@@ -192,11 +241,12 @@ def close_loop(
     Cycles modifier or a strip repeats; or else the action's range.
     """
     options = _loop.Options(blend=blend, frame_range=frame_range)
-    return runner.apply(JOBS["loop"], options, target, bones, copy, progress).report
+    return _steps("loop", options, target, bones, copy, progress)
 
 
+@_blocking
 def convert(
-    target: Any,
+    target: Target,
     mode: str,
     *,
     keyed_only: bool = False,
@@ -205,7 +255,7 @@ def convert(
     bones: Names = None,
     copy: bool = False,
     progress: Progress | None = None,
-) -> Report:
+) -> Steps[Report]:
     """Give objects and bones another rotation mode, with keys that play the same within `tolerance` radians.
 
     `mode` is one of Blender's, or "BEST_EULER" for the order that keeps each furthest from gimbal lock. Every action
@@ -217,9 +267,10 @@ def convert(
     pose assets that nothing plays are converted too.
     """
     options = _convert.Options(mode=mode, tolerance=tolerance, keyed_only=keyed_only, spare_actions=spare_actions)
-    return runner.apply(JOBS["convert"], options, target, bones, copy, progress).report
+    return _steps("convert", options, target, bones, copy, progress)
 
 
+@_blocking
 def change_fps(
     scene: Scene,
     fps: float,
@@ -228,15 +279,16 @@ def change_fps(
     order: int | None = None,
     clamp: bool = True,
     progress: Progress | None = None,
-) -> Report:
+) -> Steps[Report]:
     """Retime the whole scene to a new rate, keeping its duration in seconds and its start frame.
 
     Rotation keys land on whole frames: baked ones by `method`, and sparse ones along the curve that they already had.
     """
     options = _retime.Options(fps=fps, method=method, order=order, clamp=clamp)
-    return runner.apply(JOBS["retime"], options, scene, progress=progress).report
+    return _steps("retime", options, scene, progress=progress)
 
 
+@_blocking
 def aim(
     obj: Object,
     targets: Iterable[Object],
@@ -246,7 +298,8 @@ def aim(
     cyclic: bool = False,
     tolerance: float = _AIM_TOLERANCE,
     scene: Scene | None = None,
-) -> Report:
+    progress: Progress | None = None,
+) -> Steps[Report]:
     """Key `obj` to look at each of the `targets` in turn, with the least angular acceleration.
 
     It starts upright and is then free to roll. Its rotation keys between the first and last frame are replaced.
@@ -263,6 +316,6 @@ def aim(
     if not all(isinstance(item, bpy.types.Object) for item in (obj, *targets)):
         raise ValueError("obj and each of targets must be an object")
     frames = frames if frames is None or isinstance(frames, str) else list(frames)
-    return aiming.key_aim(
-        scene or bpy.context.scene, obj, targets, frames, axis, cyclic, positive("tolerance", tolerance)
-    )
+    tolerance = positive("tolerance", tolerance)
+    yield 0.0
+    return aiming.key_aim(scene or bpy.context.scene, obj, targets, frames, axis, cyclic, tolerance)

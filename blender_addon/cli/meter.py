@@ -50,7 +50,10 @@ class Meter:
         self._is_drawn = False
 
     def note(self, source: Path, share: float) -> None:
+        is_new = source not in self._shares
         self._shares[source] = max(share, self._shares.get(source, 0.0))
+        if is_new and self.is_shown and not self._plain:
+            self._show()
         self.tick()
 
     def note_done(self, source: Path) -> None:
@@ -59,13 +62,21 @@ class Meter:
 
     def tick(self, *_: object) -> None:
         now = time.monotonic()
-        if not self.is_shown or now < self._due:
-            return
-        self._due = now + (_LOG_SECONDS if self._plain else _REDRAW_SECONDS)
+        if self.is_shown and now >= self._due:
+            self._due = now + (_LOG_SECONDS if self._plain else _REDRAW_SECONDS)
+            self._show()
+
+    def _show(self) -> None:
         share = (self._done + sum(self._shares.values())) / self._total
-        files = [f"{self._done}/{self._total} files"] if self._total > 1 else []
         names = [printable(source.name) for source in self._shares]
-        text = ", ".join([f"{int(100 * share)}%", f"{now - self._start:.0f} s", *files, *names])
+        text = ", ".join(
+            [
+                f"{int(100 * share)}%",
+                f"{time.monotonic() - self._start:.0f} s",
+                f"{self._done}/{self._total} files",
+                *names,
+            ]
+        )
         with suppress(RuntimeError):  # the alarm came in the middle of another write
             if self._plain:
                 print(f"progress: {text}", file=sys.stderr, flush=True)
@@ -75,7 +86,7 @@ class Meter:
 
     def _draw(self, text: str) -> None:
         """With spaces, since cmd.exe prints escape codes as they are."""
-        print(f"\r{_fitted(text, _columns() - 1)}\r", end="", file=sys.stderr, flush=True)
+        print(f"{_fitted(text, _columns() - 1)}\r", end="", file=sys.stderr, flush=True)
 
     def clear(self) -> None:
         """Make room for other output."""

@@ -39,7 +39,9 @@ def _attempt_here(task: Task, verbose: bool, meter: Meter) -> Result:
         return worker.attempt(task, verbose, partial(meter.note, task.source) if meter.is_shown else None)
 
 
-def run(tasks: list[tuple[int, Task]], jobs: int, verbose: bool, meter: Meter) -> Generator[tuple[int, Result], None, None]:
+def run(
+    tasks: list[tuple[int, Task]], jobs: int, verbose: bool, meter: Meter
+) -> Generator[tuple[int, Result], None, None]:
     """Each task's index and result, as it finishes. Workers are polled: Blender's extensions may not use threads."""
     waiting = tasks[::-1]
     large = sum(_size(task) for _, task in tasks if not task.needs_blender) >= _BYTES_TO_SHARE

@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import bpy
 
-from . import capture, convert, faults, findings, loop, operators, overlay, panels, remedies, scene_operators, state
+from . import (
+    capture,
+    convert,
+    faults,
+    findings,
+    loop,
+    modal,
+    operators,
+    overlay,
+    panels,
+    remedies,
+    scene_operators,
+    state,
+)
 
-_MODULES = (state, faults, remedies, operators, capture, convert, loop, scene_operators, findings, panels)
+_MODULES = (state, modal, faults, remedies, operators, capture, convert, loop, scene_operators, findings, panels)
 _CLASSES = [cls for module in _MODULES for cls in module.CLASSES]
 _MENUS = ("GRAPH_MT_key", "DOPESHEET_MT_key", "VIEW3D_MT_object_animation")
 _FORGET_AFTER = ("load_post", "undo_post", "redo_post")
 
-_commands: list[Any] = []
+_commands: list[object] = []
 
 
 def _command_line(argv: list[str]) -> int:
@@ -30,10 +41,12 @@ def register() -> None:
         getattr(bpy.types, menu).append(panels.draw_menu_entry)
     for event in _FORGET_AFTER:
         getattr(bpy.app.handlers, event).append(state.forget)
+    modal.register()
     _commands.append(bpy.utils.register_cli_command("quatinterp", _command_line))
 
 
 def unregister() -> None:
+    modal.unregister()
     overlay.switch(False)
     while _commands:
         bpy.utils.unregister_cli_command(_commands.pop())

@@ -7,6 +7,7 @@ from bpy.types import Context
 from quatinterp_core.jobs.running import Progress
 
 from .. import api
+from ..scene.progress import Steps
 from . import forms, scope
 from .job import Asks, Job
 
@@ -20,12 +21,14 @@ class QUATINTERP_OT_remove_spikes(scope.ScopeSettings, Job, bpy.types.Operator):
     def draw(self, context: Context) -> None:
         forms.draw_scope(forms.form(self.layout), self)
 
-    def work(self, context: Context, progress: Progress) -> api.Report:
+    def work(self, context: Context, progress: Progress) -> Steps[api.Report]:
         target = scope.targets(context, self.scope)
-        return api.remove_spikes(target, frame_range=scope.frame_range(self, target), copy=self.copy, progress=progress)
+        return api.remove_spikes.steps(
+            target, frame_range=scope.frame_range(self, target), copy=self.copy, progress=progress
+        )
 
 
-class QUATINTERP_OT_smooth(Asks, scope.ScopeSettings, Job, bpy.types.Operator):
+class QUATINTERP_OT_smooth(scope.ScopeSettings, Asks, bpy.types.Operator):
     """Take the jitter out of captured rotations and locations. Cuts, holds and loops are kept"""
 
     bl_idname = "quatinterp.smooth"
@@ -54,11 +57,11 @@ class QUATINTERP_OT_smooth(Asks, scope.ScopeSettings, Job, bpy.types.Operator):
             layout.prop(self, "cutoff")
         forms.draw_scope(layout, self, "spikes")
 
-    def work(self, context: Context, progress: Progress) -> api.Report:
+    def work(self, context: Context, progress: Progress) -> Steps[api.Report]:
         passed = [name for name in ("cutoff", "automatic") if self.properties.is_property_set(name, ghost=False)]
         self.automatic = self.automatic and passed != ["cutoff"]  # a script that passes a cutoff means it
         target = scope.targets(context, self.scope)
-        return api.smooth(
+        return api.smooth.steps(
             target,
             None if self.automatic else self.cutoff,
             spikes=self.spikes,

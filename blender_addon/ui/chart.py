@@ -63,7 +63,7 @@ class _Label(NamedTuple):
 
 @dataclass(frozen=True)
 class _Shape:
-    batch: Any
+    batch: gpu.types.GPUBatch
     colour: Colour
     line_width: float  # zero for a filled shape
 
@@ -74,7 +74,7 @@ def round_up(value: float) -> float:
     return next(step * power for step in (1, 1.2, 1.6, 2, 3, 4, 5, 6, 8, 10) if step * power >= value)
 
 
-def _shader(for_lines: bool) -> Any:
+def _shader(for_lines: bool) -> gpu.types.GPUShader:
     return gpu.shader.from_builtin("POLYLINE_UNIFORM_COLOR" if for_lines else "UNIFORM_COLOR")
 
 
@@ -190,9 +190,9 @@ class Painter:
         self._pictures: WeakKeyDictionary[Plot, dict[int, tuple[View, _Picture]]] = WeakKeyDictionary()
 
     def draw(self, context: Context, plot: Plot) -> None:
-        region: Any = context.region
+        region = context.region
         assert region and context.preferences
-        first, last = (region.view2d.region_to_view(x, 0)[0] for x in (0, region.width))
+        first, last = (region.view2d.region_to_view(x, 0)[0] for x in (0, region.width))  # type: ignore[index]
         view = View(first, last, region.width, region.height, context.preferences.system.ui_scale)
         if not first < last:
             return

@@ -1,7 +1,5 @@
 """The operator that changes a rotation mode."""
 
-from typing import Any
-
 import bpy
 from bpy.props import BoolProperty, EnumProperty
 from bpy.types import Context, Event
@@ -10,13 +8,14 @@ from quatinterp_core.algebra.euler import ORDERS
 from quatinterp_core.jobs.running import Progress
 
 from .. import api
+from ..scene.progress import Steps
 from . import forms, scope, state
-from .job import Asks, Job
+from .job import Asks, Status
 
 _REMEMBERED = ("keyed_only", "spare_actions")
 
 
-class QUATINTERP_OT_convert(Asks, scope.WholeScopeSettings, Job, bpy.types.Operator):
+class QUATINTERP_OT_convert(scope.WholeScopeSettings, Asks, bpy.types.Operator):
     """Change the rotation mode and keep the motion, in every action that the bone or object plays"""
 
     bl_idname = "quatinterp.convert"
@@ -45,7 +44,7 @@ class QUATINTERP_OT_convert(Asks, scope.WholeScopeSettings, Job, bpy.types.Opera
         options={"SKIP_SAVE"},
     )
 
-    def invoke(self, context: Context, event: Event) -> set[Any]:
+    def invoke(self, context: Context, event: Event) -> Status:
         for name in _REMEMBERED:
             if not self.properties.is_property_set(name):
                 setattr(self, name, getattr(state.of(context), name))
@@ -57,11 +56,11 @@ class QUATINTERP_OT_convert(Asks, scope.WholeScopeSettings, Job, bpy.types.Opera
         forms.draw_options(layout, self, "mode", *_REMEMBERED)
         forms.draw_scope(layout, self, "tolerance")
 
-    def work(self, context: Context, progress: Progress) -> api.Report:
+    def work(self, context: Context, progress: Progress) -> Steps[api.Report]:
         for name in _REMEMBERED if self.options.is_invoke else ():
             setattr(state.of(context), name, getattr(self, name))
         target = scope.targets(context, self.scope)
-        return api.convert(
+        return api.convert.steps(
             target,
             self.mode,
             keyed_only=self.keyed_only,

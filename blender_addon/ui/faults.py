@@ -1,10 +1,8 @@
 """Check, go to a fault, and fix all that was listed."""
 
-from typing import Any
-
 import bpy
 from bpy.props import IntProperty
-from bpy.types import Context, Object
+from bpy.types import Context, Object, OperatorProperties
 
 from quatinterp_core.animation.names import printable
 from quatinterp_core.animation.track import FrameRange
@@ -14,8 +12,10 @@ from quatinterp_core.jobs.running import Progress
 from .. import api
 from ..scene.fcurves import actions
 from ..scene.nla import stack
+from ..scene.progress import Steps
 from . import forms, scope, state
-from .job import Job, available, why_not_now
+from .job import Job, Status, available, why_not_now
+from .modal import Cancelled
 
 
 class QUATINTERP_OT_check(scope.ScopeSettings, Job, bpy.types.Operator):
@@ -23,12 +23,12 @@ class QUATINTERP_OT_check(scope.ScopeSettings, Job, bpy.types.Operator):
 
     bl_idname = "quatinterp.check"
     bl_label = "Check Rotations"
-    bl_options: Any = set()
+    bl_options = set()
 
-    def work(self, context: Context, progress: Progress) -> api.Report:
+    def steps(self, context: Context, progress: Progress) -> Steps[api.Report]:
         target, panel = scope.targets(context, self.scope), state.of(context)
         frames = scope.frame_range(self, target)
-        report = api.check(target, frame_range=frames)
+        report = yield from api.check.steps(target, frame_range=frames, progress=progress)
         panel.remember(target, frames)
         panel.show(report)
         return report
@@ -46,15 +46,22 @@ class OnListed(scope.CopySetting, Job):
     def draw(self, context: Context) -> None:
         forms.form(self.layout).prop(self, "copy")
 
-    def mend(self, target: scope.Target, frames: FrameRange | None) -> api.Report:
+    def mend(self, target: scope.Target, frames: FrameRange | None, progress: Progress) -> Steps[api.Report]:
         raise NotImplementedError
 
-    def work(self, context: Context, progress: Progress) -> api.Report:
-        panel = state.of(context)
-        target, frames = panel.recall()
-        report = self.mend(target, frames)
+    def work(self, context: Context, progress: Progress) -> Steps[api.Report]:
+        target, frames = state.of(context).recall()
+        return self.mend(target, frames, progress)
+
+    def steps(self, context: Context, progress: Progress) -> Steps[api.Report]:
+        report = yield from super().steps(context, progress)
         if not self.copy:
-            panel.show(api.check(target, frame_range=frames))
+            panel = state.of(context)
+            target, frames = panel.recall()
+            try:
+                panel.show((yield from api.check.steps(target, frame_range=frames, progress=progress)))
+            except Cancelled:
+                report.warnings.insert(0, "the repair was already done, so Esc stopped only the new Check")
         return report
 
 
@@ -64,8 +71,8 @@ class QUATINTERP_OT_fix_listed(OnListed, bpy.types.Operator):
     bl_idname = "quatinterp.fix_listed"
     bl_label = "Fix All"
 
-    def mend(self, target: scope.Target, frames: FrameRange | None) -> api.Report:
-        return api.fix_flips(target, align=True, frame_range=frames, copy=self.copy)
+    def mend(self, target: scope.Target, frames: FrameRange | None, progress: Progress) -> Steps[api.Report]:
+        return api.fix_flips.steps(target, align=True, frame_range=frames, copy=self.copy, progress=progress)
 
 
 class QUATINTERP_OT_remove_listed_spikes(OnListed, bpy.types.Operator):
@@ -74,8 +81,8 @@ class QUATINTERP_OT_remove_listed_spikes(OnListed, bpy.types.Operator):
     bl_idname = "quatinterp.remove_listed_spikes"
     bl_label = "Remove Spikes"
 
-    def mend(self, target: scope.Target, frames: FrameRange | None) -> api.Report:
-        return api.remove_spikes(target, frame_range=frames, copy=self.copy)
+    def mend(self, target: scope.Target, frames: FrameRange | None, progress: Progress) -> Steps[api.Report]:
+        return api.remove_spikes.steps(target, frame_range=frames, copy=self.copy, progress=progress)
 
 
 def _select(context: Context, obj: Object, bone_name: str) -> None:
@@ -111,7 +118,7 @@ class QUATINTERP_OT_show_fault(bpy.types.Operator):
         return available(cls, why_not_now(context) or ("" if listed else "Run Check first"))
 
     @classmethod
-    def description(cls, context: Context, properties: Any) -> str:
+    def description(cls, context: Context, properties: OperatorProperties) -> str:
         faults = state.of(context).faults
         if properties.index >= len(faults):
             return ""
@@ -119,7 +126,7 @@ class QUATINTERP_OT_show_fault(bpy.types.Operator):
         place = printable(f"{fault.name} in {fault.action}")
         return f"{place}. {KINDS[fault.kind].effect}.\nClick to select it and go to the frame"
 
-    def execute(self, context: Context) -> set[Any]:
+    def execute(self, context: Context) -> Status:
         panel = state.of(context)
         if self.index >= len(panel.faults):
             self.report({"ERROR"}, "That fault is no longer listed: run Check again")

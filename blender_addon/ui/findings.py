@@ -1,10 +1,9 @@
 """The part of the panel that lists what Check found."""
 
 import textwrap
-from typing import Any
 
 import bpy
-from bpy.types import Context, UILayout
+from bpy.types import Context, OperatorProperties, UILayout
 
 from quatinterp_core.animation.names import counted, frame_text
 from quatinterp_core.jobs.report import KINDS
@@ -47,22 +46,23 @@ class QUATINTERP_UL_faults(bpy.types.UIList):
         self,
         context: Context | None,
         layout: UILayout,
-        data: Any,
-        item: Any,
+        data: state.QUATINTERP_PG_state | None,
+        item: QUATINTERP_PG_entry | None,
         icon: int | None,
-        active_data: Any,
+        active_data: object,
         active_property: str | None,
         index: int | None = 0,
         flt_flag: int | None = 0,
     ) -> None:
-        assert context
+        assert context and data and item
         row = layout.split(factor=1 - _LETTERS_FOR_REMEDY / _letters_across(context))
         place, remedy = row.row(), row.row()
         place.alignment, remedy.alignment = "LEFT", "RIGHT"
         is_error = KINDS[item.kind].severity == "error"
-        go_there: Any = place.operator(
+        go_there = place.operator(
             "quatinterp.show_fault", text=_row_text(context, item), icon="ERROR" if is_error else "INFO", emboss=False
         )
+        assert go_there is not None
         go_there.index = index
         remedies.draw_button(remedy, item, data.copy, labelled=False)
 
@@ -90,7 +90,7 @@ def draw(context: Context, layout: UILayout) -> None:
         remedies.draw_button(layout, fault, panel.copy, labelled=True)
     else:
         layout.label(text="Click one to go there")
-    buttons: list[Any] = []
+    buttons: list[OperatorProperties | None] = []
     if any(KINDS[fault.kind].repairable for fault in panel.faults):
         row = layout.row()
         row.scale_y = 1.3
@@ -98,6 +98,7 @@ def draw(context: Context, layout: UILayout) -> None:
     if any(fault.mendable for fault in panel.faults):
         buttons.append(layout.operator("quatinterp.remove_listed_spikes", icon="SHARPCURVE"))
     for button in buttons:
+        assert button is not None
         button.copy = panel.copy
 
 

@@ -1,18 +1,25 @@
 """Options that several operators share, and how options are laid out."""
 
 from math import radians
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict
 
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty
 from bpy.types import UILayout
 
 from quatinterp_core.curves.methods import DEFAULT_ORDER, METHODS
 
+if TYPE_CHECKING:
+    from bpy.stub_internal.rna_enums import IconItems
+
+    Icon = IconItems
+else:
+    Icon = str
+
 # Folded options that change what a job does to the file, and how the fold's heading names those that are on.
 _REMINDERS = {"selected_range": "range", "copy": "copy", "spins": "spins"}
 
 
-def tolerance_property(degrees: float, description: str) -> Any:
+def tolerance_property(degrees: float, description: str) -> object:
     return FloatProperty(
         name="Tolerance",
         description=description,
@@ -24,6 +31,12 @@ def tolerance_property(degrees: float, description: str) -> Any:
         precision=3,
         step=10,
     )
+
+
+class MethodOptions(TypedDict):
+    method: str
+    order: int | None
+    clamp: bool
 
 
 class MethodSettings:
@@ -46,7 +59,7 @@ class MethodSettings:
         default=True,
     )
 
-    def method_options(self) -> dict[str, Any]:
+    def method_options(self) -> MethodOptions:
         return {
             "method": self.method,
             "order": self.order if METHODS[self.method].orders else None,

@@ -1,23 +1,32 @@
 """How an operator runs a job, and tells the user what happened."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import bpy
-from bpy.types import Context, Event, UILayout
+from bpy.types import Context, Event, Operator
 
 from quatinterp_core.animation.names import printable
 from quatinterp_core.jobs.running import Progress
 
 from .. import api
-from . import overlay, state
+from ..scene.progress import Steps, finish
+from . import modal, overlay, state
+
+if TYPE_CHECKING:
+    from bpy.stub_internal.rna_enums import OperatorReturnItems
+
+    Status = set[OperatorReturnItems]
+    Mixin = Operator
+else:
+    Status = set
+    Mixin = object  # Blender's operators inherit from its own class directly
 
 _MOST_DETAILS = 100
 _DIALOG_WIDTH = 340
 
 
-def available(operator: Any, reason: str) -> bool:
+def available(operator: type[Operator], reason: str) -> bool:
     """For `poll`: true if there is no reason against, which the tooltip then gives."""
     if reason:
         operator.poll_message_set(reason)
@@ -30,45 +39,89 @@ def why_not_now(context: Context) -> str:
     return "" if bpy.data.actions else "There is no animation in this file yet"
 
 
-@contextmanager
-def _progress(context: Context) -> Iterator[Progress]:
-    manager = context.window_manager
-    assert manager
-    manager.progress_begin(0, 100)
-    try:
-        yield lambda share: manager.progress_update(round(100 * share))
-    finally:
-        manager.progress_end()
+def _redraw(context: Context) -> None:
+    for area in context.screen.areas if context.screen else ():
+        area.tag_redraw()
 
 
-class Job:
-    """An operator that calls `api`, is one undo step, and puts the report in the status line."""
+class Job(Mixin):
+    """An operator that calls `api`, is one undo step, and puts the report in the status line.
 
-    bl_label: str
-    bl_options: Any = {"REGISTER", "UNDO"}
-    layout: UILayout | None
-    report: Any
+    From a button or a menu, long work is modal and Esc cancels it. A script and the redo panel wait for the result.
+    """
+
+    bl_options = {"REGISTER", "UNDO"}
 
     @classmethod
     def poll(cls, context: Context) -> bool:
         return available(cls, why_not_now(context))
 
-    def work(self, context: Context, progress: Progress) -> api.Report:
+    def work(self, context: Context, progress: Progress) -> Steps[api.Report]:
         raise NotImplementedError
 
-    def execute(self, context: Context) -> set[Any]:
+    def steps(self, context: Context, progress: Progress) -> Steps[api.Report]:
+        """The work, and what it means for the panel and Show Speed."""
+        report = yield from overlay.compared(context, self.bl_label, self.work(context, progress))
         state.of(context).outdate()
+        if report.tracks_changed and context.scene:
+            context.scene.frame_set(context.scene.frame_current, subframe=context.scene.frame_subframe)
+        return report
+
+    def execute(self, context: Context) -> Status:
+        if modal.is_running():
+            self.report({"ERROR"}, "Another job is still at work: wait for it, or press Esc")
+            return {"CANCELLED"}
+        is_repeat = self.options.is_repeat or self.options.is_repeat_last
+        if is_repeat or not self.options.is_invoke or bpy.app.background or not context.window:
+            return self._conclude(context, lambda: self._wait(context))
+        self._run = modal.Run(context, self.bl_label)
+        return self._go_on(context, lambda: self._run.begin(self, self.steps(context, self._run.progress)))
+
+    def modal(self, context: Context, event: Event) -> Status:
+        return self._go_on(context, lambda: self._run.handle(event))
+
+    def cancel(self, context: Context) -> None:
+        """Blender closes the window or the file; or the user has dismissed the options, and nothing has begun."""
+        if hasattr(self, "_run"):
+            self._run.end()
+
+    def _wait(self, context: Context) -> api.Report:
+        manager = context.window_manager
+        assert manager
+
+        def progress(share: float) -> None:
+            manager.progress_update(round(100 * share))
+
+        manager.progress_begin(0, 100)
         try:
-            with _progress(context) as progress:
-                result = overlay.compared(context, self.bl_label, lambda: self.work(context, progress))
+            return finish(self.steps(context, progress), progress)
+        finally:
+            manager.progress_end()
+
+    def _go_on(self, context: Context, advance: Callable[[], api.Report | None]) -> Status:
+        status: Status = {"CANCELLED"}
+        try:
+            status = self._conclude(context, advance)
+        finally:
+            if "RUNNING_MODAL" not in status:
+                self._run.end()
+        return status
+
+    def _conclude(self, context: Context, advance: Callable[[], api.Report | None]) -> Status:
+        try:
+            result = advance()
+        except modal.Cancelled:
+            self.report({"INFO"}, f"{self.bl_label} was cancelled. Nothing has changed")
+            _redraw(context)
+            return {"CANCELLED"}
         except ValueError as error:
+            state.of(context).outdate()
             self.report({"ERROR"}, printable(str(error)[:1].upper() + str(error)[1:]))
             return {"CANCELLED"}
+        if result is None:
+            return {"RUNNING_MODAL"}
         self._tell(result)
-        if result.tracks_changed and context.scene:
-            context.scene.frame_set(context.scene.frame_current, subframe=context.scene.frame_subframe)
-        for area in context.screen.areas if context.screen else ():
-            area.tag_redraw()
+        _redraw(context)
         return {"FINISHED"}
 
     def _tell(self, result: api.Report) -> None:
@@ -80,9 +133,9 @@ class Job:
         self.report({"WARNING" if details else "INFO"}, ". Note: ".join([printable(str(result)), *details[:1]]))
 
 
-class Asks:
+class Asks(Job):
     """For work that can take a while: show the options first."""
 
-    def invoke(self, context: Context, event: Event) -> set[Any]:
-        manager: Any = context.window_manager
-        return manager.invoke_props_dialog(self, width=_DIALOG_WIDTH)
+    def invoke(self, context: Context, event: Event) -> Status:
+        assert context.window_manager
+        return context.window_manager.invoke_props_dialog(self, width=_DIALOG_WIDTH)

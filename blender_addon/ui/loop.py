@@ -8,8 +8,9 @@ from quatinterp_core.animation.names import counted
 from quatinterp_core.jobs.running import Progress
 
 from .. import api
+from ..scene.progress import Steps
 from . import forms, scope
-from .job import Asks, Job
+from .job import Asks
 
 
 class BlendSetting:
@@ -27,7 +28,7 @@ class BlendSetting:
         )
 
 
-class QUATINTERP_OT_close_loop(Asks, BlendSetting, scope.ScopeSettings, Job, bpy.types.Operator):
+class QUATINTERP_OT_close_loop(BlendSetting, scope.ScopeSettings, Asks, bpy.types.Operator):
     """Make a clip end in the pose that it starts in, at the same speed. A root that travels keeps its travel"""
 
     bl_idname = "quatinterp.close_loop"
@@ -38,9 +39,9 @@ class QUATINTERP_OT_close_loop(Asks, BlendSetting, scope.ScopeSettings, Job, bpy
         self.draw_blend(layout)
         forms.draw_scope(layout, self)
 
-    def work(self, context: Context, progress: Progress) -> api.Report:
+    def work(self, context: Context, progress: Progress) -> Steps[api.Report]:
         target = scope.targets(context, self.scope)
-        return api.close_loop(
+        return api.close_loop.steps(
             target,
             blend=self.blend or None,
             frame_range=scope.frame_range(self, target),

@@ -1,7 +1,5 @@
 """The operators that repair, resample and reduce rotation curves."""
 
-from typing import Any
-
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty
 from bpy.types import Context, Event
@@ -9,9 +7,10 @@ from bpy.types import Context, Event
 from quatinterp_core.jobs.running import Progress
 
 from .. import api
+from ..scene.progress import Steps
 from . import forms, scope, state
 from .forms import MethodSettings, tolerance_property
-from .job import Asks, Job, available, why_not_now
+from .job import Asks, Job, Status, available, why_not_now
 
 
 class QUATINTERP_OT_fix_flips(scope.ScopeSettings, Job, bpy.types.Operator):
@@ -28,12 +27,14 @@ class QUATINTERP_OT_fix_flips(scope.ScopeSettings, Job, bpy.types.Operator):
     def draw(self, context: Context) -> None:
         forms.draw_scope(forms.form(self.layout), self, "spins")
 
-    def work(self, context: Context, progress: Progress) -> api.Report:
+    def work(self, context: Context, progress: Progress) -> Steps[api.Report]:
         target = scope.targets(context, self.scope)
-        return api.fix_flips(target, spins=self.spins, frame_range=scope.frame_range(self, target), copy=self.copy)
+        return api.fix_flips.steps(
+            target, spins=self.spins, frame_range=scope.frame_range(self, target), copy=self.copy, progress=progress
+        )
 
 
-class QUATINTERP_OT_resample(Asks, MethodSettings, scope.ScopeSettings, Job, bpy.types.Operator):
+class QUATINTERP_OT_resample(MethodSettings, scope.ScopeSettings, Asks, bpy.types.Operator):
     """Make rotations turn evenly and smoothly through their keyed poses, as ordinary Bezier keys"""
 
     bl_idname = "quatinterp.resample"
@@ -58,7 +59,7 @@ class QUATINTERP_OT_resample(Asks, MethodSettings, scope.ScopeSettings, Job, bpy
         options={"SKIP_SAVE"},
     )
 
-    def invoke(self, context: Context, event: Event) -> set[Any]:
+    def invoke(self, context: Context, event: Event) -> Status:
         if not self.properties.is_property_set("keep_easing"):
             self.keep_easing = state.of(context).keep_easing
         return super().invoke(context, event)
@@ -71,7 +72,7 @@ class QUATINTERP_OT_resample(Asks, MethodSettings, scope.ScopeSettings, Job, bpy
         layout.prop(self, "step" if self.spacing == "STEP" else "tolerance")
         forms.draw_scope(layout, self, *self.method_details())
 
-    def work(self, context: Context, progress: Progress) -> api.Report:
+    def work(self, context: Context, progress: Progress) -> Steps[api.Report]:
         given = self.properties.is_property_set
         if given("tolerance") and not given("spacing"):  # a script that passes a tolerance means it, as in `api`
             self.spacing = "FEWEST"
@@ -80,7 +81,7 @@ class QUATINTERP_OT_resample(Asks, MethodSettings, scope.ScopeSettings, Job, bpy
             state.of(context).keep_easing = self.keep_easing
         target = scope.targets(context, self.scope)
         tolerance = self.tolerance if self.spacing == "FEWEST" else None
-        return api.resample(
+        return api.resample.steps(
             target,
             **self.method_options(),
             step=self.step,
@@ -92,7 +93,7 @@ class QUATINTERP_OT_resample(Asks, MethodSettings, scope.ScopeSettings, Job, bpy
         )
 
 
-class QUATINTERP_OT_reduce(Asks, scope.ScopeSettings, Job, bpy.types.Operator):
+class QUATINTERP_OT_reduce(scope.ScopeSettings, Asks, bpy.types.Operator):
     """Thin out baked or captured keys, so that no bone is ever further off than an angle or a distance you choose"""
 
     bl_idname = "quatinterp.reduce"
@@ -125,7 +126,7 @@ class QUATINTERP_OT_reduce(Asks, scope.ScopeSettings, Job, bpy.types.Operator):
         step=0.1,
     )
 
-    def invoke(self, context: Context, event: Event) -> set[Any]:
+    def invoke(self, context: Context, event: Event) -> Status:
         if not self.properties.is_property_set("limit") and not self._is_passed("distance"):
             self.limit = state.of(context).reduce_limit
         self._settle_limit()
@@ -150,12 +151,12 @@ class QUATINTERP_OT_reduce(Asks, scope.ScopeSettings, Job, bpy.types.Operator):
             layout.prop(self, "distance")
         forms.draw_scope(layout, self)
 
-    def work(self, context: Context, progress: Progress) -> api.Report:
+    def work(self, context: Context, progress: Progress) -> Steps[api.Report]:
         self._settle_limit()
         if self.options.is_invoke:
             state.of(context).reduce_limit = self.limit
         target = scope.targets(context, self.scope)
-        return api.reduce(
+        return api.reduce.steps(
             target,
             None if self.limit == "DISTANCE" else self.tolerance,
             distance=None if self.limit == "ANGLE" else self.distance,
@@ -182,11 +183,13 @@ class QUATINTERP_OT_align_actions(scope.ScopeSettings, Job, bpy.types.Operator):
         layout.prop(self, "scope")
         forms.draw_advanced(layout, self, "copy")
 
-    def work(self, context: Context, progress: Progress) -> api.Report:
+    def work(self, context: Context, progress: Progress) -> Steps[api.Report]:
         active = scope.active_object(context)
         # One action alone has nothing to agree with, so that scope means the active object's strips.
-        return api.align_actions(
-            [active] if self.scope == "ACTION" and active else scope.targets(context, self.scope), copy=self.copy
+        return api.align_actions.steps(
+            [active] if self.scope == "ACTION" and active else scope.targets(context, self.scope),
+            copy=self.copy,
+            progress=progress,
         )
 
 

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
-
 import bpy
 from bpy.app.handlers import persistent
 from bpy.types import Context, Depsgraph, Scene
 
 from .. import api
+from ..scene.progress import Steps
 from . import speed
 from .speed import Monitor
 
 monitor: Monitor | None = None
-_draw_handles: list[Any] = []
+_draw_handles: list[object] = []
 
 
 @persistent
@@ -80,12 +78,12 @@ def switch(on: bool) -> None:
         speed.redraw()
 
 
-def compared(context: Context, label: str, job: Callable[[], api.Report]) -> api.Report:
+def compared(context: Context, label: str, job: Steps[api.Report]) -> Steps[api.Report]:
     """Run a job, and keep the motion from before it to draw behind the new one."""
     if monitor is None:
-        return job()
+        return (yield from job)
     before = speed.motions(context)
-    report = job()
-    if report.tracks_changed:
+    report = yield from job
+    if monitor and report.tracks_changed:
         monitor.note_job(label, before, speed.motions(context))
     return report

@@ -1,17 +1,20 @@
 """The sidebar panel and the menu. Both go in the order of the work: find, repair, then the tools."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import bpy
 from bpy.types import Context, Menu, UILayout
 
 from . import findings, forms, state
 
+if TYPE_CHECKING:
+    from bpy.stub_internal.rna_enums import RegionTypeItems
+
 
 class _Button(NamedTuple):
     operator: str
     text: str
-    icon: Any
+    icon: forms.Icon
 
 
 _CHECK = _Button("quatinterp.check", "Check", "VIEWZOOM")
@@ -36,7 +39,8 @@ _SCENE_TOOLS = (
 def _draw_buttons(context: Context, layout: UILayout, *buttons: _Button) -> None:
     """Each operator gets those of the panel's settings that it has."""
     for button in buttons:
-        properties: Any = layout.operator(button.operator, text=button.text, icon=button.icon)
+        properties = layout.operator(button.operator, text=button.text, icon=button.icon)
+        assert properties is not None
         for name in ("scope", "selected_range", "copy"):
             if name in properties.bl_rna.properties:
                 setattr(properties, name, getattr(state.of(context), name))
@@ -44,7 +48,7 @@ def _draw_buttons(context: Context, layout: UILayout, *buttons: _Button) -> None
 
 class _Panel:
     bl_label = "Rotation Curves"
-    bl_region_type: Any = "UI"
+    bl_region_type: "RegionTypeItems" = "UI"
     bl_category = "Rotation"
     layout: UILayout | None
 

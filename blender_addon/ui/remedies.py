@@ -1,17 +1,19 @@
 """The remedy that each fault's row offers. It acts on that fault's track, whatever is selected."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import bpy
 from bpy.props import FloatProperty, StringProperty
-from bpy.types import Context, UILayout
+from bpy.types import Context, OperatorProperties, UILayout
 
 from quatinterp_core.animation.track import FrameRange
 from quatinterp_core.jobs.report import KINDS
+from quatinterp_core.jobs.running import Progress
 
 from .. import api
 from ..scene.fcurves import actions
+from ..scene.progress import Steps
 from ..scene.tracks import by_place
 from . import forms, scope
 from .faults import OnListed
@@ -27,58 +29,86 @@ class Request(NamedTuple):
     checked_frames: FrameRange | None
     blend: int | None
     copy: bool
+    progress: Progress
 
 
-def _fix(request: Request) -> api.Report:
+def _fix(request: Request) -> Steps[api.Report]:
     """A track that cross-fades can be repaired only together with the bone's tracks in the other strips."""
     target, bones, tracks = by_place.alone(request.fault)
     fades = any(reading.cross_fade is not None for track in tracks for reading in track.readings)
     if fades:
         target = by_place.owner_at(request.fault)
-    return api.fix_flips(target, align=fades, bones=bones, frame_range=request.checked_frames, copy=request.copy)
+    return api.fix_flips.steps(
+        target,
+        align=fades,
+        bones=bones,
+        frame_range=request.checked_frames,
+        copy=request.copy,
+        progress=request.progress,
+    )
 
 
-def _shorten(request: Request) -> api.Report:
+def _shorten(request: Request) -> Steps[api.Report]:
     """Only the step that leads to the fault, since the track's other spins may be deliberate."""
     target, bones, tracks = by_place.alone(request.fault)
     frame = request.fault.frame
     earlier = [float(time) for track in tracks for time in track.times[track.times < frame - _SAME_FRAME][-1:]]
     step = max(earlier, default=frame - 1) + _SAME_FRAME / 2, frame - _SAME_FRAME / 2
-    return api.fix_flips(target, spins=True, bones=bones, frame_range=step, copy=request.copy)
-
-
-def _align(request: Request) -> api.Report:
-    """A clash lies between strips, so this takes the bone's track in all of them."""
-    return api.align_actions(
-        by_place.owner_at(request.fault), bones=by_place.names_at(request.fault), copy=request.copy
+    return api.fix_flips.steps(
+        target, spins=True, bones=bones, frame_range=step, copy=request.copy, progress=request.progress
     )
 
 
-def _remove_spikes(request: Request) -> api.Report:
+def _align(request: Request) -> Steps[api.Report]:
+    """A clash lies between strips, so this takes the bone's track in all of them."""
+    return api.align_actions.steps(
+        by_place.owner_at(request.fault),
+        bones=by_place.names_at(request.fault),
+        copy=request.copy,
+        progress=request.progress,
+    )
+
+
+def _remove_spikes(request: Request) -> Steps[api.Report]:
     target, bones, _ = by_place.alone(request.fault)
-    return api.remove_spikes(target, bones=bones, frame_range=request.checked_frames, copy=request.copy)
+    return api.remove_spikes.steps(
+        target, bones=bones, frame_range=request.checked_frames, copy=request.copy, progress=request.progress
+    )
 
 
-def _close_loop(request: Request) -> api.Report:
+def _close_loop(request: Request) -> Steps[api.Report]:
     """Where a strip repeats only a part of the track, that part is the loop."""
     target, bones, tracks = by_place.alone(request.fault)
     seams = (seam for track in tracks for seam in track.seams if abs(seam[1] - request.fault.frame) < _SAME_FRAME)
-    return api.close_loop(target, blend=request.blend, bones=bones, frame_range=next(seams, None), copy=request.copy)
+    return api.close_loop.steps(
+        target,
+        blend=request.blend,
+        bones=bones,
+        frame_range=next(seams, None),
+        copy=request.copy,
+        progress=request.progress,
+    )
 
 
-def _convert(request: Request) -> api.Report:
+def _convert(request: Request) -> Steps[api.Report]:
     owner = by_place.owner_at(request.fault)
     action, obj = bpy.data.actions.get(request.fault.action), bpy.data.objects[request.fault.object]
     is_spare = action and all(use.action != action for use in actions.uses_by(obj) + actions.constraint_uses_by(obj))
     target = [owner, action] if is_spare else owner
-    return api.convert(target, owner.rotation_mode, bones=by_place.names_at(request.fault), copy=request.copy)
+    return api.convert.steps(
+        target,
+        owner.rotation_mode,
+        bones=by_place.names_at(request.fault),
+        copy=request.copy,
+        progress=request.progress,
+    )
 
 
 class Remedy(NamedTuple):
     label: str
-    icon: Any
+    icon: forms.Icon
     description: str
-    run: Callable[[Request], api.Report]
+    run: Callable[[Request], Steps[api.Report]]
 
 
 _FIX = Remedy("Fix This Track", "CHECKMARK", "Repair the flips and wraps of this track. No keyed pose changes", _fix)
@@ -104,7 +134,8 @@ def remedy_for(fault: QUATINTERP_PG_entry) -> Remedy | None:
 def draw_button(layout: UILayout, fault: QUATINTERP_PG_entry, copy: bool, *, labelled: bool) -> None:
     remedy = remedy_for(fault)
     if remedy:
-        properties: Any = layout.operator("quatinterp.fix_fault", text=remedy.label * labelled, icon=remedy.icon)
+        properties = layout.operator("quatinterp.fix_fault", text=remedy.label * labelled, icon=remedy.icon)
+        assert properties is not None
         properties.copy = copy
         for name in _FAULT_FIELDS:
             setattr(properties, name, getattr(fault, name))
@@ -126,7 +157,7 @@ class QUATINTERP_OT_fix_fault(BlendSetting, OnListed, bpy.types.Operator):
     frame: FloatProperty(options={"HIDDEN", "SKIP_SAVE"})  # type: ignore[valid-type]
 
     @classmethod
-    def description(cls, context: Context, properties: Any) -> str:
+    def description(cls, context: Context, properties: OperatorProperties) -> str:
         remedy = _REMEDIES.get(properties.kind)
         return f"{remedy.label}.\n{remedy.description}" if remedy else ""
 
@@ -136,11 +167,11 @@ class QUATINTERP_OT_fix_fault(BlendSetting, OnListed, bpy.types.Operator):
             self.draw_blend(layout)
         layout.prop(self, "copy")
 
-    def mend(self, target: scope.Target, frames: FrameRange | None) -> api.Report:
+    def mend(self, target: scope.Target, frames: FrameRange | None, progress: Progress) -> Steps[api.Report]:
         if self.kind not in _REMEDIES:
             raise ValueError(f"there is no remedy for a fault of the kind {self.kind!r}")
         fault = api.Fault(**{name: getattr(self, name) for name in _FAULT_FIELDS})
-        return _REMEDIES[self.kind].run(Request(fault, frames, self.blend or None, self.copy))
+        return _REMEDIES[self.kind].run(Request(fault, frames, self.blend or None, self.copy, progress))
 
 
 CLASSES = (QUATINTERP_OT_fix_fault,)

@@ -10,13 +10,14 @@ from quatinterp_core.jobs.running import Progress
 
 from .. import api
 from ..scene import aiming
+from ..scene.progress import Steps
 from ..scene.rate import timing
 from . import forms, scope
 from .forms import MethodSettings
 from .job import Asks, Job, available
 
 
-class QUATINTERP_OT_change_fps(Asks, MethodSettings, Job, bpy.types.Operator):
+class QUATINTERP_OT_change_fps(MethodSettings, Asks, bpy.types.Operator):
     """Move the whole scene to another frame rate. Everything keeps its timing in seconds"""
 
     bl_idname = "quatinterp.change_fps"
@@ -39,9 +40,9 @@ class QUATINTERP_OT_change_fps(Asks, MethodSettings, Job, bpy.types.Operator):
         layout.prop(self, "fps")
         forms.draw_advanced(layout, self, "method", *self.method_details())
 
-    def work(self, context: Context, progress: Progress) -> api.Report:
+    def work(self, context: Context, progress: Progress) -> Steps[api.Report]:
         assert context.scene
-        return api.change_fps(context.scene, self.fps, **self.method_options(), progress=progress)
+        return api.change_fps.steps(context.scene, self.fps, **self.method_options(), progress=progress)
 
 
 def _aim_targets(context: Context) -> list[Object]:
@@ -91,16 +92,17 @@ class QUATINTERP_OT_aim(Job, bpy.types.Operator):
         forms.draw_options(layout, self, "timing", "cyclic")
         forms.draw_advanced(layout, self, "axis")
 
-    def work(self, context: Context, progress: Progress) -> api.Report:
+    def work(self, context: Context, progress: Progress) -> Steps[api.Report]:
         active = scope.active_object(context)
         assert active
-        return api.aim(
+        return api.aim.steps(
             active,
             _aim_targets(context),
             "markers" if self.timing == "MARKERS" else None,
             axis=None if self.axis == "AUTO" else self.axis,
             cyclic=self.cyclic,
             scene=context.scene,
+            progress=progress,
         )
 
 

@@ -1,10 +1,8 @@
 """What the panel remembers. It lives on the window manager, so it is never saved into the user's scene."""
 
-from typing import Any
-
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, FloatProperty, FloatVectorProperty, IntProperty, StringProperty
-from bpy.types import Context
+from bpy.types import Action, Context, Object, PoseBone
 
 from quatinterp_core.animation.names import printable
 from quatinterp_core.animation.track import FrameRange
@@ -25,6 +23,12 @@ class QUATINTERP_PG_entry(bpy.types.PropertyGroup):
     kind: StringProperty()  # type: ignore[valid-type]
     frame: FloatProperty()  # type: ignore[valid-type]
     mendable: BoolProperty()  # type: ignore[valid-type]
+
+    def find(self) -> Action | Object | PoseBone | None:
+        if self.action:
+            return bpy.data.actions.get(self.action)
+        obj = bpy.data.objects.get(self.object)
+        return obj.pose.bones.get(self.bone) if obj and self.bone and obj.pose else obj
 
 
 class QUATINTERP_PG_state(ScopeSettings, bpy.types.PropertyGroup):
@@ -59,10 +63,7 @@ class QUATINTERP_PG_state(ScopeSettings, bpy.types.PropertyGroup):
 
     def recall(self) -> tuple[Target, FrameRange | None]:
         """What was checked and still exists, and over which frames."""
-        found = []
-        for entry in self.checked:
-            item: Any = bpy.data.actions.get(entry.action) if entry.action else bpy.data.objects.get(entry.object)
-            found.append(item.pose.bones.get(entry.bone) if item and entry.bone and item.pose else item)
+        found = [entry.find() for entry in self.checked]
         first, last = self.checked_range
         return [item for item in found if item], (first, last) if first < last else None
 

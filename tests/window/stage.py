@@ -188,3 +188,21 @@ def select_the_child_bone():
 def our_handlers():
     lists = (getattr(bpy.app.handlers, event) for event in dir(bpy.app.handlers))
     return [f.__name__ for own in lists if isinstance(own, list) for f in own if "quatinterp" in f.__module__]
+
+
+def escape_in_another_window():
+    """Returns what was at work."""
+    with pointer.inside(desk.GRAPH):
+        bpy.ops.wm.window_new()
+    yield from pointer.turns()
+    other = bpy.context.window_manager.windows[1]
+    with pointer.inside(desk.GRAPH):
+        bpy.ops.quatinterp.fix_flips("INVOKE_DEFAULT", True)
+    operators = at_work()
+    for value in ("PRESS", "RELEASE"):
+        other.event_simulate("ESC", value)
+    yield from pointer.turns(3)
+    with bpy.context.temp_override(window=other):
+        bpy.ops.wm.window_close()
+    yield from pointer.turns()
+    return operators
