@@ -69,14 +69,8 @@ class Meter:
     def _show(self) -> None:
         share = (self._done + sum(self._shares.values())) / self._total
         names = [printable(source.name) for source in self._shares]
-        text = ", ".join(
-            [
-                f"{int(100 * share)}%",
-                f"{time.monotonic() - self._start:.0f} s",
-                f"{self._done}/{self._total} files",
-                *names,
-            ]
-        )
+        seconds = time.monotonic() - self._start
+        text = ", ".join([f"{int(100 * share)}%", f"{seconds:.0f} s", f"{self._done}/{self._total} files", *names])
         with suppress(RuntimeError):  # the alarm came in the middle of another write
             if self._plain:
                 print(f"progress: {text}", file=sys.stderr, flush=True)

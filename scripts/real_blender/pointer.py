@@ -77,6 +77,12 @@ def press(key: str, **options: object) -> Steps:
     yield from turns()
 
 
+def tap(key: str, **options: object) -> None:
+    """Without waiting, so that Blender finds the key when it next looks."""
+    _send(key, "PRESS", **options)
+    _send(key, "RELEASE")
+
+
 def click(x: int, y: int) -> Steps:
     yield from move(x, y)
     yield from press("LEFTMOUSE")

@@ -67,6 +67,18 @@ def jittery():
     key(thing(), {f: about_z(40 * sin(f / 16) + noise[f]) for f in range(1, 81)})
 
 
+def long_capture():
+    """Reducing it takes seconds."""
+    frames, noise = np.arange(1, 1501), np.random.default_rng(1)
+    for number in range(16):
+        obj = key(thing(f"Thing {number}"), {1: about_z(0)})
+        poses = noise.normal(0, 0.004, (4, len(frames))).cumsum(axis=1) + np.array([[1], [0], [0], [0]])
+        for curve, values in zip(curves(obj.animation_data.action), poses / np.linalg.norm(poses, axis=0), strict=True):
+            curve.keyframe_points.add(len(frames) - 1)
+            curve.keyframe_points.foreach_set("co", np.column_stack([frames, values]).ravel())
+            curve.update()
+
+
 def glitchy():
     key(thing(), {f: about_z(f + 60 * (f == 20)) for f in range(1, 42)})
 
@@ -183,6 +195,33 @@ def move_keys(frame, by):
 def select_the_child_bone():
     with pointer.inside(desk.GRAPH):
         bpy.ops.pose.select_hierarchy(direction="CHILD")
+
+
+def at_work():
+    return [own.bl_idname for window in bpy.context.window_manager.windows for own in window.modal_operators]
+
+
+def confirm_and_then(*keys):
+    """Press OK in a job's options, and these keys as soon as it is at work. Returns what was at work."""
+    pointer.tap("RET")
+    for _ in range(100):
+        if operators := at_work():
+            break
+        yield
+    for name, modifiers in keys:
+        pointer.tap(name, **modifiers)
+    yield from pointer.until(lambda: not any("QUATINTERP" in name for name in at_work()))
+    return operators
+
+
+def fix_flips_and_escape(turns):
+    """Returns whether the job was still at work after so many turns."""
+    with pointer.inside(desk.GRAPH):
+        bpy.ops.quatinterp.fix_flips("INVOKE_DEFAULT", True, copy=True)
+    yield from pointer.turns(turns)
+    was_at_work = bool(at_work())
+    yield from pointer.press("ESC")
+    return was_at_work
 
 
 def our_handlers():

@@ -6,8 +6,8 @@ import itertools
 import bpy
 import pytest
 from quatinterp_blender import api
-
 from quatinterp_blender.scene.fcurves import actions
+
 from tests.addon.scenes import keyed
 from tests.motion import Z
 
