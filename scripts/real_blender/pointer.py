@@ -70,11 +70,20 @@ def move(x: int, y: int) -> Steps:
         yield
 
 
+def at_work() -> list[str]:
+    """The add-on's operators that are running, in all windows."""
+    running = (own.bl_idname for each in bpy.data.window_managers[0].windows for own in each.modal_operators if own)
+    return [name for name in running if "quatinterp" in name.lower()]
+
+
 def press(key: str, **options: object) -> Steps:
+    """If that starts a long job, this waits for its end."""
     _send(key, "PRESS", **options)
     yield
     _send(key, "RELEASE")
     yield from turns()
+    if at_work():
+        yield from until(lambda: not at_work())
 
 
 def tap(key: str, **options: object) -> None:

@@ -197,20 +197,16 @@ def select_the_child_bone():
         bpy.ops.pose.select_hierarchy(direction="CHILD")
 
 
-def at_work():
-    return [own.bl_idname for window in bpy.context.window_manager.windows for own in window.modal_operators]
-
-
 def confirm_and_then(*keys):
     """Press OK in a job's options, and these keys as soon as it is at work. Returns what was at work."""
     pointer.tap("RET")
     for _ in range(100):
-        if operators := at_work():
+        if operators := pointer.at_work():
             break
         yield
     for name, modifiers in keys:
         pointer.tap(name, **modifiers)
-    yield from pointer.until(lambda: not any("QUATINTERP" in name for name in at_work()))
+    yield from pointer.until(lambda: not pointer.at_work())
     return operators
 
 
@@ -219,7 +215,7 @@ def fix_flips_and_escape(turns):
     with pointer.inside(desk.GRAPH):
         bpy.ops.quatinterp.fix_flips("INVOKE_DEFAULT", True, copy=True)
     yield from pointer.turns(turns)
-    was_at_work = bool(at_work())
+    was_at_work = bool(pointer.at_work())
     yield from pointer.press("ESC")
     return was_at_work
 
@@ -237,7 +233,7 @@ def escape_in_another_window():
     other = bpy.context.window_manager.windows[1]
     with pointer.inside(desk.GRAPH):
         bpy.ops.quatinterp.fix_flips("INVOKE_DEFAULT", True)
-    operators = at_work()
+    operators = pointer.at_work()
     for value in ("PRESS", "RELEASE"):
         other.event_simulate("ESC", value)
     yield from pointer.turns(3)

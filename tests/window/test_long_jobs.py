@@ -71,4 +71,4 @@ def test_another_window_waits_too(window, pausing_at_every_step):
     untouched = window.call("everything")
     assert window.call("escape_in_another_window") == ["QUATINTERP_OT_fix_flips", "WM_OT_quatinterp_wait"]
     assert window.call("everything") == untouched
-    assert window.call("at_work") == []
+    assert window.call("pointer.at_work") == []
