@@ -18,6 +18,7 @@ _REDRAW_SECONDS = 0.2
 _LOG_SECONDS = 0.7
 _TICK_SECONDS = 0.1
 _BAR = 20
+_BEFORE_WRITING = 0.99  # a file is not done when its job is
 
 
 def _columns() -> int:
@@ -51,7 +52,7 @@ class Meter:
 
     def note(self, source: Path, share: float) -> None:
         is_new = source not in self._shares
-        self._shares[source] = max(share, self._shares.get(source, 0.0))
+        self._shares[source] = max(min(share, _BEFORE_WRITING), self._shares.get(source, 0.0))
         if is_new and self.is_shown and not self._plain:
             self._show()
         self.tick()
