@@ -17,6 +17,7 @@ class Body:
     def __init__(self, clip: Clip) -> None:
         self.clip = clip
         self.joints = clip.skeleton.joints if clip.skeleton else ()
+        self._sizes: dict[int, float] = {}
 
     @cached_property
     def first_pose(self) -> Array:
@@ -44,7 +45,11 @@ class Body:
 
     def size_below(self, top: int) -> float:
         """The longest side of the box round a joint and those below it."""
-        joints = self.below(top)
+        if top not in self._sizes:
+            self._sizes[top] = self._extent(self.below(top))
+        return self._sizes[top]
+
+    def _extent(self, joints: list[int]) -> float:
         tips = np.array([(*self.joints[index].tip, 1.0) for index in joints])
         placed = self.first_pose[joints, :3]
         return float(np.ptp(np.vstack([placed[..., 3], np.einsum("jik,jk->ji", placed, tips)]), axis=0).max())

@@ -22,7 +22,8 @@ _CALM_SHARE = 0.3
 _CALM_LENGTH, _CALM_SIZE = 1.19, 0.385  # that quantile of the length of three standard normal numbers, and of one
 _WINDOW = 0.8  # seconds
 _SHAPE_ABOVE, _LEVEL_ABOVE = 6.0, 15.0  # Hz: from where noise outweighs motion in most tracks, and in all
-_CORRELATIONS = np.linspace(0, 0.9, 19)
+_LONGEST_MEMORY = 0.116  # seconds in which noise forgets itself; slower noise cannot be told from motion
+_MOST_CORRELATION = 0.9
 _QUIET_TRACKS = 0.6  # the share that shows the noise's shape
 _CALM_WINDOW = 1.7  # times the power at that quantile
 _BURSTY = 1.8, 3.0  # mean power over calm power: from where bursts begin to count as noise, to where they fully do
@@ -86,7 +87,8 @@ def _periodograms(moves: Array, rate: float) -> tuple[Array, Array]:
 def measured(moves: Array, known: Array, rate: float) -> Noise:
     """The correlation is the one of greatest Whittle likelihood, in the calm parts of the quieter tracks."""
     frequencies, power = _periodograms(moves, rate)
-    shapes = spectrum(_CORRELATIONS[:, None], frequencies)
+    correlations = np.linspace(0, min(np.exp(-1 / (_LONGEST_MEMORY * rate)), _MOST_CORRELATION), 19)
+    shapes = spectrum(correlations[:, None], frequencies)
     loudness = (power / shapes[len(shapes) // 2]).mean(axis=(0, 3))
     length = _window_length(len(known), rate)
     coverage = sliding_window_view(known[1:], length, axis=0)[:: length // 2].mean(axis=-1)
@@ -106,4 +108,4 @@ def measured(moves: Array, known: Array, rate: float) -> Noise:
     levels = by_axis.mean(axis=0)
     # What one track has far more of than the others, and not on every axis, is more likely to be motion.
     credible = np.minimum(levels, 2 * np.maximum(np.median(levels), by_axis[0]))
-    return Noise(float(_CORRELATIONS[best]), credible + burstiness * (levels - credible), float(burstiness))
+    return Noise(float(correlations[best]), credible + burstiness * (levels - credible), float(burstiness))

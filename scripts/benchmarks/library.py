@@ -1,7 +1,4 @@
-"""Speed and memory beside SciPy, numpy-quaternion and Blender, in one process. Construction is included.
-
-The parts are peers, scaling, solver, start and blender; all of them by default.
-"""
+"""Speed and memory beside SciPy, numpy-quaternion and Blender, in one process. Construction is included."""
 
 import subprocess
 import sys
@@ -175,7 +172,7 @@ def print_first_call(name: str) -> None:
 
 
 def first_call(name: str) -> float:
-    code = f"import benchmark; benchmark.print_first_call({name!r})"
+    code = f"from benchmarks import library; library.print_first_call({name!r})"
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=Path(__file__).parents[1], text=True)
     return float(printed.partition("seconds")[2].split()[0])
 

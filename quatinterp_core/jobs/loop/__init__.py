@@ -21,6 +21,7 @@ from ..faults import detect
 from ..options import BaseOptions, option
 from ..running import Run, Tracks, refuse_too_many, tracks_of
 from ..smooth import breaks
+from . import screening
 from .closing import Closing
 from .seam import INSTANT, kinds_after
 from .travel import Roots, Travel
@@ -77,8 +78,7 @@ def _refuse_unless_closable(track: Track, first: float, last: float, jumps: set[
 
 def _needs_no_closing(track: Track, first: float, last: float) -> bool:
     """A mirrored loop always meets itself."""
-    is_still = not any(np.ptp([own.values, own.left_values, own.right_values]) for own in track.keyed)
-    return last - first < KEY_GAP or len(track.times) < 2 or is_still or track.loop == "mirror"
+    return last - first < KEY_GAP or len(track.times) < 2 or track.loop == "mirror"
 
 
 def _travel_warnings(travel: Travel) -> Iterator[str]:
@@ -105,8 +105,12 @@ def _warnings(closing: Closing, closed: Track) -> Iterator[str]:
 
 def _closed(clip: Clip, options: Options, run: Run) -> Iterator[Track]:
     roots = Roots(clip)
-    jumps = breaks.cuts_of_clip(clip, [breaks.jumps(track) for track in clip.rotations])
+    jumps = breaks.cuts_of_clip(clip, [breaks.jumps(track) for track in clip.rotations if not track.is_still])
+    ends = options.frame_range or (clip.start, clip.end)
+    fine = set() if jumps else screening.looping_already(clip, *ends)
     for track in clip.tracks:
+        if track.is_still or track.address in fine:
+            continue
         try:
             first, last = _ends(track, clip, options.frame_range)
             if _needs_no_closing(track, first, last):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil, floor
@@ -18,19 +19,18 @@ from ...animation.track import Track
 from ..faults import repair
 from . import corrected_keys
 from .correction import Correction
-from .seam import INSTANT, Seam, by_pose, kinds_after
+from .screening import CLOSED, LIKE_THE_OTHERS, ROUNDING
+from .seam import INSTANT, Seam, by_pose, kinds_after, points_at
 from .travel import Travel
 
-_CLOSED = np.radians(0.005)
-_ROUNDING = 1e-6  # of a location or scale, beside its size
-_LIKE_THE_OTHERS = 1.25  # a corner this much larger than those at its other keys is still no kink
-_SMOOTH = 0.01  # and so is one of this share of its largest change of velocity in a frame
+_SMOOTH = 0.01  # a corner of this share of the largest change of velocity in a frame is no kink
 _WELL_BELOW = 0.8  # of the largest of those: what may be left at the seam
 _SHARES_OF_THE_CORNER = np.linspace(0.9, 0, 10)
 _CUT = 1 / 32  # frames in which what follows the loop gets back to its own motion
 _NEWTON_STEPS = 5
 _FEEBLE = 0.1  # a channel that does this little to the velocity, beside the others, is not pushed to do more
 _NUDGE = 1e-4
+_SETTLED = 1e-8
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Closing:
     style: Style
     blend: float | None
 
-    @property
+    @cached_property
     def _ends(self) -> Array:
         return self.track.play(np.array([self.first, self.last]))
 
@@ -66,18 +66,18 @@ class Closing:
         gap[modes.angle_rows(track.mode)] = euler.wrap(gap[modes.angle_rows(track.mode)])
         return gap * [channel is not None for channel in track.channels]
 
-    @property
+    @cached_property
     def gap_size(self) -> float:
         return float(planar.length(self.gap(by_pose(self.track))))
 
-    @property
+    @cached_property
     def _negligible(self) -> float:
-        return _CLOSED if self.track.is_rotation else _ROUNDING * (1 + float(np.abs(self._ends).max()))
+        return CLOSED if self.track.is_rotation else ROUNDING * (1 + float(np.abs(self._ends).max()))
 
     def _seam(self, track: Track) -> Seam:
         return Seam.of(track, self.first, self.last, self.travel.heading)
 
-    def has_a_kink(self, track: Track, ratio: float = _LIKE_THE_OTHERS) -> bool:
+    def has_a_kink(self, track: Track, ratio: float = LIKE_THE_OTHERS) -> bool:
         """Whether the velocity changes over `ratio` times as much at the seam as at any of the track's other keys."""
         seam = self._seam(track)
         corner = float(planar.length(seam.corner(track)))
@@ -87,7 +87,7 @@ class Closing:
             and corner > _SMOOTH * seam.largest_acceleration(track)
         )
 
-    @property
+    @cached_property
     def end_kinds(self) -> set[int]:
         """How the segments beside the seam are interpolated."""
         return kinds_after(self.track, self.first) | kinds_after(self.track, self.last - INSTANT)
@@ -142,34 +142,61 @@ class Closing:
         on_keys = stencil[np.isin(stencil, track.times) & (stencil >= start)]
         return corrected_keys.keyed_at(track, on_keys, as_rotation)
 
+    def _corners(self, track: Track, seam: Seam, correction: Correction, as_rotation: bool) -> Callable[[Array], Array]:
+        """What gives the corners that the correction leaves with each of some slopes, `(components, slopes)`."""
+        frames, are_poses = np.concatenate(seam.stencil), by_pose(track)
+        on_keys = track.aligned and (track.times.searchsorted(frames) < track.times.searchsorted(frames, "right")).all()
+        if not (on_keys and as_rotation == are_poses and len(track.keyed) == len(track.channels)):
+            return lambda slopes: (
+                np.array(
+                    [
+                        seam.corner(corrected_keys.corrected(track, replace(correction, slope=own), as_rotation))
+                        for own in slopes.T
+                    ]
+                ).T
+            )
+
+        # Only four keys have a say, and what is added to them is linear in the slope.
+        points, inside, none = points_at(track, frames)[:, None], frames >= correction.start, 0 * correction.slope
+        ramp = replace(correction, slope=none)(frames) * inside
+        bulges = np.array([replace(correction, gap=none, slope=axis)(frames) for axis in np.eye(len(none))]) * inside
+
+        def corners(slopes: Array) -> Array:
+            added = ramp[:, None] + np.einsum("acf,as->csf", bulges, slopes)
+            return seam.corner_of(
+                planar.product(planar.from_rotvec(added), points) if are_poses else points + added, are_poses
+            )
+
+        return corners
+
     def _matched(
         self, track: Track, seam: Seam, correction: Correction, wanted: Array, as_rotation: bool
     ) -> Correction:
         """The correction with the slope that leaves the `wanted` corner: Newton's method, with one Jacobian."""
-
-        def miss(slope: Array) -> Array:
-            return seam.corner(corrected_keys.corrected(track, replace(correction, slope=slope), as_rotation)) - wanted
-
-        slope, left = correction.slope, miss(correction.slope)
-        jacobian = np.array([miss(slope + _NUDGE * axis) - left for axis in np.eye(len(slope))]).T / _NUDGE
-        inverse = np.linalg.pinv(jacobian, rcond=_FEEBLE)
+        corners, slope = self._corners(track, seam, correction, as_rotation), correction.slope
+        nudged = corners(slope[:, None] + _NUDGE * np.eye(len(slope), len(slope) + 1, 1))
+        left, inverse = nudged[:, 0] - wanted, np.linalg.pinv((nudged[:, 1:] - nudged[:, :1]) / _NUDGE, rcond=_FEEBLE)
         for _ in range(_NEWTON_STEPS):
             better = slope - inverse @ left
-            now_left = miss(better)
-            if planar.length(now_left) >= planar.length(left):
+            now_left = corners(better[:, None])[:, 0] - wanted
+            if now_left @ now_left >= left @ left:
                 break
             slope, left = better, now_left
+            if left @ left < _SETTLED**2:
+                break
         return replace(correction, slope=slope)
 
     def _with_bulge(self, track: Track, ramp: Correction, as_rotation: bool, leaves_a_corner: bool) -> Correction:
         """Where the whole corner cannot go without moving poses beyond the gap, one like those at other keys stays."""
         seam = self._seam(track)
-        corner = seam.corner(corrected_keys.corrected(track, ramp, as_rotation))
         natural = leaves_a_corner * seam.natural_corner(self.track)
         usual = leaves_a_corner * _WELL_BELOW * planar.length(seam.corners_inside(self.track)).max(initial=0)
         acceleration, shortest = seam.largest_acceleration(self.track), 2 * max(*seam.steps, 0.5)
         whole = self._matched(track, seam, ramp, natural, as_rotation)
         best, wanted = whole.shortened(acceleration, shortest), natural
+        if best is whole and best.is_near_the_gap:
+            return whole
+        corner = self._corners(track, seam, ramp, as_rotation)(ramp.slope[:, None])[:, 0]
         for share in _SHARES_OF_THE_CORNER:
             left = corner + share * (natural - corner)
             if best.is_near_the_gap or planar.length(left) > usual:

@@ -7,6 +7,7 @@ does. The bulge grows with its reach, and so that is shortened where it would mo
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -58,7 +59,7 @@ class Correction:
     def rate(self, t: Array) -> Array:
         return (self(t + _INSTANT) - self(t - _INSTANT)) / (2 * _INSTANT)
 
-    @property
+    @cached_property
     def is_near_the_gap(self) -> bool:
         """Whether it is nowhere much larger than that."""
         sizes = planar.length(self(self.start + self.length * _SAMPLES))

@@ -27,17 +27,34 @@ def by_pose(track: Track) -> bool:
     return spaces.on_sphere(track) and (track.loop != "offset" or track.mode == modes.QUATERNION)
 
 
+def points_at(track: Track, frames: Array) -> Array:
+    """What it plays: as quaternions if it goes `by_pose`."""
+    keys = np.minimum(track.times.searchsorted(frames), len(track.times) - 1)
+    if (track.times[keys] == frames).all() and (
+        not track.is_polyline or not track.is_rotation or track.steps_within(np.pi)
+    ):
+        return (track.quats if by_pose(track) else track.values)[:, keys]
+    return modes.to_quats(track.mode, track.play(frames)) if by_pose(track) else track.play(frames)
+
+
+def moves(before: Array, after: Array, are_poses: bool) -> Array:
+    return (
+        planar.to_rotvec(planar.product(planar.conjugate(before), after), short_way=False)
+        if are_poses
+        else after - before
+    )
+
+
 def velocities(track: Track, starts: Array, ends: Array) -> Array:
     """From each start to its end, for a frame. An angular velocity is in the bone's own axes, which turn with it."""
-    before, after = track.play(starts), track.play(ends)
-    if not by_pose(track):
-        return (after - before) / (ends - starts)
-    before, after = modes.to_quats(track.mode, before), modes.to_quats(track.mode, after)
-    return planar.to_rotvec(planar.product(planar.conjugate(before), after), short_way=False) / (ends - starts)
+    points = points_at(track, np.concatenate([starts, ends]))
+    return moves(points[:, : len(starts)], points[:, len(starts) :], by_pose(track)) / (ends - starts)
 
 
 def kinds_after(track: Track, frame: float) -> set[int]:
     """How the track's channels are interpolated just after the frame. Beyond its keys a channel is a line."""
+    if track.is_polyline:
+        return {LINEAR}
     kinds = set()
     for channel in track.keyed:
         key = int(channel.segments(np.array(frame)))
@@ -55,8 +72,8 @@ class Seam:
     @classmethod
     def of(cls, track: Track, first: float, last: float, turn: Array | None = None) -> Seam:
         """Baked keys move by their steps, whatever their handles, and so do straight lines."""
-        times = np.union1d(track.times, (first, last))
-        widths = np.diff(times[(times >= first) & (times <= last)])
+        inside = track.times[(track.times > first) & (track.times < last)]
+        widths = (inside[0] - first, last - inside[-1]) if len(inside) else (last - first,)
 
         def step(width: float, frame: float) -> float:
             by_its_keys = sampling.is_baked(track) or LINEAR in kinds_after(track, frame)
@@ -77,8 +94,12 @@ class Seam:
 
     def corner(self, track: Track) -> Array:
         """By how much the velocity changes from one lap to the next."""
-        leaving, arriving = velocities(track, *self.stencil).T
-        return self._in_the_next_lap(leaving) - arriving
+        return self.corner_of(points_at(track, np.concatenate(self.stencil)), by_pose(track))
+
+    def corner_of(self, points: Array, are_poses: bool) -> Array:
+        """The same, from the points on its stencil: `(components, ..., 4)`."""
+        speeds = moves(points[..., :2], points[..., 2:], are_poses) / self.steps
+        return self._in_the_next_lap(speeds[..., 0]) - speeds[..., 1]
 
     def corners_inside(self, track: Track) -> Array:
         """The same at each of its other keys, `(components, keys)`. It is zero beside a cut."""
@@ -86,10 +107,10 @@ class Seam:
         keys, cuts = track.times[inside], np.pad(track.cuts, 1)
         if not len(keys):
             return np.zeros((len(self.corner(track)), 0))
-        before, after = keys - INSTANT, keys + INSTANT
-        if sampling.is_baked(track):
-            before, after = np.append(self.first, keys[:-1]), np.append(keys[1:], self.last)
-        corners = velocities(track, keys, after) - velocities(track, before, keys)
+        if sampling.is_baked(track) or track.is_polyline:
+            corners = np.diff(velocities(track, np.append(self.first, keys), np.append(keys, self.last)))
+        else:
+            corners = velocities(track, keys, keys + INSTANT) - velocities(track, keys - INSTANT, keys)
         return corners * ~(cuts[inside] | cuts[inside + 1])
 
     def natural_corner(self, track: Track) -> Array:

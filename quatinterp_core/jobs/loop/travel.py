@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil
@@ -11,8 +12,10 @@ import numpy as np
 from ...algebra import planar
 from ...algebra.checks import Array
 from ...animation import modes
+from ...animation.body import Body
 from ...animation.clip import Clip
 from ...animation.track import Track
+from ..smooth import breaks
 
 _ONE_WAY = 0.8  # travel ends at least this share of its whole reach from where it began
 _BESIDE_OTHER_MOTION = 0.25  # and this share of its furthest, which may lie another way, as in a jump
@@ -85,44 +88,13 @@ class Roots:
 
     def __init__(self, clip: Clip) -> None:
         self._clip, self._skeleton = clip, clip.skeleton
-        self._tracks = [*clip.fixed, *clip.tracks]
+        self._body, self._tracks = Body(clip), dict[Hashable, list[Track]]()
+        for track in (*clip.fixed, *clip.tracks):
+            self._tracks.setdefault(track.joint, []).append(track)
 
     @cached_property
     def _moving(self) -> set[object]:
-        return {track.joint for track in self._tracks if np.ptp(track.values, axis=1).max() > _STILL}
-
-    @cached_property
-    def _world(self) -> Array:
-        assert self._skeleton
-        return self._skeleton.world(self._clip.poses(np.array([self._clip.start])))[:, 0]
-
-    def _index(self, track: Track) -> int | None:
-        return next(iter(self._skeleton.moved_by(track.joint)), None) if self._skeleton else None
-
-    def _ancestors(self, index: int) -> list[int]:
-        assert self._skeleton
-        found = []
-        while (index := self._skeleton.joints[index].parent) >= 0:
-            found.append(index)
-        return found
-
-    def _size(self, top: int) -> float:
-        """The longest side of the box round a joint and those below it."""
-        assert self._skeleton
-        below, points = {top}, []
-        for index, joint in enumerate(self._skeleton.joints):
-            if index == top or joint.parent in below:
-                below.add(index)
-                points += [self._world[index, :3, 3], self._world[index, :3] @ (*joint.tip, 1.0)]
-        return float(np.ptp(points, axis=0).max())
-
-    def _to_world(self, index: int | None) -> Array:
-        """From the axes of a joint's location."""
-        if index is None or self._skeleton is None:
-            return np.eye(3)
-        joint = self._skeleton.joints[index]
-        matrix = self._world[joint.parent, :3, :3] if joint.parent >= 0 else np.eye(3)
-        return matrix if joint.rest is None else matrix @ joint.rest[:3, :3]
+        return {joint for joint, own in self._tracks.items() if any(map(breaks.moves, own))}
 
     def _pre_rotation(self, index: int | None) -> Array:
         """From the axes that a joint's rotation turns in, to those of its location."""
@@ -132,16 +104,16 @@ class Roots:
     def _moving_above(self, index: int | None) -> list[int]:
         if index is None or self._skeleton is None:
             return []
-        return [above for above in self._ancestors(index) if self._skeleton.joints[above].key in self._moving]
+        return [above for above in self._body.above(index) if self._skeleton.joints[above].key in self._moving]
 
     def _shift(self, location: Track | None, frames: Array, turns: bool) -> Array | None:
-        if location is None:
+        if location is None or location.is_still:
             return None
-        index, values = self._index(location), location.play(frames)
-        to_world, least = self._to_world(index), 0.0
+        index, values = self._body.joint_of(location), location.play(frames)
+        to_world, least = self._body.axes(index), 0.0
         if index is not None:
             above = self._moving_above(index)
-            least = _LEAST_TRAVEL_BELOW * self._size(above[-1]) if above else _LEAST_TRAVEL * self._size(index)
+            least = _LEAST_TRAVEL_BELOW * self._body.size_below(above[-1]) if above else _LEAST_TRAVEL * self._body.size_below(index)
         path = to_world @ (values - values[:, :1])
         up = None if index is None else self._clip.up
         kept = _kept_shift(path, least, up, turns)
@@ -155,16 +127,16 @@ class Roots:
     def _turn(self, rotation: Track | None, frames: Array, travels: bool) -> Array | None:
         if rotation is None or len(rotation.invalid_keys()):
             return None
-        index = self._index(rotation)
+        index = self._body.joint_of(rotation)
         if self._moving_above(index) and not travels:
             return None
-        to_world = self._to_world(index) @ self._pre_rotation(index)
+        to_world = self._body.axes(index) @ self._pre_rotation(index)
         return _kept_turn(modes.to_quats(rotation.played_mode, rotation.play(frames)), to_world, travels)
 
     def travel_of(self, track: Track, first: float, last: float) -> Travel:
         if track.mode == modes.SCALE:
             return Travel()
-        own = [other for other in self._tracks if other.joint == track.joint and track.joint is not None] + [track]
+        own = [*(() if track.joint is None else self._tracks.get(track.joint, ())), track]
         location = next((other for other in reversed(own) if other.mode == modes.LOCATION), None)
         rotation = next((other for other in reversed(own) if other.is_rotation), None)
         frames = _frames(first, last)
@@ -176,5 +148,5 @@ class Roots:
             return Travel(turn=turn)
         if turn is None or shift is None or len(track.keyed) < len(track.channels):
             return Travel(shift)
-        between = self._pre_rotation(self._index(track))
+        between = self._pre_rotation(self._body.joint_of(track))
         return Travel(shift, heading=np.append(turn[0], between @ turn[1:]))

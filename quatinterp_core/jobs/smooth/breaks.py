@@ -26,7 +26,7 @@ _CLOSED_WITHIN, _CLOSED_SHARE = np.radians(1), 0.8  # of the moving rotations
 
 
 def moves(track: Track) -> bool:
-    return bool(np.ptp(track.values, axis=1).max() > STILL)
+    return not track.is_still and bool(np.ptp(track.values, axis=1).max() > STILL)
 
 
 def jumps(track: Track) -> set[float]:

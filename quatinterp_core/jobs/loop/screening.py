@@ -1,0 +1,49 @@
+"""Setting aside, all at once, the tracks that plainly loop already. In a game's clips, most do."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from ...algebra import planar
+from ...animation import sampling
+from ...animation.channel import LINEAR
+from ...animation.clip import Clip
+from ...animation.track import Track
+from .seam import by_pose, moves
+
+CLOSED = np.radians(0.005)
+ROUNDING = 1e-6  # of a location or scale, beside its size
+LIKE_THE_OTHERS = 1.25  # a corner this much larger than those at its other keys is still no kink
+
+
+def _moves_by_its_keys(track: Track, first: float, last: float) -> bool:
+    spans = len(track.times) > 2 and track.times[0] == first and track.times[-1] == last
+    return bool(
+        spans
+        and (
+            track.is_polyline
+            or (sampling.is_baked(track) and all((own.interpolation == LINEAR).all() for own in track.keyed))
+        )
+    )
+
+
+def looping_already(clip: Clip, first: float, last: float) -> set[Hashable]:
+    """The addresses of tracks that have neither a gap nor a kink between these frames."""
+    alike: dict[Hashable, list[Track]] = {}
+    for track in clip.tracks:
+        if not track.is_still and not track.seams and _moves_by_its_keys(track, first, last):
+            alike.setdefault((track.times.tobytes(), track.mode, by_pose(track)), []).append(track)
+    found: set[Hashable] = set()
+    for tracks in alike.values():
+        are_poses = by_pose(tracks[0])
+        points = np.stack([track.quats if are_poses else track.values for track in tracks], axis=1)
+        with np.errstate(invalid="ignore"):
+            speeds = moves(points[..., :-1], points[..., 1:], are_poses) / np.diff(tracks[0].times)
+            gaps = planar.length(moves(points[..., 0], points[..., -1], are_poses))
+            negligible = CLOSED if tracks[0].is_rotation else ROUNDING * (1 + np.abs(points[..., 0]).max(axis=0))
+            usual = LIKE_THE_OTHERS * planar.length(np.diff(speeds)).max(axis=1)
+            flows = planar.length(speeds[..., 0] - speeds[..., -1]) <= np.maximum(negligible, usual)
+        found.update(track.address for track, fine in zip(tracks, flows & (gaps <= negligible), strict=True) if fine)
+    return found
