@@ -113,7 +113,11 @@ class Roots:
         to_world, least = self._body.axes(index), 0.0
         if index is not None:
             above = self._moving_above(index)
-            least = _LEAST_TRAVEL_BELOW * self._body.size_below(above[-1]) if above else _LEAST_TRAVEL * self._body.size_below(index)
+            least = (
+                _LEAST_TRAVEL_BELOW * self._body.size_below(above[-1])
+                if above
+                else _LEAST_TRAVEL * self._body.size_below(index)
+            )
         path = to_world @ (values - values[:, :1])
         up = None if index is None else self._clip.up
         kept = _kept_shift(path, least, up, turns)
