@@ -50,7 +50,12 @@ def _noise_in_bands(cutoffs: Array, correlation: float) -> Array:
 
 
 def denoised(
-    values: Array, fit: Callable[[Array, float], Array], noise: Noise, rate: float, neighbours: Array | None
+    values: Array,
+    fit: Callable[[Array, float], Array],
+    noise: Noise,
+    rate: float,
+    neighbours: Array | None,
+    progress: Callable[[float], None],
 ) -> tuple[Array, Array]:
     """The values without their noise; and for each track, the cutoff of a spline that would take out about as much.
 
@@ -60,7 +65,10 @@ def denoised(
     """
     cutoffs = min(SLOWEST / rate, 0.1) * _BAND ** np.arange(16)
     cutoffs = cutoffs[cutoffs < min(0.45, _FASTEST / rate)]
-    fits = [fit(values, cutoff) for cutoff in cutoffs] + [values]
+    fits = [values]
+    for cutoff in cutoffs:
+        fits.insert(-1, fit(values, cutoff))
+        progress((len(fits) - 1) / len(cutoffs) / 2)
     slow = fits[min(3, len(cutoffs))] - fits[0]
     axes = np.linalg.eigh(np.einsum("ikt,jkt->tij", slow, slow))[1]
     variances = _noise_in_bands(cutoffs, noise.correlation)[:, None] * noise.levels
@@ -86,5 +94,6 @@ def denoised(
         kept += share * band
         bands_kept += share.mean(axis=1).max(axis=0)
         below = own
+        progress((len(cutoffs) + n + 1) / len(cutoffs) / 2)
     result = fits[0] + np.einsum("akt,tia->ikt", kept, axes)
     return result, np.minimum(cutoffs[0] * _BAND**bands_kept, penalised.NYQUIST)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -152,7 +153,9 @@ def _held_beyond(fit: Array, known: Array) -> Array:
     return np.take_along_axis(fit, np.clip(np.arange(len(known))[:, None], first, last)[None], axis=1)
 
 
-def _denoised(samples: Samples, measured: noise.Noise, rate: float, neighbours: Array | None) -> tuple[Array, Array]:
+def _denoised(
+    samples: Samples, measured: noise.Noise, rate: float, neighbours: Array | None, progress: Callable[[float], None]
+) -> tuple[Array, Array]:
     """Of keys that have two ends: the values, and the cutoffs that they amount to."""
     known, each = samples.weights > 0, np.ones(samples.values.shape[2])
     values = samples.bridged()
@@ -165,11 +168,11 @@ def _denoised(samples: Samples, measured: noise.Noise, rate: float, neighbours: 
         return penalised.fitted(samples.times, through, weights, each * cutoff, samples.cuts)
 
     if not samples.on_sphere:
-        result, cutoffs = denoising.denoised(values, spline, measured, rate, neighbours)
+        result, cutoffs = denoising.denoised(values, spline, measured, rate, neighbours, progress)
         return _held_beyond(result, known), cutoffs
     base = _fit(filled, each * _BASE_SHARE * min(denoising.SLOWEST / rate, 0.1))
     offsets = planar.to_rotvec(planar.product(planar.conjugate(base), values), short_way=False)
-    offsets, cutoffs = denoising.denoised(offsets, spline, measured, rate, neighbours)
+    offsets, cutoffs = denoising.denoised(offsets, spline, measured, rate, neighbours, progress)
     return _held_beyond(planar.product(base, planar.from_rotvec(offsets)), known), cutoffs
 
 
@@ -222,6 +225,7 @@ def smoothed(
     *,
     noisy: bool | None = None,
     neighbours: Array | None = None,
+    progress: Callable[[float], None] = lambda share: None,
 ) -> Smoothed:
     """Quaternions come back with continuous signs, from that of the first known key.
 
@@ -241,7 +245,7 @@ def smoothed(
     around = samples.unrolled(reach) if reach else samples
 
     if denoises:
-        fit, cutoffs = _denoised(around, noise.measured(*samples.moves(), rate), rate, neighbours)
+        fit, cutoffs = _denoised(around, noise.measured(*samples.moves(), rate), rate, neighbours, progress)
     else:
         cutoffs = np.full(tracks, lowest)
         fit = _fit(around, cutoffs)

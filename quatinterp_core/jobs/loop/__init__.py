@@ -19,7 +19,8 @@ from ...animation.timeline import KEY_GAP
 from ...animation.track import FrameRange, Track, UnsafeError
 from ..faults import detect
 from ..options import BaseOptions, option
-from ..running import Run, Tracks, refuse_too_many, tracks_of
+from ..refitting import part_of
+from ..running import Progress, Run, Tracks, refuse_too_many, tracks_of
 from ..smooth import breaks
 from . import screening
 from .closing import Closing
@@ -103,14 +104,15 @@ def _warnings(closing: Closing, closed: Track) -> Iterator[str]:
             yield f"to match velocities, poses move by up to {degrees(moved):.1f}°, for a gap of {degrees(gap):.1f}°"
 
 
-def _closed(clip: Clip, options: Options, run: Run) -> Iterator[Track]:
+def _closed(clip: Clip, options: Options, run: Run, progress: Progress) -> Iterator[Track]:
     roots = Roots(clip)
     jumps = breaks.cuts_of_clip(clip, [breaks.jumps(track) for track in clip.rotations if not track.is_still])
     ends = options.frame_range or (clip.start, clip.end)
     fine = set() if jumps else screening.looping_already(clip, *ends)
-    for track in clip.tracks:
+    for done, track in enumerate(clip.tracks):
         if track.is_still or track.address in fine:
             continue
+        progress(done / len(clip.tracks))
         try:
             first, last = _ends(track, clip, options.frame_range)
             if _needs_no_closing(track, first, last):
@@ -136,7 +138,7 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     refuse_too_many(tracks_of(clips).values(), 1.0, options.frame_range)
     clips = run.repair(clips)
     tracks: Tracks = {}
-    for done, clip in enumerate(clips, 1):
-        tracks |= {track.address: track for track in _closed(clip, options, run)}
-        run.progress(done / len(clips))
+    for done, clip in enumerate(clips):
+        progress = part_of(run.progress, done, 1, len(clips))
+        tracks |= {track.address: track for track in _closed(clip, options, run, progress)}
     return [clip.with_tracks(tracks) for clip in clips]

@@ -18,7 +18,8 @@ from ...curves.smoothing import Samples, Smoothed, smoothed
 from .. import spikes
 from ..faults import repair
 from ..options import BaseOptions, option
-from ..running import Run, Tracks
+from ..refitting import part_of
+from ..running import Progress, Run, Tracks
 from . import breaks, planning, spaces
 from .planning import Plan
 
@@ -117,20 +118,23 @@ def _written(track: Track, pieces: list[Piece], frame_range: FrameRange | None) 
     return track
 
 
-def _smoothed(clip: Clip, options: Options, run: Run) -> tuple[Tracks, bool]:
+def _smoothed(clip: Clip, options: Options, run: Run, progress: Progress) -> tuple[Tracks, bool]:
     """The tracks that change, and whether the clip is clean. In that case only its gaps are redrawn."""
     body, tracks = Body(clip), _chosen(clip, options, run)
     plans = planning.plans(tracks, body, not options.spikes, options.frame_range) if tracks else []
-    batches = [(batch, planning.samples_of(batch)) for batch in planning.batches(plans)]
+    batches = [(batch, planning.samples_of(batch)) for batch in planning.batches(plans, not options.cutoff)]
     noisy = {True, False} if options.cutoff else _noisy_kinds(batches, body)
     cutoff, new = options.cutoff and options.cutoff / clip.fps, Tracks()
-    for batch, samples in batches:
+    for done, (batch, samples) in enumerate(batches):
         is_noisy = batch[0].track.is_rotation in noisy
         if not (is_noisy or any(_has_gaps(plan, run) for plan in batch)):
             continue
         neighbours = planning.neighbours(batch, body)
-        result = smoothed(samples, clip.fps / samples.step, cutoff, noisy=is_noisy, neighbours=neighbours)
+        own_progress = part_of(progress, done, 1, len(batches))
+        rate, fitting, writing = clip.fps / samples.step, part_of(own_progress, 0, 1, 2), part_of(own_progress, 1, 1, 2)
+        result = smoothed(samples, rate, cutoff, noisy=is_noisy, neighbours=neighbours, progress=fitting)
         for index, plan in enumerate(batch):
+            writing(index / len(batch))
             if not (is_noisy or _has_gaps(plan, run)):
                 continue
             points, own = _on_every_key(plan, result, index), float(result.cutoffs[index])
@@ -162,11 +166,10 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
         clips = spikes.run(clips, spikes.Options(frame_range=options.frame_range), run, repairs_next=True)
     clips = run.repair(clips)
     tracks, clean = Tracks(), []
-    for done, clip in enumerate(clips, 1):
-        new, is_clean = _smoothed(clip, options, run)
+    for done, clip in enumerate(clips):
+        new, is_clean = _smoothed(clip, options, run, part_of(run.progress, done, 1, len(clips)))
         tracks |= new
         clean += [clip.name] * is_clean
-        run.progress(done / len(clips))
     if clean:
         which = printable(clean[0]) if len(clean) == 1 else counted(len(clean), "clip")
         run.report.notes.append(

@@ -16,6 +16,7 @@ from ..faults import glitches
 from . import breaks, spaces
 
 _REPEATS = ("repeat", "offset")
+_KEYS_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True)
@@ -66,13 +67,15 @@ def plans(tracks: list[Track], body: Body, keeps_spikes: bool, frame_range: Fram
     return [plan for plan in made if (~plan.held & (plan.track.times > low) & (plan.track.times < high)).any()]
 
 
-def batches(all_plans: list[Plan]) -> list[list[Plan]]:
-    """Those that can be one array."""
+def batches(all_plans: list[Plan], as_a_body: bool) -> list[list[Plan]]:
+    """Those that can be one array. Unless they are needed `as_a_body`, no more than are soon done."""
     found: dict[Hashable, list[Plan]] = {}
     for plan in all_plans:
         kind = spaces.on_sphere(plan.track), plan.track.is_rotation, len(plan.points), plan.loops
         found.setdefault((plan.track.times[plan.is_sample].tobytes(), kind), []).append(plan)
-    return list(found.values())
+    sizes = [len(alike) if as_a_body else max(_KEYS_AT_ONCE // len(alike[0].held), 1) for alike in found.values()]
+    pairs = zip(found.values(), sizes, strict=True)
+    return [alike[start : start + size] for alike, size in pairs for start in range(0, len(alike), size)]
 
 
 def samples_of(batch: list[Plan]) -> Samples:
