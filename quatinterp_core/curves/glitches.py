@@ -6,6 +6,7 @@ interrupts them is a spike. A cut does not come back, an impact dies away, and f
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -50,10 +51,16 @@ class Glitches(NamedTuple):
         return Glitches(np.zeros_like(self.spikes), self.cuts | self.spikes[:-1] | self.spikes[1:])
 
 
+@lru_cache(maxsize=16)  # the tracks of a clip mostly have one length
+def _windows(steps: int) -> Array:
+    """For each step, the indices of those around it: an even number, so that flicker cancels."""
+    return sliding_window_view(np.pad(np.arange(steps), (_AROUND, _AROUND - 1), "reflect"), 2 * _AROUND)
+
+
 def _usual(values: Array) -> Array:
-    """The median around each step, along the last axis. Of an even number, so that flicker cancels."""
-    padding = [(0, 0)] * (values.ndim - 1) + [(_AROUND, _AROUND - 1)]
-    windows = np.sort(sliding_window_view(np.pad(values, padding, "reflect"), 2 * _AROUND, axis=-1))
+    """The median around each step, along the last axis."""
+    windows = values.take(_windows(values.shape[-1]), axis=-1)
+    windows.sort()
     return (windows[..., _AROUND - 1] + windows[..., _AROUND]) / 2
 
 
@@ -62,15 +69,15 @@ class _Steps:
 
     def __init__(self, times: Array, points: Array, on_sphere: bool) -> None:
         self.times, self._points, self._on_sphere = times, points, on_sphere
-        moves, widths = self._between(points[:, :-1], points[:, 1:]), np.diff(times)
+        moves, widths = self._between(points[:, :-1], points[:, 1:]), times[1:] - times[:-1]
         telling = (planar.length(moves) < _AMBIGUOUS) | (not on_sphere)
         self._velocities = _usual(moves * telling / widths)
         self._jumps = moves - self._velocities * widths
         self.strays = strays = planar.length(self._jumps)
-        among_others = np.maximum(SMALLEST, _STANDS_OUT * _usual(strays))
-        in_a_burst = max(_FLIP, _STANDS_OUT * float(np.median(strays)))
-        self.sudden = strays > np.minimum(among_others, in_a_burst)
-        self.sudden &= strays > _FASTER * planar.length(self._velocities) * widths
+        self.sudden = strays > np.maximum(SMALLEST, _FASTER * planar.length(self._velocities) * widths)
+        if self.sudden.any():
+            in_a_burst = max(_FLIP, _STANDS_OUT * float(np.median(strays))) if strays.max() > _FLIP else _FLIP
+            self.sudden &= strays > np.minimum(_STANDS_OUT * _usual(strays), in_a_burst)
 
     def _between(self, start: Array, end: Array) -> Array:
         return planar.to_rotvec(planar.product(planar.conjugate(start), end)) if self._on_sphere else end - start
@@ -148,7 +155,7 @@ def _consensus(steps: _Steps, longest: float, dense: Array) -> list[tuple[int, i
 
 def _in_distinct_poses(times: Array, points: Array, on_sphere: bool, longest: float, dense: Array) -> Glitches:
     found, steps = Glitches.none(len(times)), _Steps(times, points, on_sphere)
-    if 2 * steps.sudden.sum() > len(times):  # a vibration
+    if not 0 < steps.sudden.sum() <= len(times) / 2:  # more are a vibration
         return found
     lasting = steps.sudden & (steps.strays > _IMPOSSIBLE)  # flicker may end in a flip that stays
     spans, before = _consensus(steps, longest, dense), None
@@ -182,7 +189,7 @@ def find(times: Array, points: Array, on_sphere: bool, longest: float, dense: Ar
     if len(times) < FEWEST_KEYS:
         return found
     start, end = points[:, :-1], points[:, 1:]
-    sizes = planar.rotation_angle(start, end) if on_sphere else planar.length(end - start)
+    sizes = 2 * planar.length(end - start * np.sign(planar.dot(start, end))) if on_sphere else planar.length(end - start)
     if sizes.max() < SMALLEST / 2:
         return found
     dense = np.ones(len(sizes), bool) if dense is None else dense

@@ -19,7 +19,7 @@ LIKE_THE_OTHERS = 1.25  # a corner this much larger than those at its other keys
 
 
 def _moves_by_its_keys(track: Track, first: float, last: float) -> bool:
-    spans = len(track.times) > 2 and track.times[0] == first and track.times[-1] == last
+    spans = len(track.times) > 1 and track.times[0] == first and track.times[-1] == last
     return bool(
         spans
         and (
@@ -43,7 +43,7 @@ def looping_already(clip: Clip, first: float, last: float) -> set[Hashable]:
             speeds = moves(points[..., :-1], points[..., 1:], are_poses) / np.diff(tracks[0].times)
             gaps = planar.length(moves(points[..., 0], points[..., -1], are_poses))
             negligible = CLOSED if tracks[0].is_rotation else ROUNDING * (1 + np.abs(points[..., 0]).max(axis=0))
-            usual = LIKE_THE_OTHERS * planar.length(np.diff(speeds)).max(axis=1)
+            usual = LIKE_THE_OTHERS * planar.length(np.diff(speeds)).max(axis=1, initial=0)
             flows = planar.length(speeds[..., 0] - speeds[..., -1]) <= np.maximum(negligible, usual)
         found.update(track.address for track, fine in zip(tracks, flows & (gaps <= negligible), strict=True) if fine)
     return found

@@ -111,7 +111,7 @@ def _pieces(plan: Plan, points: Array, cutoff: float, frame_range: FrameRange | 
 
 def _written(track: Track, pieces: list[Piece], frame_range: FrameRange | None) -> Track:
     """Linear keys stay linear. Near gimbal lock the new angles may need another spelling."""
-    is_linear = all((channel.interpolation[:-1] <= LINEAR).all() for channel in track.keyed)
+    is_linear = track.is_polyline or all((channel.interpolation[:-1] <= LINEAR).all() for channel in track.keyed)
     track = replace(track.with_pieces(pieces, LINEAR if is_linear else BEZIER), guessed=())
     if modes.angle_rows(track.mode) and not track.readings:
         return repair.find(track, frame_range=frame_range)[0]
@@ -149,7 +149,8 @@ def _warn_if_large(clip: Clip, run: Run) -> None:
     for new in clip.rotations:
         old = run.made_valid.get(new.address, run.given[new.address])
         if new is not old and not run.is_skipped(new):
-            angles = modes.distance(new.played_mode, old.values, new.play(old.times)) * ~np.isin(old.times, old.guessed)
+            values = new.values if len(new.times) == len(old.times) else new.play(old.times)
+            angles = modes.distance(new.played_mode, old.values, values) * ~breaks.among(old.times, old.guessed)
             changes.append((float(angles.max()), new.place.at_frame(old.times[angles.argmax()])))
     angle, where = max(changes)
     if angle > _LARGE_CHANGE:

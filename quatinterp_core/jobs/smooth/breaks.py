@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,8 +26,12 @@ _FEWEST_REPEATS, _LEAST_REPEATED = 4, 0.15  # a number, and a share of the frame
 _CLOSED_WITHIN, _CLOSED_SHARE = np.radians(1), 0.8  # of the moving rotations
 
 
+def among(times: Array, frames: Collection[float]) -> Array:
+    return np.isin(times, list(frames)) if len(frames) else np.zeros(len(times), bool)
+
+
 def moves(track: Track) -> bool:
-    return not track.is_still and bool(np.ptp(track.values, axis=1).max() > STILL)
+    return not track.is_still and bool(np.abs(track.values - track.values[:, :1]).max() > STILL)
 
 
 def jumps(track: Track) -> set[float]:
@@ -45,7 +50,7 @@ def cuts_of_clip(clip: Clip, jumps: list[set[float]]) -> set[float]:
 def breaks(track: Track, jumps: set[float]) -> Array:
     """For each segment."""
     widest = _WIDEST * max(sampling.usual_step(track), 1)
-    found = track.cuts | (np.diff(track.times) > widest) | np.isin(track.times[1:], list(jumps))
+    found = track.cuts | (np.diff(track.times) > widest) | among(track.times[1:], jumps)
     if modes.angle_rows(track.mode):  # a spin that is too fast for its poses to show
         found |= steps.whole_turns(track.values[modes.angle_rows(track.mode)].T).any(axis=1)
     return found

@@ -12,6 +12,7 @@ from ...animation import sampling
 from ...animation.body import Body
 from ...animation.track import FrameRange, Track, runs
 from ...curves.smoothing import Samples
+from .breaks import among
 from ..faults import glitches
 from . import breaks, spaces
 
@@ -33,20 +34,25 @@ class Plan:
 
     @property
     def weights(self) -> Array:
-        weights = np.where(np.isin(self.track.times, self.track.guessed), 0.0, 1.0)
+        weights = np.where(among(self.track.times, self.track.guessed), 0.0, 1.0)
         weights[self.held] = np.inf
         weights[[0, -1]] = np.inf if self.pins_ends else weights[[0, -1]]
         return weights[self.is_sample]
 
 
+def _stretch_numbers(cuts: Array) -> Array:
+    """For each key, how many cuts lie before it."""
+    return np.concatenate([[0], cuts.cumsum()])
+
+
 def _plan(track: Track, jumps: set[float], pauses: breaks.Pauses, closed: bool, frame_range: FrameRange | None) -> Plan:
-    cuts, held = breaks.breaks(track, jumps), np.isin(track.times, pauses.held)
-    stretch = np.append(0, np.cumsum(cuts))
+    cuts, held = breaks.breaks(track, jumps), among(track.times, pauses.held)
+    stretch = _stretch_numbers(cuts)
     held |= np.bincount(stretch, ~held)[stretch] < sampling.FEWEST_KEYS
     kind = track.loop or "repeat" * closed
     loops = (kind == "repeat" and track.closed) if spaces.on_sphere(track) else kind in _REPEATS
     pins_ends = (bool(kind or frame_range) and not loops) or any(channel.extrapolates for channel in track.keyed)
-    is_sample = ~np.isin(track.times, pauses.repeated)
+    is_sample = ~among(track.times, pauses.repeated)
     is_sample[0] = True
     is_sample[-1] |= loops or pins_ends
     return Plan(track, spaces.points_of(track), cuts, held, is_sample, loops, pins_ends)
@@ -82,7 +88,7 @@ def samples_of(batch: list[Plan]) -> Samples:
     first, on_sphere = batch[0], spaces.on_sphere(batch[0].track)
     points = np.stack([plan.points[:, plan.is_sample] for plan in batch], axis=-1)
     weights = np.stack([plan.weights for plan in batch], axis=-1)
-    cuts = np.stack([np.diff(np.append(0, np.cumsum(plan.cuts))[plan.is_sample]) > 0 for plan in batch], axis=-1)
+    cuts = np.stack([np.diff(_stretch_numbers(plan.cuts)[plan.is_sample]) > 0 for plan in batch], axis=-1)
     start, end = points[:, 0], points[:, -1]
     if on_sphere:
         lap = np.where((start * end).sum(axis=0) < 0, -1.0, 1.0), np.zeros(start.shape)

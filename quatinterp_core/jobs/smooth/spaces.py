@@ -14,15 +14,16 @@ _SHORTEST_FADE = 4.0  # frames
 
 def on_sphere(track: Track) -> bool:
     """Whether its poses are smoothed. Angles that are no whole rotation are each smoothed as they are."""
-    whole = len(track.keyed) == len(track.channels) or track.mode == modes.QUATERNION
-    return track.is_rotation and track.mode != modes.ANY_EULER and whole
+    if track.mode == modes.QUATERNION:
+        return True
+    return track.is_rotation and track.mode != modes.ANY_EULER and len(track.keyed) == len(track.channels)
 
 
 def points_of(track: Track) -> Array:
     """What is smoothed: sign-continuous quaternions, or the values themselves."""
     if not on_sphere(track):
         return track.values
-    return track.play(track.times) if track.is_polyline else track.quats
+    return track.play(track.times) if track.is_polyline and not track.steps_within(np.pi) else track.quats
 
 
 def share_in_range(times: Array, frame_range: FrameRange | None, period: float) -> Array:
@@ -55,6 +56,8 @@ def values_for(track: Track, points: Array, old: Array) -> Array:
 
 def piece(track: Track, times: Array, values: Array, held: Array, loops: bool) -> Piece:
     """Keys with the slopes of their neighbours."""
+    if track.is_polyline:
+        return Piece(times, values, 0 * values, 0 * values)
     slopes = np.gradient(values, times, axis=1, edge_order=2)
     if loops:
         sign = track.lap_sign
