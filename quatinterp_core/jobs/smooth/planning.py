@@ -12,9 +12,9 @@ from ...animation import sampling
 from ...animation.body import Body
 from ...animation.track import FrameRange, Track, runs
 from ...curves.smoothing import Samples
-from .breaks import among
 from ..faults import glitches
 from . import breaks, spaces
+from .breaks import among
 
 _REPEATS = ("repeat", "offset")
 _KEYS_AT_ONCE = 200_000
