@@ -10,8 +10,9 @@ import numpy as np
 from ..algebra import planar
 from ..algebra.checks import Array
 from ..algebra.signs import odd_so_far
-from ..animation import laps, modes
+from ..animation import change, laps, modes
 from ..animation.change import Change
+from ..animation.channel import BEZIER, stacked
 from ..animation.track import Track
 from ..curves import sphere
 
@@ -46,9 +47,24 @@ def played(tracks: Sequence[Track], frames: Sequence[Array], slerp: bool = True)
     return sphere.along(sphere.arcs(quats, np.roll(quats, -1, axis=1)).take(key, axis=1), u, None)[0]
 
 
-def changes(frames: Sequence[Array], before: Array, after: Array) -> list[Change]:
-    """For each track, the largest angle between two sets of its quaternions."""
+def at_quarters(tracks: Sequence[Track]) -> Array:
+    """What tracks with the same times play at their `change.quarters`."""
+    channels = [channel for track in tracks for channel in track.keyed]
+    stack = stacked(channels) if len(channels) == len(tracks) * len(tracks[0].channels) else None
+    if stack is None or (stack.interpolation[:-1] != BEZIER).any():
+        return np.concatenate([change.played_at_quarters(track) for track in tracks], axis=1)
+    values = stack.across(change.quarters(np.array([0.0, 1.0]))).reshape(len(tracks), len(tracks[0].channels), -1)
+    return np.concatenate(values, axis=1)
+
+
+def changes(model: Track, frames: Sequence[Array], before: Array, after: Array) -> list[Change]:
+    """For each of some tracks in the mode of `model`, the largest angle between two sets of its values."""
+    parts = spans(frames)
+    if len(parts) == 1 or model.mode == modes.ANY_EULER:
+        return [change.between(model, t, before[:, own], after[:, own]) for t, own in zip(frames, parts, strict=True)]
+    if model.mode != modes.QUATERNION:
+        before, after = modes.to_quats(model.mode, before), modes.to_quats(model.mode, after)
     squared_cosines = planar.dot(before, after) ** 2 / (planar.dot(before, before) * planar.dot(after, after) + 1e-300)
-    worst = [span.start + squared_cosines[span].argmin() for span in spans(frames)]
+    worst = [own.start + squared_cosines[own].argmin() for own in parts]
     angles = modes.distance(modes.QUATERNION, before[:, worst], after[:, worst])
     return list(map(Change, angles.tolist(), np.concatenate(frames)[worst].tolist()))

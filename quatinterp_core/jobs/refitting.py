@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from math import degrees
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..algebra import planar
 from ..algebra.checks import Array
 from ..animation import change, modes
 from ..animation.change import Change
-from ..animation.channel import BEZIER, LINEAR
+from ..animation.channel import BEZIER, HEIGHTS, LINEAR
 from ..animation.clip import Style
 from ..animation.names import frame_text
 from ..animation.track import Piece, Track
@@ -23,6 +24,8 @@ from .running import Progress, Run, Tracks
 
 EVERY_FRAME = "this format has a key on every frame: for fewer keys, write .blend or glTF, or FBX from an FBX"
 CUBIC_HELP = "in glTF and FBX, write cubic keys with tangents instead of linear ones"
+
+_Item = TypeVar("_Item")
 
 _SAMPLES_AT_ONCE = 1 << 18  # enough to share the steps of a search among many tracks
 
@@ -105,6 +108,15 @@ class Plan:
             self.samples[-1] = _pinned(self.samples[-1], -1, slope * sign)
 
 
+def barely_moves(track: Track, noise: float) -> bool:
+    """Whether its keys and handles all lie within `noise` of each other, in every channel."""
+    if track.is_still:
+        return True
+    if track.is_polyline:
+        return bool(np.ptp(track.values, axis=1).max() <= noise)
+    return all(np.ptp(np.concatenate([getattr(c, name) for name in HEIGHTS])) <= noise for c in track.keyed)
+
+
 def warn_of_tangents(style: Style, before: list[Track], after: Tracks, run: Run) -> None:
     """Say which players will miss the tangents, if any track was given cubic keys."""
     if style.both_ways and not style.linear and any(after.get(track.address, track) is not track for track in before):
@@ -137,31 +149,48 @@ def part_of(progress: Progress, done: float, size: float, whole: float) -> Progr
     return lambda share: progress((done + share * size) / whole)
 
 
-def _error_of(plan: Plan, written: Track, run: Run) -> Change:
-    """Where the probes are the quarter frames of a baked track, what plays there tells its change as well."""
-    (times, wanted), given = plan.probed, run.given[written.address]
-    if not np.array_equal(times, change.quarters(written.times)):
-        return change.between(written, times, wanted, written.play(times))
-    played = change.played_at_quarters(written)
-    error = change.between(written, times, wanted, played)
-    baked = plan.same_rate and not given.spherical and change.keyed_on_every_frame(given, written)
-    if baked and np.isfinite(error.angle) and not _has_errors(written):
-        run.measured[written.address] = change.largest_in_baked(given, written, played)
-    return error
+def watched(items: Iterable[_Item], run: Run, done: float) -> Iterator[_Item]:
+    """The items, with a call of `run.progress` before each, for short work before or after the main part."""
+    for item in items:
+        run.progress(done)
+        yield item
+
+
+def _baked_changes(given: list[Track], written: list[Track], at_quarters: Array) -> list[Change]:
+    """Between tracks that all have a key on each of the same frames. `at_quarters` is what `written` plays there."""
+    model, count = written[0], len(written)
+    keys = (np.concatenate([track.values for track in tracks], axis=1) for tracks in (given, written))
+    on_keys = replay.changes(model, [model.times] * count, *keys)
+    between = replay.changes(model, [change.quarters(model.times)] * count, replay.at_quarters(given), at_quarters)
+    return list(map(max, on_keys, between))
+
+
+def _measure(plans: Sequence[Plan], tracks: Sequence[Track], run: Run) -> None:
+    """Of linear samplers, or of tracks that are probed at the same frames."""
+    frames, wanted = zip(*(plan.probed for plan in plans), strict=True)
+    model, given = tracks[0], [run.given[track.address] for track in tracks]
+    at_quarters = not model.is_polyline and np.array_equal(frames[0], change.quarters(model.times))
+    at_quarters = at_quarters and all(np.array_equal(track.times, model.times) for track in tracks[1:])
+    played = replay.at_quarters(tracks) if at_quarters else replay.played(tracks, frames)
+    changes = errors = replay.changes(model, frames, np.concatenate(wanted, axis=1), played)
+    baked = at_quarters and plans[0].same_rate and not model.spherical
+    baked = baked and all(change.keyed_on_every_frame(track, model) for track in given)
+    if baked:
+        changes = _baked_changes(given, list(tracks), played)
+    for plan, track, error, own in zip(plans, tracks, errors, changes, strict=True):
+        run.note_error(track, error)
+        if (baked or plan.probes_tell_change) and np.isfinite(error.angle) and not _has_errors(track):
+            run.measured[track.address] = own
 
 
 def note_errors(results: list[tuple[Plan, Track]], run: Run) -> None:
     """Note how far each rotation track plays from its plan's probes; and its change, if they tell that too."""
-    if results and all(track.is_polyline for _, track in results):
-        frames, wanted = zip(*(plan.probed for plan, _ in results), strict=True)
-        played = replay.played([track for _, track in results], frames)
-        errors = replay.changes(frames, np.concatenate(wanted, axis=1), played)
-    else:
-        errors = [_error_of(plan, track, run) for plan, track in results]
-    for (plan, track), error in zip(results, errors, strict=True):
-        run.note_error(track, error)
-        if plan.probes_tell_change and np.isfinite(error.angle) and not _has_errors(track):
-            run.measured[track.address] = error
+    groups: dict[Hashable, list[tuple[Plan, Track]]] = {}
+    for plan, track in results:
+        probing = track.is_polyline or (track.mode, track.played_mode, *(id(times) for times, _ in plan.probes))
+        groups.setdefault(probing, []).append((plan, track))
+    for group in groups.values():
+        _measure([plan for plan, _ in group], [track for _, track in group], run)
 
 
 def batches(plans: Iterable[Plan]) -> Iterator[list[Plan]]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...algebra.checks import Array
 from ...animation import modes
-from ...animation.channel import BEZIER, HEIGHTS, Channel, single
+from ...animation.channel import BEZIER, Channel, single
 from ...animation.clip import Clip, Style
 from ...animation.editing import with_keys_at
 from ...animation.names import Place
@@ -22,7 +22,7 @@ from ...animation.timeline import Timeline, grid
 from ...animation.track import FrameRange, Track, runs
 from ...fitting import replay
 from ...fitting.levers import within
-from ..refitting import Plan, fit_together, note_errors, part_of
+from ..refitting import Plan, barely_moves, fit_together, note_errors, part_of
 from ..running import Progress, Run, Tracks
 from . import budgets, lengths, players, quantizing, sampling
 from .body import Body, Layout
@@ -44,12 +44,6 @@ class Limits:
     frame_range: FrameRange | None
     style: Style
     quantizes: bool
-
-
-def _is_still(track: Track, noise: float) -> bool:
-    if track.is_polyline:
-        return bool((track.values.max(axis=1) - track.values.min(axis=1)).max() <= noise)
-    return all(np.ptp(np.concatenate([getattr(c, name) for name in HEIGHTS])) <= noise for c in track.keyed)
 
 
 def _collapsed(track: Track) -> Track:
@@ -126,7 +120,7 @@ class _Reduction:
             for track in clip.tracks:
                 noise = least * self._size if track.mode == modes.LOCATION else least
                 may_collapse = self._limits.frame_range is None and track.address not in self._run.context.allowances
-                if may_collapse and _is_still(track, noise):
+                if may_collapse and barely_moves(track, noise):
                     settled.append((n, track, _collapsed(track) if len(track.times) > 2 else track))
                 elif self._skeleton.moved_by(track.joint) and track.mode != modes.ANY_EULER:
                     moving.append((n, track))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...algebra.checks import positive
 from ...animation import change
-from ...animation.channel import BEZIER, HEIGHTS
+from ...animation.channel import BEZIER
 from ...animation.clip import Clip, Style
 from ...animation.names import counted
 from ...animation.rates import exact_rate
@@ -19,7 +19,7 @@ from ...animation.track import Track, UnsafeError
 from ...curves.methods import METHODS, choose
 from ...fitting import replay
 from ..options import BaseOptions, option
-from ..refitting import CUBIC_HELP, EVERY_FRAME, Plan, completed, warn_of_tangents
+from ..refitting import CUBIC_HELP, EVERY_FRAME, Plan, barely_moves, completed, warn_of_tangents, watched
 from ..running import Run, Tracks, refuse_too_many, rotations_of
 from . import placing, planning, rate
 from .bundles import bundled
@@ -27,7 +27,7 @@ from .settings import Resampling
 
 _STILL = 1e-6  # float32 noise in a component
 _UNSEEN = radians(0.01)
-_AT_ONCE = 128  # tracks
+_AT_ONCE = 64  # tracks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,8 +86,7 @@ def _without_gains_in_still_tracks(old: list[Track], tracks: Tracks, run: Run) -
 
 
 def _is_still(track: Track) -> bool:
-    heights = (np.concatenate([getattr(channel, name) for name in HEIGHTS]) for channel in track.keyed)
-    return all(np.ptp(own) <= _STILL for own in heights) and not any(channel.easings for channel in track.keyed)
+    return barely_moves(track, _STILL) and not any(channel.easings for channel in track.keyed)
 
 
 def _keeps_poses(old: list[Track], new: list[Track]) -> bool:
@@ -95,14 +94,14 @@ def _keeps_poses(old: list[Track], new: list[Track]) -> bool:
     if not all(track.is_polyline for track in (*old, *new)):
         return all(change.at(own, track, track.times).angle < _UNSEEN for own, track in zip(old, new, strict=True))
     frames, keys = [track.times for track in new], np.concatenate([track.values for track in new], axis=1)
-    return max(replay.changes(frames, replay.played(old, frames), keys)).angle < _UNSEEN
+    return max(replay.changes(new[0], frames, replay.played(old, frames), keys)).angle < _UNSEEN
 
 
 def _warn_if_it_plays_the_same(old: list[Track], tracks: Tracks, options: Options, style: Style, run: Run) -> None:
     """Linear keys that only lie where the old ones already played show nothing of the method."""
     old = [track for track in old if track.address in tracks]
     parts = (old[start : start + _AT_ONCE] for start in range(0, len(old), _AT_ONCE))
-    if old and all(_keeps_poses(part, [tracks[track.address] for track in part]) for part in parts):
+    if old and all(_keeps_poses(part, [tracks[track.address] for track in part]) for part in watched(parts, run, 1.0)):
         more = "" if style.every_frame else ", closer keys (--step 0.5) or tangents (--cubic)"
         run.report.warnings.append(
             f"every frame keeps its pose, so {options.method} makes no difference: "
@@ -146,7 +145,6 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
         _warn_if_it_plays_the_same(wanted, tracks, options, style, run)
     warn_of_tangents(style.with_cubic(options.cubic), rotations_of(clips), tracks, run)
     if options.fps and not style.any_time and (options.step % 1 == 0 or options.tolerance):
-        for track in rotations_of(clips):  # one at a time, to hold no second copy of them all
+        for track in watched(rotations_of(clips), run, 1.0):  # one at a time, to hold no second copy of them all
             tracks[track.address] = placing.keyed_on_whole_frames(tracks.get(track.address, track))
-            run.progress(1.0)
     return [clip.with_tracks(tracks) for clip in clips]

@@ -77,7 +77,8 @@ class _ChannelPath:
     """Each component by itself: straight for slerp, and otherwise the cubic that squad is about one axis."""
 
     def __init__(self, times: Array, values: Array, method: str, clamp: bool) -> None:
-        self._keys = keys = Keys(times, values.T[None], ONE_RUN)
+        self._keys = keys = Keys(times, values.reshape(-1, len(times)).T[None], ONE_RUN)
+        self._shape = values.shape[:-1]
         leaving = arriving = np.diff(keys.points, axis=1) / keys.widths[:, None]
         if method != "slerp":
             secants = velocities.at_keys(keys, arriving, leaving)
@@ -90,7 +91,20 @@ class _ChannelPath:
         """Each time's segment, and the jet there."""
         segment = self._keys.times[1:-1].searchsorted(t, side)
         u = (t - self._keys.times[segment]) / self._keys.widths[segment]
-        return segment, [part[0].T for part in self._cubic.at(segment, u[:, None], derivatives)]
+        return segment, [
+            part[0].T.reshape(*self._shape, -1) for part in self._cubic.at(segment, u[:, None], derivatives)
+        ]
+
+
+def _flat(values: Array) -> Array:
+    """A bundle's tracks end to end."""
+    return values.reshape(len(values), -1)
+
+
+def spins(mode: str, values: Array) -> Array:
+    """Which steps between Euler or axis-angle keys turn too far for a great arc to stand for them."""
+    quats, steps = modes.to_quats(mode, values), np.abs(np.diff(values[modes.angle_rows(mode)]))
+    return (steps.max(axis=0) > np.pi - 1e-3) | (planar.dot(quats[..., :-1], quats[..., 1:]) < 1e-3)
 
 
 class AnglePath:
@@ -98,6 +112,7 @@ class AnglePath:
 
     A curve through each channel by itself is the guide. It says which spelling of a pose is meant, lends extra keys
     to a spin, and stands in for the spherical curve wherever that cannot be spelled smoothly.
+    It may be a bundle's, if none of its tracks `spins`.
     """
 
     def __init__(
@@ -105,41 +120,45 @@ class AnglePath:
     ) -> None:
         """`fixed` lists the components that have no channel."""
         self._mode, self._guide = mode, _ChannelPath(times, values, method, clamp)
-        self._guided, self.by_channel = np.ones(len(times) - 1, bool), np.zeros(0)
+        self._guided, self.by_channel = np.ones((*values.shape[1:-1], len(times) - 1), bool), np.zeros(0)
+        self.unspellable = ~self._guided  # for each segment, of each track
         # Two keyed Euler angles, such as pan and tilt, would need the third to follow a great arc.
         if mode == modes.ANY_EULER or (mode != modes.AXIS_ANGLE and len(fixed) == 1):
             return
-        quats, steps = modes.to_quats(mode, values), np.abs(np.diff(values[modes.angle_rows(mode)], axis=1))
-        spins = (steps.max(axis=0) > np.pi - 1e-3) | (planar.dot(quats[:, :-1], quats[:, 1:]) < 1e-3)
-        dense = times
-        if spins.any():
-            dense = subdivide(times, np.where(spins, steps.sum(axis=0) // (np.pi / 2) + 1, 1).astype(int))[2]
-            quats = modes.to_quats(mode, self._guide.at(dense, "right", False)[1][0])
-        self._sphere = QuaternionPath(dense, quats, method, order, clamp)
-        self._guided = self._unspellable(times, values, fixed)
-        self.by_channel = times[:-1][self._guided]
+        dense, keys = times, values
+        if (spinning := spins(mode, values)).any():
+            steps = np.abs(np.diff(values[modes.angle_rows(mode)])).sum(axis=0)
+            dense = subdivide(times, np.where(spinning, steps // (np.pi / 2) + 1, 1).astype(int))[2]
+            keys = self._guide.at(dense, "right", False)[1][0]
+        self._sphere = QuaternionPath(dense, modes.to_quats(mode, keys), method, order, clamp)
+        self._guided = self.unspellable = self._unspellable(times, values, fixed)
+        self.by_channel = times[np.nonzero(self._guided)[-1]]
 
     def _unspellable(self, times: Array, values: Array, fixed: list[int]) -> Array:
         room = modes.room(self._mode, values)
-        risky = (np.abs(np.diff(values, axis=1)).max(axis=0) > 0.1 * np.minimum(room[:-1], room[1:])) | (room[1:] < 0.1)
-        pieces = np.where(risky | (room[:-1] < 0.1), np.clip(np.ceil(2 * np.diff(times)), 4, 256), 1).astype(int)
-        segment, _, t = subdivide(times, pieces)
+        room = np.minimum(room[..., :-1], room[..., 1:])
+        risky = (np.abs(np.diff(values)).max(axis=0) > 0.1 * room) | (room < 0.1)
+        in_any = risky.reshape(-1, len(times) - 1).any(axis=0)
+        if not in_any.any():
+            return risky
+        pieces = np.where(in_any, np.clip(np.ceil(2 * np.diff(times)), 4, 256), 1).astype(int)
+        t = subdivide(times, pieces)[2]
         guide = self._guide.at(t, "right", False)[1][0]
-        away = modes.from_quats(self._mode, self._sphere(t), guide) - guide
-        bad = np.abs(np.diff(away, axis=1)).max(axis=0) > _SWING
+        away = self._spelled(self._sphere(t), guide) - guide
+        bad = np.abs(np.diff(away)).max(axis=0) > _SWING
         if self._mode != modes.AXIS_ANGLE:
-            bad |= np.abs(away[fixed, :-1]).max(axis=0, initial=0) > 1e-7
-        return np.bincount(segment[:-1], bad, len(pieces)) > 0
+            bad |= np.abs(away[fixed, ..., :-1]).max(axis=0, initial=0) > 1e-7
+        return risky & np.logical_or.reduceat(bad, np.cumsum(pieces) - pieces, axis=-1)
 
     def _spelled(self, quats: Array, guide: Array) -> Array:
-        values = modes.from_quats(self._mode, quats, guide)
+        values = modes.from_quats(self._mode, _flat(quats), _flat(guide)).reshape(guide.shape)
         return np.where(np.abs(values - guide) < 1e-11, guide, values)
 
     def __call__(self, t: Array) -> Array:
         segment, (guide,) = self._guide.at(t, "right", False)
         if self._guided.all():
             return guide
-        return np.where(self._guided[segment], guide, self._spelled(self._sphere(t), guide))
+        return np.where(self._guided[..., segment], guide, self._spelled(self._sphere(t), guide))
 
     def with_slopes(self, t: Array, side: Side) -> tuple[Array, Array]:
         segment, (guide, guide_slopes, _) = self._guide.at(t, side, True)
@@ -147,6 +166,7 @@ class AnglePath:
             return guide, guide_slopes
         quats, change = self._sphere.with_slopes(t, side)
         values = self._spelled(quats, guide)
-        slopes = modes.rates(self._mode, values, 2 * planar.product(planar.conjugate(quats), change)[1:], guide_slopes)
-        guided = self._guided[segment]
+        turning = 2 * planar.product(planar.conjugate(quats), change)[1:]
+        slopes = modes.rates(self._mode, _flat(values), _flat(turning), _flat(guide_slopes)).reshape(guide.shape)
+        guided = self._guided[..., segment]
         return np.where(guided, guide, values), np.where(guided, guide_slopes, slopes)

@@ -87,9 +87,9 @@ def _breaks(track: Track, line: Timeline) -> Array:
     return line.cuts | (faulty & own & ~line.chosen)
 
 
-def _swing_warning(rewrite: _Rewrite, method: str) -> list[str]:
+def _swing_warning(rewrite: _Rewrite, at_quarters: Array, method: str) -> list[str]:
     mode, times, values = rewrite.track.mode, rewrite.times, rewrite.unit_values
-    inside = rewrite.unit_path(quarters(times)).reshape(len(values), 3, -1)
+    inside = at_quarters.reshape(len(values), 3, -1)
     start, end = values[:, None, :-1], values[:, None, 1:]
     step = modes.distance(mode, start, end)[0]
     detour = modes.distance(mode, start, inside) + modes.distance(mode, inside, end) - step
@@ -175,9 +175,10 @@ def _add_steps(rewrites: list[_Rewrite], options: Resampling, style: Style) -> N
 
 def _add(rewrites: list[_Rewrite], options: Resampling, style: Style) -> None:
     widths = np.diff(rewrites[0].times)
-    if options.method != "slerp" and widths.max() >= UNEVEN * widths.min():
-        for rewrite in rewrites:
-            rewrite.plan.warnings += [] if rewrite.eased else _swing_warning(rewrite, options.method)
+    if options.method != "slerp" and not rewrites[0].eased and widths.max() >= UNEVEN * widths.min():
+        inside = rewrites[0].splines.together(quarters(rewrites[0].times))
+        for n, rewrite in enumerate(rewrites):
+            rewrite.plan.warnings += _swing_warning(rewrite, inside[:, n], options.method)
     if options.tolerance is None:
         _add_steps(rewrites, options, style)
     elif all(rewrite.follows_spline for rewrite in rewrites):

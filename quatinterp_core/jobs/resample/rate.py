@@ -12,6 +12,7 @@ from ...animation.channel import Channel, kept_apart, single
 from ...animation.clip import Clip
 from ...animation.track import Track
 from ..faults import repair
+from ..refitting import watched
 from ..running import Run, rotations_of
 from . import placing
 
@@ -41,7 +42,7 @@ def _stretched(track: Track, ratio: float, origin: float, done: dict[tuple[int, 
     return placing.with_spins_spelled_out(stretched, known_faults)
 
 
-def _at_rate(clip: Clip, fps: float) -> Clip:
+def _at_rate(clip: Clip, fps: float, run: Run) -> Clip:
     ratio, origin = fps / clip.fps, clip.origin
     done: dict[tuple[int, ...], Channel] = {}
     return replace(
@@ -49,13 +50,13 @@ def _at_rate(clip: Clip, fps: float) -> Clip:
         fps=fps,
         start=origin + (clip.start - origin) * ratio,
         end=origin + (clip.end - origin) * ratio,
-        tracks=tuple(_stretched(track, ratio, origin, done) for track in clip.tracks),
-        fixed=tuple(_stretched(track, ratio, origin, done) for track in clip.fixed),
+        tracks=tuple(_stretched(track, ratio, origin, done) for track in watched(clip.tracks, run, 0.0)),
+        fixed=tuple(_stretched(track, ratio, origin, done) for track in watched(clip.fixed, run, 0.0)),
     )
 
 
 def converted(clips: list[Clip], fps: float, run: Run) -> list[Clip]:
-    clips = run.at_rate(clips, partial(_at_rate, fps=fps))
+    clips = run.at_rate(clips, partial(_at_rate, fps=fps, run=run))
     for track in rotations_of(clip for clip in clips if not clip.style.any_time):
         if track.loop and track.times[-1] % 1:
             run.warn(track, ["its loop no longer ends on a whole frame, so its last key stays between two"])

@@ -11,7 +11,7 @@ from ...animation import modes
 from ...animation.track import Track
 from ...curves.curve import Side
 from . import progress
-from .path import AnglePath, Path, QuaternionPath
+from .path import AnglePath, Path, QuaternionPath, spins
 from .settings import Resampling
 
 
@@ -49,13 +49,21 @@ class Splines:
 
     def by_channel(self, index: int) -> Array:
         """The frames at which a segment of one track's path starts that is not spherical."""
-        return np.zeros(0) if self._tracks[0].mode == modes.QUATERNION else self[index].by_channel
+        if self._tracks[0].mode == modes.QUATERNION:
+            return np.zeros(0)
+        path = self.together
+        return self._times[:-1][path.unspellable[index]] if isinstance(path, AnglePath) else self[index].by_channel
 
     @cached_property
     def together(self) -> Path:
-        """All the paths as one. Angles are spelled track by track, since each has its own turns and gimbal locks."""
-        if self._tracks[0].mode == modes.QUATERNION and len(self._tracks) > 1:
-            return self._through(self._tracks[0], self._values)
+        """All the paths as one."""
+        first = self._tracks[0]
+        alike = first.mode == modes.QUATERNION or (
+            all(len(track.keyed) == len(track.channels) for track in self._tracks)
+            and not spins(first.mode, self._values).any()
+        )
+        if alike and len(self._tracks) > 1:
+            return self._through(first, self._values)
         return SideBySide([self[index] for index in range(len(self._tracks))])
 
 
