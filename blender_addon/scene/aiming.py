@@ -18,8 +18,10 @@ from quatinterp_core.jobs.report import Report
 
 from .fcurves import actions, saved_changes
 from .fcurves.edit import Edit
-from .playback import rotations
+from .playback.frames import whole_frames
 from .playback.points import Points
+from .playback.stage import record
+from .playback.turns import Rotations
 from .rig import bones_as_joints
 from .rig.dependencies import Relations
 from .tracks import selecting, to_curves
@@ -161,9 +163,9 @@ def key_aim(
     forwards = slice(None, None, 1 if times[0] < times[-1] else -1)  # a strip may be reversed
     relations = Relations()
     followers = relations.followers([obj])
-    points = Points(followers, scene)
-    whole = np.union1d(rotations.whole_frames(relations.leaders(followers), scene), np.round(samples))
-    before, places = rotations.record([obj], samples), points.record(whole)
+    points, rotations = Points(followers, scene), Rotations([obj])
+    whole = np.union1d(whole_frames(relations.leaders(followers), scene), np.round(samples))
+    before, places = record(rotations, samples), record(points, whole)
     with Edit() as edit:
         old = _keyed_track(edit, obj, frames[0])
         if old.track.mode == modes.ANY_EULER:
@@ -172,10 +174,10 @@ def key_aim(
         track, report = aim.keyed(looped, times[forwards], quats[forwards], forced[forwards], tolerance)
         to_curves.write_track(edit, old, track)
     obj.update_tag()  # or an action that is new beside NLA strips does not play
-    for turn in rotations.turns([obj], before, rotations.record([obj], samples)):
+    for turn in rotations.turns(before, record(rotations, samples)):
         report.note_change(turn.place, samples[turn.angles.argmax()], turn.angles.max())
     report.max_job_change, report.max_job_change_at = report.max_change, report.max_change_at
-    points.distances(places, points.record(whole), moved := Movement())
+    points.distances(places, record(points, whole), moved := Movement())
     measuring.note_movement(report, moved)
     report.warnings += _tweak_warnings(obj, frames)
     if any(not constraint.mute for constraint in obj.constraints):

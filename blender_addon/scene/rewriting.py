@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import replace
 from math import inf
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,20 +19,25 @@ from quatinterp_core.jobs.running import Context, Outcome, tracks_of
 from quatinterp_core.jobs.table import perform
 
 from .fcurves.actions import Key
-from .playback import rotations
-from .playback.allowances import Reach
-from .playback.judge import Watch
-from .playback.showings import Gauge, Moved
+from .playback import reach
+from .playback.allowances import Allowances
+from .playback.frames import quarter_frames
+from .playback.judge import Judge
+from .playback.showings import Moved
+from .playback.turns import ROUNDING, Turn
 from .progress import Steps
 from .request import Request
 from .rig.other_movers import Influences
 from .tracks import as_clips, as_world_clips, to_curves
 from .tracks.selecting import Selection
 
+if TYPE_CHECKING:
+    from bpy.types import Object
+
 _TIGHTER = 3.0  # a track that the scene plays outside the tolerance is fitted this much more closely
 
 
-def _blamed(selection: Selection, outcome: Outcome, strays: list[rotations.Turn]) -> set[Hashable]:
+def _blamed(selection: Selection, outcome: Outcome, strays: list[Turn]) -> set[Hashable]:
     """The fitted tracks of the owners that strayed. For an owner that has none, a driver is at work."""
     fitted = [new for _, new in outcome.changed if new is not outcome.repaired.get(new.address)]
     read_by_drivers = [track for track in fitted if any("driver" in own.reason for own in track.readings)]
@@ -42,7 +48,7 @@ def _blamed(selection: Selection, outcome: Outcome, strays: list[rotations.Turn]
             for track in fitted
             if track.is_rotation
             and track.place.bone == stray.bone
-            and stray.obj in rotations.players(selection.by_address[track.address], selection)
+            and stray.obj in reach.players(selection.by_address[track.address], selection)
         ]
         blamed.update(track.address for track in own or read_by_drivers or fitted)
     return blamed
@@ -63,8 +69,8 @@ class _Rewriting:
         scene, options = request.scene, request.options
         self._request, self._scene, self._options, self._selection = request, scene, options, selection
         self._influences = Influences(selection.around)
-        self._gauge = Gauge(scene, self._influences, each_alone=bool(options.allowed_movement))
-        self._reach = Reach(selection)
+        self._judge = Judge(scene, self._influences, request.meter, each_alone=bool(options.allowed_movement))
+        self._allowances = Allowances(selection, request.meter)
         self._error_gains: dict[Hashable, float] = {}
         self._distances: dict[Key, float] = {}  # that each action is held to
         self._warnings: list[str] = []
@@ -92,10 +98,12 @@ class _Rewriting:
             self._selection.skipped += [Skipped.at(track.place, reason) for track in left]
             self._clips[n] = replace(clip, tracks=tracks, fixed=(*clip.fixed, *left))
 
-    def _holds_the_angle(self, outcome: Outcome, turns: list[rotations.Turn], frames: Array) -> bool:
-        assert self._options.allowed_change
-        limit = self._options.allowed_change + rotations.ROUNDING
-        blamed = _blamed(self._selection, outcome, [own for own in turns if own.angles[frames % 1 == 0].max() > limit])
+    def _holds_the_angle(self, outcome: Outcome) -> bool:
+        if not self._options.allowed_change:
+            return True
+        limit, is_whole = self._options.allowed_change + ROUNDING, self._judge.frames % 1 == 0
+        strays = [turn for turn in self._judge.turns() if (turn.angles[is_whole] > limit).any()]
+        blamed = _blamed(self._selection, outcome, strays)
         vectors = {address for address in blamed if not self._selection.by_address[address].track.is_rotation}
         self._leave(vectors, "a driver turns something by it, so fewer keys would not hold the tolerance")
         self._error_gains |= {address: self._error_gains.get(address, 1.0) * _TIGHTER for address in blamed}
@@ -105,37 +113,42 @@ class _Rewriting:
         limits = [min((self._distances.get(key, inf) for key in moved.keys), default=inf) for moved in found]
         return [(moved, limit) for moved, limit in zip(found, limits, strict=True) if moved.furthest > limit]
 
-    def _watch(self, outcome: Outcome) -> Watch:
+    def _to_play(self, outcome: Outcome) -> tuple[list[Object], Array]:
+        """The objects whose rotation only Blender can tell, and the frames on which it may have changed."""
         selection = self._selection
-        changed = [selection.by_address[new.address] for _, new in outcome.changed if new.is_rotation or new.readings]
-        watched = rotations.worth_playing(changed, selection)
-        frames = rotations.frames_of(watched, self._scene) if watched else np.zeros(0)
-        return Watch(selection, outcome, watched, frames)
+        objects = reach.worth_playing([selection.by_address[new.address] for _, new in outcome.changed], selection)
+        frames = quarter_frames(objects, self._scene) if objects else np.zeros(0)
+        if objects and not self._options.allowed_movement:  # its many tries share one recording of every frame
+            repairs = [(selection.by_address[address].track, new) for address, new in outcome.baseline.items()]
+            reached = reach.frames_changed(outcome.changed + repairs, selection, frames)
+            frames = frames[reached] if reached.any() else frames[:1]
+        return objects, frames
 
-    def _write(self, outcome: Outcome) -> bool:
+    def _write(self, outcome: Outcome) -> Steps[bool]:
         """Write the outcome and complete its report; or write nothing, and prepare for another try."""
-        selection, options, edit, copy = self._selection, self._options, self._request.edit, self._request.copy
-        watch = self._watch(outcome)
-        self._gauge.prepare(selection, outcome)
-        copies = to_curves.write_tracks(edit, selection, selection.with_tracks(tracks_of(outcome.clips)), copy=copy)
-        largest, found = self._gauge.measure(outcome, copies)
-        if not (strays := self._strays(found)):
-            after = watch.record(copies)
-            turns = watch.beyond_the_repair(after) if options.allowed_change else []
-            if not turns or self._holds_the_angle(outcome, turns, watch.frames):
-                watch.report(after)
-                self._note_movement(outcome, largest)
-                return True
-        edit.take_back()
-        if strays:
+        selection, judge, edit = self._selection, self._judge, self._request.edit
+        yield from judge.play_before(selection, outcome, *self._to_play(outcome))
+        tracks = selection.with_tracks(tracks_of(outcome.clips))
+        copies = to_curves.write_tracks(edit, selection, tracks, copy=self._request.copy)
+        yield from judge.play_after(copies, between=False)
+        largest, found = judge.movement()
+        if strays := self._strays(found):
+            edit.take_back()
             reason = "the rig carries its error so far that fewer keys would not hold the distance"
-            self._leave(self._reach.narrow(outcome, strays), reason)
-        return False
+            self._leave(self._allowances.narrow(outcome, strays), reason)
+            return False
+        yield from judge.play_between()
+        if not self._holds_the_angle(outcome):
+            edit.take_back()
+            return False
+        judge.report_turns()
+        self._note_movement(outcome, largest)
+        return True
 
     def _note_movement(self, outcome: Outcome, largest: Movement) -> None:
         report, has_bones = outcome.report, any(obj.pose for obj in self._selection.objects)
         measuring.note_movement(report, largest, self._options.reports_tips and has_bones)
-        if self._options.allowed_movement and self._gauge.showings:  # the job's own figure went by the keys alone
+        if self._options.allowed_movement and self._judge.plays_points:  # the job's own figure went by the keys alone
             report.max_tip_movement, report.max_tip_movement_at = largest.points
 
     def run(self) -> Steps[Outcome]:
@@ -143,11 +156,11 @@ class _Rewriting:
         yield meter.skip(0.05)
         while True:
             context = _without_left_tracks(context, self._clips)
-            context = replace(context, error_gains=self._error_gains, allowances=self._reach.allowances)
+            context = replace(context, error_gains=self._error_gains, allowances=self._allowances.by_address)
             context = replace(context, progress=meter.callback(0.5))
             outcome = perform(self._request.job, list(self._clips), self._options, context)
             yield meter.done
-            if not outcome.changed or self._write(outcome):
+            if not outcome.changed or (yield from self._write(outcome)):
                 outcome.report.warnings += self._warnings
                 return outcome
 

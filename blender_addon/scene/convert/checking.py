@@ -16,7 +16,7 @@ from quatinterp_core.animation.names import frame_text
 from quatinterp_core.animation.track import Track
 from quatinterp_core.jobs.report import Fault
 
-from ..playback import rotations
+from ..playback import reach, turns
 from ..rig.nla_and_drivers import Surroundings
 from ..tracks.selecting import Binding
 from .groups import Owner
@@ -55,7 +55,7 @@ def clashes_by_owner(faults: Iterable[Fault]) -> Counter[tuple[str, str]]:
 def frames_alone(binding: Binding) -> Array:
     """Quarter frames from two laps before its keys to two after, if modifiers or easings have a part. Else none."""
     track = binding.track
-    if not rotations.has_modifiers(binding) and not any(channel.easings for channel in track.keyed):
+    if not reach.has_modifiers(binding) and not any(channel.easings for channel in track.keyed):
         return np.zeros(0)
     first, last = track.times[[0, -1]]
     quarters = np.arange(np.floor(4 * (3 * first - 2 * last)), 4 * (3 * last - 2 * first) + 1) / 4
@@ -64,5 +64,5 @@ def frames_alone(binding: Binding) -> Array:
 
 def poses_alone(binding: Binding, track: Track, path: str, action: Action, frames: Array) -> Array:
     """What the curves at `path` play, modifiers and all. They hold `track`."""
-    values = rotations.record_alone(Binding(track, action, binding.slot, path, []), frames)
+    values = turns.curve_values(Binding(track, action, binding.slot, path, []), frames)
     return modes.to_quats(track.played_mode, values)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,9 +22,10 @@ from quatinterp_core.jobs.running import Context, Outcome, Progress, tracks_of
 from quatinterp_core.jobs.table import JOBS, perform
 
 from ..fcurves.edit import Edit
-from ..playback import rotations
-from ..playback.judge import Watch, repaired_only
-from ..playback.showings import Gauge
+from ..playback import reach
+from ..playback.frames import quarter_frames
+from ..playback.judge import Judge, repaired_only
+from ..playback.turns import ROUNDING
 from ..progress import Steps
 from ..request import Request
 from ..rig.nla_and_drivers import Surroundings
@@ -33,7 +35,7 @@ from ..tracks.selecting import Binding, Selection
 from . import checking, dependents, groups, locks, reporting, spares, tracks, writing
 from .dependents import Drivers
 from .groups import Keyed, Owner
-from .readers import Miss, Readers, Recording
+from .readers import Miss, Readers
 from .reporting import Step
 from .tracks import Work
 
@@ -52,7 +54,6 @@ class _Meant:
     frames: Array
     fading: dict[Owner, Array]  # for each of the frames
     alone: dict[Hashable, tuple[Array, Array]] = field(default_factory=dict)  # frames and poses, by address
-    by_readers: Recording = field(default_factory=dict)
 
 
 class _Conversion:
@@ -62,7 +63,8 @@ class _Conversion:
         scene = request.scene
         self._request, self._scene, self._job, self._copy = request, scene, request.job, request.copy
         self._around, self._drivers = Surroundings(), Drivers()
-        self._gauge = Gauge(scene, Influences(self._around))
+        self._judge = Judge(scene, Influences(self._around), request.meter)
+        self._readers = cache(Readers)
         self.works = [tracks.read(group, options.mode, self._around) for group in found]
         self._gains = dict.fromkeys(self.works, 1.0)
         self._spare = spare
@@ -124,18 +126,20 @@ class _Conversion:
     def _watched(self, steps: list[Step]) -> list[Object]:
         """The objects whose keys change, and those that drivers turn after them."""
         objects = [owner.obj for step in steps if step.changes and step.tracks for owner in step.work.group.owners]
-        return rotations.with_followers(objects, set(objects))
+        return reach.with_followers(objects, set(objects))
 
-    def _meant(self, steps: list[Step], outcome: Outcome, frames: Array, readers: Readers) -> _Meant:
+    def _meant(self, steps: list[Step], outcome: Outcome, frames: Array) -> _Meant:
         selection = self._selection([step.work for step in steps])
         owners = [owner for step in steps for owner in step.work.group.owners]
         meant = _Meant(frames, {owner: checking.fading(owner, frames, self._around) for owner in owners})
-        with repaired_only(selection, outcome):
-            meant.by_readers = readers.record(frames)
-            for old, _ in (pair for step in steps for pair in step.changed):
-                if len(own := checking.frames_alone(old)):
-                    poses = checking.poses_alone(old, old.track, old.path, old.action, own)
-                    meant.alone[old.track.address] = own, poses
+        changed = [old for step in steps for old, _ in step.changed]
+        if alone := [(old, own) for old in changed if len(own := checking.frames_alone(old))]:
+            with repaired_only(selection, outcome):
+                for old, own in alone:
+                    meant.alone[old.track.address] = (
+                        own,
+                        checking.poses_alone(old, old.track, old.path, old.action, own),
+                    )
         return meant
 
     def _write(self, edit: Edit, steps: list[Step], outcome: Outcome) -> dict[Action, Action]:
@@ -188,7 +192,7 @@ class _Conversion:
             work.refusal = f"it would play {checking.miss_text(miss)}, since {cause}"
 
     def _holds(self, step: Step, meant: _Meant, moved: dict[Owner, Array], copies: dict[Action, Action]) -> bool:
-        limit, work = self._options.tolerance + rotations.ROUNDING, step.work
+        limit, work = self._options.tolerance + ROUNDING, step.work
         for old, new in (pair for pair in step.changed if pair[0].track.address in meant.alone):
             frames, poses = meant.alone[old.track.address]
             action = copies.get(old.action, old.action)
@@ -199,7 +203,7 @@ class _Conversion:
                 return False
         for owner in work.group.owners if step.changed and not work.wakes else ():
             fading = meant.fading[owner]
-            miss, in_a_fade = (Change.worst(moved[owner] * where, meant.frames) for where in (~fading, fading))
+            miss, in_a_fade = (Change.worst(moved.get(owner, 0.0) * where, meant.frames) for where in (~fading, fading))
             if miss.angle > limit:
                 self._reject(work, miss, _why_it_strays(work.bindings))
                 return False
@@ -211,11 +215,12 @@ class _Conversion:
         """If not, what they read is fitted more closely where that may do, and otherwise the nearest of it is left."""
         changed = {owner: step for step in steps if step.changes for owner in step.work.group.owners}
         misses, read = list[Miss](), {}
-        for reader, played in readers.record(meant.frames).items():
+        before, after = map(readers.played, self._judge.extra())
+        for reader, played in after.items():
             read[reader] = [owner for owner in readers.sources(reader) if isinstance(owner, Owner) and owner in changed]
             if not any(changed[owner].work.wakes for owner in read[reader]):
                 counts = ~np.any([meant.fading[owner] for owner in read[reader]], axis=0)
-                old, frames = meant.by_readers[reader][counts], meant.frames[counts]
+                old, frames = before[reader][counts], meant.frames[counts]
                 misses += filter(None, [readers.miss(reader, old, played[counts], frames, self._options.tolerance)])
         gains = dict(self._gains)
         for miss in misses:
@@ -244,26 +249,25 @@ class _Conversion:
     def attempt(self) -> Steps[tuple[Outcome, list[Step]] | None]:
         """Convert all that has not been refused. None if some of that must be tried anew, and nothing is changed."""
         works = [work for work in self.works if not work.refusal]
-        edit, meter = self._request.edit, self._request.meter
+        edit, meter, judge = self._request.edit, self._request.meter, self._judge
         outcome = self._perform(works, meter.callback(0.4))
         yield meter.done
         steps = self._steps(works, outcome)
         if len(steps) < len(works):
             return None
         watched = self._watched(steps)
-        readers = Readers({owner for step in steps if step.changes for owner in step.work.group.owners})
-        frames = rotations.frames_of(watched + readers.objects, self._scene)
+        readers = self._readers(frozenset(owner for step in steps if step.changes for owner in step.work.group.owners))
+        frames = quarter_frames(watched + readers.objects, self._scene)
         selection = self._selection(works)
-        watch = Watch(selection, outcome, watched, frames)
-        meant = self._meant(steps, outcome, frames, readers)
+        meant = self._meant(steps, outcome, frames)
         woken = [owner.obj for step in steps if step.work.wakes for owner in step.work.group.owners]
-        self._gauge.prepare(selection, outcome, also=woken)
+        yield from judge.play_before(selection, outcome, watched, frames, also=woken, extra=readers)
         given = {track.address: track for track in selection.tracks}
         old_clashes = checking.clashes_by_owner(blending.faults(given, as_clips.context(selection).blends))
         copies = self._write(edit, steps, outcome)
         aligned = self._align(edit, steps)
-        after = watch.record(copies)
-        moved = {Owner(own.obj, own.bone): own.angles for own in watch.beyond_the_repair(after)}
+        yield from judge.play_after(copies)
+        moved = {Owner(own.obj, own.bone): own.angles for own in judge.turns()}
         rejected = [step for step in steps if not self._holds(step, meant, moved, copies)]
         clashes = checking.clashes_by_owner(aligned.report.faults)
         rejected += [step for step in steps if not self._blends_no_worse(step, old_clashes, clashes)]
@@ -271,9 +275,9 @@ class _Conversion:
             edit.take_back()
             return None
         reporting.add_errors(outcome, steps)
-        measuring.note_movement(outcome.report, self._gauge.measure(outcome, copies)[0])
+        measuring.note_movement(outcome.report, judge.movement()[0])
         reporting.add_blends(outcome.report, aligned.report)
-        watch.report(after)
+        judge.report_turns()
         return outcome, steps
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from math import degrees
 from typing import TYPE_CHECKING, Any
 
@@ -14,11 +15,12 @@ from quatinterp_core.animation.change import Change
 from quatinterp_core.animation.names import frame_text, printable
 
 from ..fcurves import driver_inputs
-from ..playback import rotations
+from ..playback.stage import Recording, matrices_of
+from ..playback.turns import angles_between
 from .groups import Owner
 
 if TYPE_CHECKING:
-    from bpy.types import Object
+    from bpy.types import ID, Depsgraph, Object
 
 _MAPS_A_TURN = ("TRANSFORM", "ACTION")  # constraints that can make a location or a scale of a rotation
 _ROUNDING = 1e-5  # of float32 matrices, some parents deep; in radians, or as a share of a value
@@ -32,7 +34,7 @@ class Driven:
     path: str
     index: int
 
-    def value(self, depsgraph: Any) -> float:
+    def value(self, depsgraph: Depsgraph) -> float:
         try:
             value = self.block.evaluated_get(depsgraph).path_resolve(self.path)
             return float(value[self.index] if hasattr(value, "__len__") else value)
@@ -44,7 +46,7 @@ class Driven:
 
 
 Node = Owner | Driven
-Recording = dict[Node, Array]  # on each frame a value; or two matrices, relative to the parent and in the world
+Played = dict[Node, Array]  # on each frame a value; or two matrices, relative to the parent and in the world
 
 
 @dataclass(frozen=True)
@@ -143,13 +145,6 @@ def _holder_of(block: Any) -> Any:
     return next(own for own in driver_inputs.all_blocks() if getattr(own, "node_tree", None) == block)
 
 
-def _angles(old: Array, new: Array) -> Array:
-    a, b = (own / np.maximum(np.linalg.norm(own, axis=-1, keepdims=True), 1e-30) for own in (old, new))
-    twice_sine = np.linalg.norm(np.cross(a, b).sum(axis=1), axis=-1)
-    visible = a.any(axis=-1).all(axis=-1) & b.any(axis=-1).all(axis=-1)
-    return np.nan_to_num(np.arctan2(twice_sine, (a * b).sum(axis=(1, 2)) - 1)) * visible
-
-
 def _places_and_sizes(matrices: Array) -> Array:
     return np.hstack([matrices[:, 3, :3], np.linalg.norm(matrices[:, :3, :3], axis=-1)])
 
@@ -161,14 +156,19 @@ def _as_angles(old: Array, new: Array) -> Array:
 
 
 class Readers:
-    """The driven values, and the constrained objects and bones, that depend on any of `owners`."""
+    """A probe of the driven values, and the constrained objects and bones, that depend on any of `owners`."""
 
-    def __init__(self, owners: set[Owner]) -> None:
+    def __init__(self, owners: frozenset[Owner]) -> None:
         inputs, readers = _inputs() if owners else ({}, set())
         upstream = {node: _upstream(node, inputs) for node in inputs if node in readers}
         self._upstream = {node: steps for node, steps in upstream.items() if not owners.isdisjoint(steps)}
         self._posed = [node for node in self._upstream if isinstance(node, Owner)]
         self._driven = [node for node in self._upstream if isinstance(node, Driven)]
+        self._parents = {owner: _parent(owner) for owner in self._posed}
+        parents = [parent.obj for parent in self._parents.values() if parent]
+        self._played = list(dict.fromkeys([*self.objects, *parents]))
+        holders = map(_holder_of, dict.fromkeys(driven.block for driven in self._driven))
+        self.blocks: list[ID] = list(dict.fromkeys([*self._played, *holders]))
 
     @property
     def objects(self) -> list[Object]:
@@ -179,47 +179,39 @@ class Readers:
         """All that a reader depends on, the nearest first."""
         return self._upstream[reader]
 
-    def record(self, frames: Array) -> Recording:
-        if not self._upstream:
-            return {}
-        parents = {owner: _parent(owner) for owner in self._posed}
-        objects = list(dict.fromkeys([*self.objects, *(parent.obj for parent in parents.values() if parent)]))
-        sizes = {obj: 1 + len(obj.pose.bones if obj.pose else ()) for obj in objects}
-        matrices = {obj: np.empty((len(frames), size, 4, 4), "f4") for obj, size in sizes.items()}
-        values = np.empty((len(self._driven), len(frames)))
-        with rotations.stage(objects) as scene:
-            for n, block in enumerate({driven.block for driven in self._driven} - set(objects)):
-                scene[str(n)] = _holder_of(block)  # Blender evaluates what a scene's properties point to
-            for n, frame in enumerate(frames.tolist()):
-                depsgraph = rotations.evaluated_at(scene, frame)
-                values[:, n] = [driven.value(depsgraph) for driven in self._driven]
-                for obj, own in matrices.items():
-                    played = obj.evaluated_get(depsgraph)
-                    own[n, 0] = played.matrix_world.transposed()
-                    if played.pose:
-                        played.pose.bones.foreach_get("matrix", own[n, 1:].ravel())
+    def read(self, depsgraph: Depsgraph) -> list[Array]:
+        """The driven values, and then the matrices of each object."""
+        values = np.array([driven.value(depsgraph) for driven in self._driven])
+        return [values, *(matrices_of(obj.evaluated_get(depsgraph), "matrix_world", "matrix") for obj in self._played)]
 
+    def played(self, recording: Recording) -> Played:
+        if not recording.arrays:
+            return {}
+        values, matrices = recording.arrays[0].T, dict(zip(self._played, recording.arrays[1:], strict=True))
+
+        @cache
         def in_the_world(owner: Owner) -> Array:
             own = matrices[owner.obj]
             if not (owner.bone and owner.obj.pose):
                 return own[:, 0].astype(float)
             return own[:, 1 + owner.obj.pose.bones.find(owner.bone)].astype(float) @ own[:, 0]
 
-        found: Recording = dict(zip(self._driven, values, strict=True))
-        for owner, parent in parents.items():
+        found: Played = dict(zip(self._driven, values, strict=True))
+        inverses = {parent: _inverse(in_the_world(parent)) for parent in set(self._parents.values()) if parent}
+        for owner, parent in self._parents.items():
             world = in_the_world(owner)
-            found[owner] = np.stack([world @ _inverse(in_the_world(parent)) if parent else world, world], axis=1)
+            found[owner] = np.stack([world @ inverses[parent] if parent else world, world], axis=1)
         return found
 
     def miss(self, reader: Node, old: Array, new: Array, frames: Array, tolerance: float) -> Miss | None:
         """Given its recordings at the frames that count."""
-        if not len(frames):
+        if np.array_equal(old, new):
             return None
         if isinstance(reader, Driven):
             errors, name = _as_angles(old[:, None], new[:, None]), str(reader)
             size = f"{abs(new - old)[errors.argmax()]:.3g}"
         else:
-            errors = np.maximum(*(_angles(old[:, n, :3, :3], new[:, n, :3, :3]) for n in (0, 1)))
+            errors = np.maximum(*(angles_between(old[:, n, :3, :3], new[:, n, :3, :3]) for n in (0, 1)))
             constraints = _constraints(reader)
             name = printable(f"{reader} ({', '.join(own.name for own in constraints) or 'in an IK chain'})")
             size = f"{degrees(errors.max()):.3g}°"
@@ -242,5 +234,11 @@ class Readers:
 def _inverse(matrices: Array) -> Array:
     """Zero for what is scaled to nothing."""
     matrices = np.nan_to_num(matrices)
-    flat = (np.abs(np.linalg.det(matrices)) < 1e-30)[:, None, None]
-    return np.linalg.inv(np.where(flat, np.eye(4), matrices)) * ~flat
+    x, y, z, place = matrices[:, :, :3].swapaxes(0, 1)
+    cofactors = np.stack([np.cross(y, z), np.cross(z, x), np.cross(x, y)], axis=2)
+    volumes = np.einsum("fi,fi->f", x, cofactors[:, :, 0])
+    is_solid = np.abs(volumes) >= 1e-30
+    inverse = np.zeros_like(matrices)
+    inverse[is_solid, :3, :3] = cofactors[is_solid] / volumes[is_solid, None, None]
+    inverse[:, 3, :3], inverse[:, 3, 3] = -np.einsum("fi,fij->fj", place, inverse[:, :3, :3]), is_solid
+    return inverse

@@ -16,6 +16,7 @@ from quatinterp_core.animation.track import Piece, Track
 from quatinterp_core.jobs.running import Allowance, Outcome, Tracks
 
 from ..fcurves.edit import Edit
+from ..progress import Meter
 from ..tracks import to_curves
 from ..tracks.selecting import Selection
 from .showings import Moved, Showing
@@ -51,7 +52,9 @@ def _as_axis_angles(quats: Array) -> Array:
     return np.vstack([2 * np.arctan2(planar.length(quats[1:]), quats[0]), quats[1:]])
 
 
-def _probed(showing: Showing, selection: Selection, baseline: Tracks, tracks: list[Track], sizes: Array) -> Array:
+def _probed(
+    showing: Showing, selection: Selection, baseline: Tracks, tracks: list[Track], sizes: Array, meter: Meter
+) -> Array:
     """`(tracks, parts)`: how far each part moves for each unit of error. One track is nudged on each frame."""
     frames = showing.frames
     count = min(int(np.clip(2 * len(frames) // len(tracks) // 3 * 3, *_PROBES)), len(frames))
@@ -64,7 +67,7 @@ def _probed(showing: Showing, selection: Selection, baseline: Tracks, tracks: li
         played = (starts + np.arange(len(group))[:, None]).ravel()
         with Edit() as trial:
             to_curves.write_tracks(trial, selection, selection.with_tracks(baseline | nudged))
-            recording = showing.record(frames[played])
+            recording = showing.record(frames[played], meter.callback(0.1))
             trial.take_back()
         distances = showing.points.distances(showing.before.take(played), recording, Movement())
         by_probe = distances.T.reshape(len(group), count, -1)
@@ -88,16 +91,16 @@ class _Limit:
         return np.interp(frames, self.frames, self.allowed)
 
 
-class Reach:
+class Allowances:
     """Gives each track an allowance, and narrows it after each try that moves some point too far."""
 
-    def __init__(self, selection: Selection) -> None:
-        self._selection, self._tries = selection, 0
+    def __init__(self, selection: Selection, meter: Meter) -> None:
+        self._selection, self._meter, self._tries = selection, meter, 0
         self._limits: dict[Hashable, _Limit] = {}
         self._reaches: dict[Showing, dict[Hashable, Array]] = {}
 
     @property
-    def allowances(self) -> dict[Hashable, Allowance]:
+    def by_address(self) -> dict[Hashable, Allowance]:
         return {address: own.at for address, own in self._limits.items()}
 
     def _limit(self, track: Track, frames: Array, allowed: Array | float) -> None:
@@ -109,7 +112,7 @@ class Reach:
 
     def _share_out(self, showing: Showing, outcome: Outcome, old: list[Track], errors: Array, distance: float) -> None:
         sizes = np.maximum(errors.max(axis=1), _SMALLEST_NUDGE)
-        reaches = _probed(showing, self._selection, outcome.baseline, old, sizes)
+        reaches = _probed(showing, self._selection, outcome.baseline, old, sizes, self._meter)
         self._reaches[showing] = {track.address: reach for track, reach in zip(old, reaches, strict=True)}
         for track, share in zip(old, _shares(reaches, distance), strict=True):
             self._limit(track, showing.frames, share)

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from math import prod
-from tempfile import TemporaryFile
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -14,25 +12,14 @@ from quatinterp_core.animation.movement import ROUNDING, Movement
 from quatinterp_core.animation.skeleton import Joint, Skeleton
 
 from ..rig import lenses, meshes
-from . import rotations
+from .stage import Recording, matrices_of
 
 if TYPE_CHECKING:
-    from bpy.types import Object, Scene
+    from bpy.types import Depsgraph, Mesh, Object, Scene
 
 _RENUMBER_VERTICES = ("BOOLEAN", "REMESH", "DECIMATE", "BUILD", "EXPLODE", "SKIN", "WELD")
-_MOST_IN_MEMORY = 1 << 26  # coordinates; a longer recording of a mesh goes to a temporary file
 _PATCH = 64  # vertices in a row, that count as one part
 _BLOCK = 1 << 16  # joints times frames, compared at a time
-
-
-@dataclass(frozen=True)
-class Recording:
-    frames: Array
-    world: Array  # (joints, frames, 4, 4)
-    skins: list[Array]  # each (frames, vertices, 3), and not a number where the count of vertices has changed
-
-    def take(self, index: Array) -> Recording:
-        return Recording(self.frames[index], self.world[:, index], [skin[index] for skin in self.skins])
 
 
 def _is_skin(obj: Object) -> bool:
@@ -48,26 +35,15 @@ def _deforming(obj: Object) -> list[int]:
     return [n for n, posed in enumerate(bones) if posed.bone.use_deform] or list(range(len(bones)))
 
 
-def _storage(*shape: int) -> Array:
-    if prod(shape) <= _MOST_IN_MEMORY:
-        return np.empty(shape, np.float32)
-    with TemporaryFile() as file:
-        return np.memmap(file, np.float32, "w+", shape=shape)
-
-
-def _placements(played: Any, bones: list[int]) -> Array:
+def _placements(played: Object, bones: list[int]) -> Array:
     """The world matrices of an evaluated object, and then of some of its bones."""
-    world = np.array(played.matrix_world, np.float32)
-    if not bones:
-        return world[None]
-    posed = np.empty((len(played.pose.bones), 4, 4), np.float32)
-    played.pose.bones.foreach_get("matrix", posed.ravel())
-    return np.concatenate([world[None], world @ posed[bones].swapaxes(1, 2)])
+    found = matrices_of(played, "matrix_world", "matrix").swapaxes(1, 2)
+    return np.concatenate([found[:1], found[0] @ found[1:][bones]])
 
 
-def _vertices(played: Any) -> Array:
-    world, own = np.array(played.matrix_world, np.float32), meshes.coordinates(played.data.vertices)
-    return own @ world[:3, :3].T + world[:3, 3]
+def _vertices(played: Object) -> Array:
+    world, own = np.array(played.matrix_world, np.float32), meshes.coordinates(cast("Mesh", played.data).vertices)
+    return (own @ world[:3, :3].T + world[:3, 3]).astype(np.float32)
 
 
 def _patch_distances(old: Array, new: Array) -> Array:
@@ -82,8 +58,8 @@ def _patch_distances(old: Array, new: Array) -> Array:
 
 
 class Points:
-    """Objects' origins, the ends of deform bones, the vertices of deformed meshes, a box round any other geometry,
-    and what cameras and lights look at.
+    """A probe of objects' origins, the ends of deform bones, the vertices of deformed meshes, a box round any other
+    geometry, and what cameras and lights look at.
     """
 
     def __init__(self, objects: list[Object], scene: Scene) -> None:
@@ -93,46 +69,41 @@ class Points:
         self._skins = [obj for obj in self._bones if _is_skin(obj)]
         self._boxes = meshes.boxes(obj for obj in objects if obj not in self._skins)
         self._skeleton: Skeleton | None = None
+        self.blocks = list(self._bones)
+
+    @property
+    def needs_every_frame(self) -> bool:
+        """A lens finds its subject from the whole shot, and geometry nodes may carry a state from frame to frame."""
+        return any(lenses.has_one(obj) or any(own.type == "NODES" for own in obj.modifiers) for obj in self.blocks)
 
     def _joints(self, world: Array) -> Skeleton:
         joints: list[Joint] = []
-        obj: Any
         for obj, chosen in self._bones.items():
             joint = Joint(obj.name, -1, None, points=self._boxes.corners((obj, "")))
             if lenses.has_one(obj):
                 joint = replace(joint, lens=lenses.of(obj, world[len(joints)], self._scene))
             joints.append(joint)
-            bones = [posed.bone for posed in obj.pose.bones] if chosen else []
+            bones = [posed.bone for posed in obj.pose.bones] if obj.pose else []
             for bone in (bones[n] for n in chosen):
                 corners = self._boxes.corners((obj, bone.name))
                 joints.append(Joint(bone.name, -1, None, tip=(0.0, bone.length, 0.0), points=corners))
         return Skeleton(tuple(joints))
 
-    def record(self, frames: Array) -> Recording:
-        world = np.empty((sum(1 + len(own) for own in self._bones.values()), len(frames), 4, 4), np.float32)
-        skins: dict[Object, Array] = {}
-        with rotations.stage(list(self._bones)) as scene:
-            for n, frame in enumerate(frames.tolist()):
-                depsgraph = rotations.evaluated_at(scene, frame)
-                own = [_placements(obj.evaluated_get(depsgraph), bones) for obj, bones in self._bones.items()]
-                world[:, n] = np.concatenate(own)
-                for obj in self._skins:
-                    vertices = _vertices(obj.evaluated_get(depsgraph))
-                    if obj not in skins:
-                        skins[obj] = _storage(len(frames), *vertices.shape)
-                    skins[obj][n] = vertices if vertices.shape == skins[obj].shape[1:] else np.nan
-        self._skeleton = self._skeleton or self._joints(world)
-        return Recording(frames, world, list(skins.values()))
+    def read(self, depsgraph: Depsgraph) -> list[Array]:
+        """The world matrices of all joints, and then the vertices of each skin."""
+        world = [_placements(obj.evaluated_get(depsgraph), bones) for obj, bones in self._bones.items()]
+        return [np.concatenate(world), *(_vertices(obj.evaluated_get(depsgraph)) for obj in self._skins)]
 
     def distances(self, old: Recording, new: Recording, movement: Movement, clip: str = "") -> Array:
         """`(parts, frames)`: how far each joint and each patch of a mesh has moved. `movement` notes the largest."""
-        assert self._skeleton
-        size, by_block = max(_BLOCK // len(old.world), 1), []
+        worlds = [own.arrays[0].swapaxes(0, 1) for own in (old, new)]
+        self._skeleton = self._skeleton or self._joints(worlds[0])
+        size, by_block = max(_BLOCK // len(worlds[0]), 1), []
         for block in (slice(start, start + size) for start in range(0, len(new.frames), size)):
-            before, after = (own.world[:, block].astype(float) for own in (old, new))
+            before, after = (world[:, block].astype(float) for world in worlds)
             by_block.append(movement.note_placements(self._skeleton, before, after, new.frames[block], clip))
         parts = [np.hstack(by_block)]
-        for obj, before, after in zip(self._skins, old.skins, new.skins, strict=True):
+        for obj, before, after in zip(self._skins, old.arrays[1:], new.arrays[1:], strict=True):
             parts.append(_patch_distances(before, after))
             movement.note("points", parts[-1], [obj.name] * len(parts[-1]), new.frames, clip)
         return np.vstack(parts)

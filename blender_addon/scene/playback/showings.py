@@ -1,29 +1,30 @@
-"""How far a job moves the character: by the keys where they say it all, and otherwise by what Blender plays."""
+"""How to see what changed actions move: by their keys where those say it all, or else by having Blender show them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from quatinterp_core.algebra.checks import Array
 from quatinterp_core.animation import movement
 from quatinterp_core.animation.clip import Clip
 from quatinterp_core.animation.movement import Movement
-from quatinterp_core.jobs.running import Outcome, Tracks, tracks_of
+from quatinterp_core.animation.track import Track
+from quatinterp_core.jobs.running import Outcome, Progress, Tracks, tracks_of
 
 from ..fcurves import actions
 from ..fcurves.actions import Key
-from ..rate.stretch import UNCHANGED, Stretch
 from ..rig import playing_together
 from ..rig.other_movers import Influences
 from ..rig.playing_together import Cast
 from ..tracks import as_world_clips
 from ..tracks.selecting import Binding, Selection
-from . import rotations
-from .judge import repaired_only
-from .points import Points, Recording
+from . import reach
+from .frames import Stretch, whole_frames
+from .points import Points
+from .stage import Recording, record
 
 if TYPE_CHECKING:
     from bpy.types import Action, Object, Scene
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
 @contextmanager
 def _audition(cast: Cast, copies: dict[Action, Action]) -> Iterator[None]:
     """For a while, each object of the cast plays its action alone."""
-    datas: dict[Object, Any] = {obj: obj.animation_data for obj in cast}
+    datas = {obj: obj.animation_data for obj in cast}
     kept = {obj: (data.action, actions.slot_of(data), data.use_nla) for obj, data in datas.items() if data}
     try:
         for obj, (action, slot) in cast.items():
@@ -59,11 +60,13 @@ class Showing:
     in_step: set[Key]  # those of them whose frames are the showing's
     frames: Array
     cast: Cast = field(default_factory=dict)
-    before: Recording = field(init=False)
+    before: Recording = field(init=False)  # with only the job's repairs
+    after: Recording = field(init=False)
 
-    def record(self, frames: Array, copies: dict[Action, Action] | None = None) -> Recording:
+    def record(self, frames: Array, progress: Progress, copies: dict[Action, Action] | None = None) -> Recording:
+        """Without a pause: if the user's scene were drawn meanwhile, it would keep the poses of the cast's actions."""
         with _audition(self.cast, copies or {}):
-            return self.points.record(frames)
+            return record(self.points, frames, progress)
 
 
 @dataclass(frozen=True)
@@ -76,26 +79,20 @@ class Moved:
     distances: Array | None = None  # if it was played: (parts, frames)
 
 
-class Gauge:
-    """Call `prepare` before writing an outcome, and `measure` after. Both may be called again for another try.
+class Showings:
+    """With `each_alone`, actions in the NLA are measured by themselves too. `stretch` is the job's change of rate."""
 
-    With `each_alone`, actions in the NLA are measured by themselves too. `stretch` is the job's change of rate.
-    """
-
-    def __init__(
-        self, scene: Scene, influences: Influences, *, each_alone: bool = False, stretch: Stretch = UNCHANGED
-    ) -> None:
-        self._scene, self._influences, self._each_alone = scene, influences, each_alone
-        self._stretch = stretch
-        self._prepared_for: object = None
+    def __init__(self, scene: Scene, influences: Influences, each_alone: bool, stretch: Stretch) -> None:
+        self._scene, self._influences, self._each_alone, self._stretch = scene, influences, each_alone, stretch
+        self._planned_for: object = None
         self._clips: list[tuple[set[Key], Clip]] = []  # where the keys say it all
-        self.showings: list[Showing] = []
+        self.played: list[Showing] = []
 
     def _showing(self, objects: Iterable[Object], keys: set[Key], in_step: set[Key], cast: Cast) -> Showing:
         relations = self._influences.relations
         objects = relations.followers(objects)
         with _audition(cast, {}):
-            frames = rotations.whole_frames(relations.leaders(objects), self._scene, self._stretch)
+            frames = whole_frames(relations.leaders(objects), self._scene, self._stretch)
         return Showing(Points(objects, self._scene), keys, in_step, frames, cast)
 
     def _stretched(self, clip: Clip) -> Clip:
@@ -107,7 +104,7 @@ class Gauge:
         """Decide for each cast of these actions how it is measured."""
         influences, found = self._influences, playing_together.find(bindings)
         in_scene, heard, in_step = list(also), set[Key](), set[Key]()
-        by_keys, self.showings = list[Cast](), []
+        by_keys, self.played = list[Cast](), []
         for cast in found:
             keys = set(cast.values()) & bindings.keys()
             keys_say_all = influences.keys_say_all(cast, [own.track for key in keys for own in bindings[key]])
@@ -121,9 +118,9 @@ class Gauge:
             if keys_say_all:
                 by_keys.append(cast)
             elif (is_mixed or not is_heard) and influences.can_audition(cast):
-                self.showings.append(self._showing(cast, keys, keys, cast))
+                self.played.append(self._showing(cast, keys, keys, cast))
         if in_scene:
-            self.showings.insert(0, self._showing(in_scene, heard, in_step, {}))
+            self.played.insert(0, self._showing(in_scene, heard, in_step, {}))
         self._clips = as_world_clips.for_measuring(by_keys, bindings, self._scene)
         unplayed = bindings.keys() - {key for cast in found for key in cast.values()}
         self._clips += [
@@ -132,34 +129,50 @@ class Gauge:
         if self._stretch.ratio != 1:
             self._clips = [(keys, self._stretched(clip)) for keys, clip in self._clips]
 
-    def prepare(self, selection: Selection, outcome: Outcome, also: Iterable[Object] = ()) -> None:
-        """`also` are objects that the job may move by other means than its tracks."""
-        moved = (new for _, new in outcome.changed if new is not outcome.baseline.get(new.address))
-        keys, also = dict.fromkeys(selection.by_address[track.address].key for track in moved), list(also)
+    def _narrow(self, showing: Showing, changes: list[tuple[Track, Track]], selection: Selection) -> None:
+        """To the frames that the changes reach."""
+        if showing.keys == showing.in_step and not showing.points.needs_every_frame:
+            own = [(old, new) for old, new in changes if selection.by_address[old.address].key in showing.keys]
+            reached = reach.frames_changed(own, selection, showing.frames)
+            showing.frames = showing.frames[reached] if reached.any() else showing.frames[:1]
+
+    def plan(self, selection: Selection, outcome: Outcome, also: list[Object]) -> None:
+        """`also` are objects that the job may move by other means than its tracks. A plan that still fits is kept."""
+        changes = [(outcome.baseline.get(old.address, old), new) for old, new in outcome.changed]
+        changes = [(old, new) for old, new in changes if new is not old]
+        only_keys_change = outcome.ratio == 1 and not also and not self._each_alone
+        keys: dict[Key, None] = {}
+        for old, new in changes:
+            key = selection.by_address[old.address].key
+            if key not in keys and not (only_keys_change and reach.keeps_whole_frames(old, new, selection)):
+                keys[key] = None
         purpose = (list(keys), also, list(outcome.baseline), list(selection.by_address))
-        if purpose == self._prepared_for:
+        if purpose == self._planned_for:
             return
-        self._prepared_for = purpose
         bindings = selection.by_key
         self._sort_out({key: bindings[key] for key in keys}, also)
-        if self.showings:
-            with repaired_only(selection, outcome):
-                for showing in self.showings:
-                    showing.before = showing.record(self._stretch.before(showing.frames))
+        self._planned_for = purpose
+        for showing in self.played:
+            count = len(showing.frames)
+            if only_keys_change:
+                self._narrow(showing, changes, selection)
+            if len(showing.frames) < count:
+                self._planned_for = None  # another try may reach other frames
+            showing.before = Recording(showing.points, self._stretch.before(showing.frames))
 
-    def measure(self, outcome: Outcome, copies: dict[Action, Action]) -> tuple[Movement, list[Moved]]:
-        """The largest movement of all, and that of each cast or showing."""
+    def measure(self, outcome: Outcome) -> tuple[Movement, list[Moved]]:
+        """The largest movement of all, and that of each cast or showing, once those are played."""
         old: Tracks = tracks_of(outcome.before) | outcome.baseline
         new, largest, found = tracks_of(outcome.clips), Movement(), []
-        several = len(self._clips) + len(self.showings) > 1
+        several = len(self._clips) + len(self.played) > 1
         for keys, clip in self._clips:
             own, frames = Movement(), movement.whole_frames(clip.start, clip.end)
             before, after = as_world_clips.with_tracks(clip, old, new)
             movement.measure(own, before, after, frames, clip.name * several)
             largest.include(own)
             found.append(Moved(keys, own.points.size))
-        for showing in self.showings:
+        for showing in self.played:
             name = ", ".join(sorted({action.name for action, _ in showing.keys})) if showing.cast else ""
-            distances = showing.points.distances(showing.before, showing.record(showing.frames, copies), largest, name)
+            distances = showing.points.distances(showing.before, showing.after, largest, name)
             found.append(Moved(showing.keys, float(distances.max()), showing, distances))
         return largest, found

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from ..fcurves import actions
 from ..fcurves.edit import Edit
+from ..playback.frames import Stretch
 from .action_curves import held_curves, keeps_its_frames
-from .stretch import Stretch, is_read_only
+from .setting import is_read_only
 
 if TYPE_CHECKING:
     from bpy.types import Action

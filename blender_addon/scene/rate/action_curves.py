@@ -13,7 +13,8 @@ from quatinterp_core.jobs.report import Skipped
 
 from ..fcurves import actions, keys
 from ..fcurves.edit import Edit
-from .stretch import ON_FRAME, Stretch, set_range
+from ..playback.frames import ON_FRAME, Stretch
+from .setting import set_range
 
 if TYPE_CHECKING:
     from bpy.types import Action, FCurve

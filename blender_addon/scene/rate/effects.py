@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from ..fcurves import actions
 from ..fcurves.edit import Edit
-from .stretch import Stretch, is_read_only
+from ..playback.frames import Stretch
+from .setting import is_read_only
 
 if TYPE_CHECKING:
     from bpy.types import ID, Object, Scene

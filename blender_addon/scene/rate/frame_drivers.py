@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from ..fcurves.edit import Edit
-from .stretch import Stretch
+from ..playback.frames import Stretch
 
 if TYPE_CHECKING:
     from bpy.types import ID, Driver

@@ -14,8 +14,9 @@ import numpy as np
 
 from ..fcurves import actions
 from ..fcurves.edit import Edit
+from ..playback.frames import ON_FRAME, UNCHANGED, Stretch
 from .action_curves import held_curves, keeps_its_frames, stretch_easings, stretch_keys, stretch_modifiers
-from .stretch import ON_FRAME, UNCHANGED, Stretch, is_read_only
+from .setting import is_read_only
 
 if TYPE_CHECKING:
     from bpy.types import ID, NlaStrip

@@ -20,9 +20,9 @@ from quatinterp_core.jobs.running import Context, Outcome, tracks_of
 from quatinterp_core.jobs.table import JOBS, perform
 
 from ..fcurves.edit import Edit
-from ..playback import rotations
-from ..playback.judge import Watch
-from ..playback.showings import Gauge
+from ..playback import reach
+from ..playback.frames import Stretch, quarter_frames
+from ..playback.judge import Judge
 from ..progress import Steps
 from ..request import Request
 from ..rig.other_movers import Influences
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 _NOTICEABLE = radians(0.1)
 
 
-def _stretch_blocks(edit: Edit, blocks: list[Any], stretch: timing.Stretch) -> list[str]:
+def _stretch_blocks(edit: Edit, blocks: list[Any], stretch: Stretch) -> list[str]:
     """Stretch the strips, drivers and modifiers of the data-blocks. Returns warnings."""
     # A material's own node tree and a mesh's shape keys are saved with those, and the user knows them by those names.
     holders = {block.node_tree: block for block in blocks if getattr(block, "node_tree", None)}
@@ -67,7 +67,7 @@ def _without_waits(outcome: Outcome, selection: selecting.Selection, watched: li
         if old.address in outcome.changes and old.cuts.any():
             own = np.arange(4 * np.floor(old.times[0]), 4 * np.ceil(old.times[-1]) + 1) / 4
             outcome.changes[old.address] = change.at(old, new, own[~_awaits_a_cut(old, new, own)])
-            if set(rotations.players(selection.by_address[old.address], selection)) & set(watched):
+            if set(reach.players(selection.by_address[old.address], selection)) & set(watched):
                 frames = frames[~_awaits_a_cut(old, new, frames)]
     return frames
 
@@ -105,7 +105,7 @@ def retime(request: Request, fps: float) -> Steps[Outcome]:
     target = cast("Iterable[Action] | None", request.target)
     only_retimes = job is JOBS["retime"]
     timing.rate_fields(fps)
-    stretch = timing.Stretch(fps / as_clips.rate_of(scene), scene.frame_start)
+    stretch = Stretch(fps / as_clips.rate_of(scene), scene.frame_start)
     blocks, warnings = timing.timed_by(scene)
     own_actions = actions_in_time(blocks)
     at_switches, stepped = step_switches(edit, blocks, own_actions if stretch.ratio != 1 else [])
@@ -121,13 +121,12 @@ def retime(request: Request, fps: float) -> Steps[Outcome]:
         report.warnings.append(f"the scene is already at {fps:g} fps")
         return outcome
 
-    watched = rotations.worth_playing(selection.bindings, selection) + rotations.may_fall_out_of_step(selection)
+    watched = reach.worth_playing(selection.bindings, selection) + reach.may_fall_out_of_step(selection)
     watched = [obj for obj in dict.fromkeys(watched) if obj in blocks]
-    frames = rotations.frames_of(watched, scene, stretch)
+    frames = quarter_frames(watched, scene, stretch)
     frames = _without_waits(outcome, selection, watched, frames)
-    watch = Watch(selection, outcome, watched, frames, stretch)
-    gauge = Gauge(scene, Influences(selection.around), stretch=stretch)
-    gauge.prepare(selection, outcome, also=watched)
+    judge = Judge(scene, Influences(selection.around), meter, stretch=stretch)
+    yield from judge.play_before(selection, outcome, watched, frames, also=watched)
     report.warnings += warnings + stepped + timing.stretch_scene(edit, scene, blocks, stretch, fps)
     if stretch.ratio != 1:
         report.warnings += left_in_scene(scene)
@@ -140,8 +139,9 @@ def retime(request: Request, fps: float) -> Steps[Outcome]:
         report.skipped += skipped
         report.warnings += warnings
     edit.publish()
-    watch.report(watch.record({}))
-    measuring.note_movement(report, gauge.measure(outcome, {})[0])
+    yield from judge.play_after({})
+    judge.report_turns()
+    measuring.note_movement(report, judge.movement()[0])
     if only_retimes:
         _warn_of_change(report)
     return outcome

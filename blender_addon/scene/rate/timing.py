@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 from ..fcurves import actions
 from ..fcurves.edit import Edit
 from ..fcurves.units import rate_of
+from ..playback.frames import ON_FRAME, Stretch
 from .action_curves import stretch_action
 from .nla_strips import stretch_strips
-from .stretch import ON_FRAME, Stretch, set_range
+from .setting import set_range
 
 if TYPE_CHECKING:
     from bpy.types import ID, Scene
