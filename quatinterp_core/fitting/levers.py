@@ -36,9 +36,9 @@ def rotation_errors(played: Array, wanted: Array) -> Array:
 
 
 def largest_square(levers: Array, errors: Array) -> Array:
-    """For each sample, over its points. `levers` is `(samples, points, 10)`, and `errors` is `(3, samples)`."""
-    terms = np.empty((10, errors.shape[1]), np.float32)
+    """For each sample, over all else. `levers` is `(samples, points, 10)`, and `errors` is `(3, samples, players)`."""
+    terms = np.empty((10, *errors.shape[1:]), np.float32)
     terms[0], terms[1:4] = 1, np.clip(errors, -1e9, 1e9)
     terms[4:] = terms[1 + _ROWS] * terms[1 + _COLUMNS]
-    squares = levers @ np.ascontiguousarray(terms.T)[..., None]
-    return np.ascontiguousarray(squares[..., 0].T).max(axis=0)
+    squares = levers @ terms.swapaxes(0, 1)
+    return np.ascontiguousarray(squares.reshape(len(levers), -1).T).max(axis=0)

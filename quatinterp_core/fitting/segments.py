@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -57,42 +58,50 @@ class Segments:
         self._squares = planar.dot(self._quats, self._quats)
         self._scale = 1 / (allowed if mode == modes.ANY_EULER else np.tan(np.minimum(allowed, 3) / 2)) ** 2
 
-    def _excess(self, miss: Array, index: Array) -> Array:
-        """The squared error of each sample `index` when it is off by `miss`, over what is allowed."""
-        if self._mode in modes.VECTORS:
-            return self._point_excess(miss, index)
-        if self._mode == modes.ANY_EULER:
-            return np.abs(miss).sum(axis=0) ** 2 * self._scale[index]
-        excess = self._pose_excess(miss, index)
-        if self._keeps_length is None:
-            return excess
-        return np.maximum(excess, self._component_excess(miss, index) * self._keeps_length[index])
+    def _excess(self, misses: list[Array], index: Array, turns: Sequence[Array] = ()) -> Array:
+        """The squared error of each sample `index`, over what is allowed, for the worst of players' `misses`.
 
-    def _point_excess(self, errors: Array, index: Array) -> Array:
-        """The same for the points that an error in a location, a scale or a rotation vector moves."""
+        `turns` are further errors, as rotation vectors, that count only by how far they move points.
+        """
+        if self._mode in modes.VECTORS:
+            return self._point_excess(misses, index)
+        if self._mode == modes.ANY_EULER:
+            return np.abs(misses).sum(axis=1).max(axis=0) ** 2 * self._scale[index]
+        excess = self._pose_excess(misses, index, turns)
+        for miss in misses if self._keeps_length is not None else ():
+            excess = np.maximum(excess, self._component_excess(miss, index))
+        return excess
+
+    def _point_excess(self, errors: list[Array], index: Array) -> Array:
+        """The same for the points that errors in a location, a scale or a rotation vector move."""
         assert self._levers is not None
-        return levers.largest_square(self._levers.take(index, axis=0), errors)
+        return levers.largest_square(self._levers.take(index, axis=0), np.stack(errors, axis=-1))
 
     def _component_excess(self, miss: Array, index: Array) -> Array:
         """The same for the components themselves, where errors that cancel in the pose still show in a blend."""
+        assert self._keeps_length is not None
         half_angle = np.abs(miss[modes.angle_rows(self._mode)]).sum(axis=0) / 2
         if self._mode in (modes.QUATERNION, modes.AXIS_ANGLE):
             rows = modes.direction_rows(self._mode)
             length = planar.length(self._values[rows].take(index, axis=1))
             half_angle += planar.length(miss[rows]) / np.maximum(length, 1e-30)
-        return half_angle**2 * self._scale[index]
+        return half_angle**2 * self._scale[index] * self._keeps_length[index]
 
-    def _pose_excess(self, miss: Array, index: Array) -> Array:
+    def _pose_excess(self, misses: list[Array], index: Array, turns: Sequence[Array]) -> Array:
         quats, squares = self._quats.take(index, axis=1), self._squares[index]
         if self._mode != modes.QUATERNION:
-            miss = modes.to_quats(self._mode, self._values.take(index, axis=1) + miss) - quats
-        along = planar.dot(miss, quats)
+            misses = [modes.to_quats(self._mode, self._values.take(index, axis=1) + miss) - quats for miss in misses]
         # The squared tangent of half the angle. The wrong sign counts as far off, so that a spin cannot be cut short.
-        tangents = (planar.dot(miss, miss) * squares - along * along) / np.maximum(squares + along, 1e-30) ** 2
-        excess = tangents * self._scale[index]
+        worst = np.zeros(len(index))
+        for miss in misses:
+            along = planar.dot(miss, quats)
+            tangents = (planar.dot(miss, miss) * squares - along * along) / np.maximum(squares + along, 1e-30) ** 2
+            worst = np.maximum(worst, tangents)
+        excess = worst * self._scale[index]
         if self._levers is None:
             return excess
-        return np.maximum(excess, self._point_excess(levers.rotation_errors(quats + miss, quats), index))
+        errors = [levers.rotation_errors(quats + miss, quats) for miss in misses]
+        return np.maximum(excess, self._point_excess([*errors, *turns], index))
 
     def fit(self, start: Array, end: Array, held: Array | None = None) -> Fit:
         """The best segment from each `start` sample to its `end`.
@@ -144,17 +153,15 @@ class Segments:
             played = sphere.along(sphere.arcs(first, last).repeat(counts, axis=1), u, None)[0]
         else:
             played = first.repeat(counts, axis=1) + (last - first).repeat(counts, axis=1) * u
-        excess = self._excess(played - self._values.take(index, axis=1), index)
+        misses, turns = [played - self._values.take(index, axis=1)], []
         if self._blended is not None:
-            miss = normalised_blend(first, last, counts, u) - self._blended.take(index, axis=1)
-            excess = np.maximum(excess, self._excess(miss, index))
-        if self._blends:
-            errors = self._blends.errors(start, end, counts, index, u)
-            excess = np.maximum(excess, (errors / self._allowed[index]) ** 2)
+            misses.append(normalised_blend(first, last, counts, u) - self._blended.take(index, axis=1))
         if self._blends and self._levers is not None:
             arcs = sphere.arcs(self._quats[:, start], self._quats[:, end]).repeat(counts, axis=1)
-            slerped = levers.rotation_errors(sphere.along(arcs, u, None)[0], self._blends.slerped.take(index, axis=1))
-            excess = np.maximum(excess, self._point_excess(slerped, index))
+            turns = [levers.rotation_errors(sphere.along(arcs, u, None)[0], self._blends.slerped.take(index, axis=1))]
+        excess = self._excess(misses, index, turns)
+        if self._blends:
+            return np.maximum(excess, (self._blends.errors(start, end, counts, index, u) / self._allowed[index]) ** 2)
         return excess
 
     def _cubics(self, start: Array, end: Array, held: Array | None) -> Fit:
@@ -173,7 +180,7 @@ class Segments:
         for refit in range(refits + 1):
             x = _least_squares(early, late, weights, wanted, offsets, pins)
             excess = self._excess(
-                x[0].repeat(counts, axis=1) * early + x[1].repeat(counts, axis=1) * late - wanted, index
+                [x[0].repeat(counts, axis=1) * early + x[1].repeat(counts, axis=1) * late - wanted], index
             )
             worst = np.maximum.reduceat(excess, offsets)
             better = worst < best[pending]

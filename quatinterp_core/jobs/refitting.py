@@ -66,7 +66,7 @@ class Plan:
         if not self.pieces or (only_if_fewer and sum(len(piece.times) for piece in self.pieces) >= len(track.times)):
             return track
         written = track.with_pieces(self.pieces, LINEAR if style.linear else BEZIER)
-        return track if only_if_fewer and written.key_count >= track.key_count else written
+        return track if only_if_fewer and written.stored_keys >= track.stored_keys else written
 
     def disagreements(self) -> list[str]:
         """A warning, if players part by more than the tolerance between keys that are as close as the samples."""

@@ -121,7 +121,7 @@ class Body:
             poses = self._poses
             target = {modes.LOCATION: poses.locations, modes.SCALE: poses.scales}.get(mode, poses.rotations)
             for part in (alike[start : start + size] for start in range(0, len(alike), size)):
-                frames = [self._frames[clip] for clip, _ in part]
+                frames = [self._frames[clip][: 1 if track.is_still else None] for clip, track in part]
                 values = np.nan_to_num(self._player([track for _, track in part], frames), copy=False)
                 if target is poses.rotations:
                     values = np.where(planar.dot(values, values) > 0.5, values, _NO_ROTATION)

@@ -101,7 +101,8 @@ class _Reduction:
         self._quantizes = limits.quantizes
         self.tracks: Tracks = {}
 
-    def _tick(self, share: float = 0.0) -> None:
+    def _tick(self, _share_of_a_search: float = 0.0) -> None:
+        """Show that work goes on. Progress counts only the tracks that are finished."""
         self._progress(self._done)
 
     def _play(self, tracks: list[tuple[int, Track]]) -> None:

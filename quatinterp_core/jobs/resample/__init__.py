@@ -79,7 +79,7 @@ def resampled(tracks: list[Track], settings: Resampling, style: Style, run: Run)
 
 
 def _without_gains_in_still_tracks(old: list[Track], tracks: Tracks, run: Run) -> Tracks:
-    still = {t.address: t for t in old if tracks.get(t.address, t).key_count > t.key_count and _is_still(t)}
+    still = {t.address: t for t in old if tracks.get(t.address, t).stored_keys > t.stored_keys and _is_still(t)}
     for address in still:
         run.measured.pop(address, None)
     return tracks | still
@@ -130,7 +130,7 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     if options.step < KEY_GAP:
         raise ValueError(f"step is {options.step:g}: use at least {KEY_GAP}, since Blender merges keys that are closer")
     if not options.keep_easing and any(
-        t.spherical and t.keyed[0].interpolation[0] == BEZIER for t in rotations_of(clips)
+        t.spherical and not t.is_polyline and t.keyed[0].interpolation[0] == BEZIER for t in rotations_of(clips)
     ):
         run.report.warnings.append(f"CUBICSPLINE tangents gave way to the {options.method} curve through their keys")
 

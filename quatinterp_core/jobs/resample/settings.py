@@ -37,4 +37,5 @@ class Resampling:
 
 def keeps_lengths(track: Track) -> bool:
     """Whether the lengths of its quaternions or axes show in what plays: in a mix, or beyond its ends."""
-    return track.keeps_length or track.loop == "offset" or any(channel.extrapolates for channel in track.keyed)
+    extrapolates = not track.spherical and any(channel.extrapolates for channel in track.keyed)
+    return track.keeps_length or track.loop == "offset" or extrapolates
