@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -10,13 +11,14 @@ import numpy as np
 from ..algebra import planar
 from ..algebra.checks import Array
 from ..algebra.euler import ORDERS
-from . import modes
+from . import modes, polylines
 from .channel import BEZIER, LINEAR
 from .track import Track
 
 _QUARTERS = np.array([0.25, 0.5, 0.75])
 _LINE_WEIGHTS = np.array([1 - _QUARTERS, _QUARTERS]).T
 _BLOCK = 1 << 16  # frames at a time
+_BATCH = 1 << 14  # keys of short tracks at a time
 _MOST_SAMPLES = 1 << 22  # beyond this, a long track is sampled more coarsely
 
 
@@ -109,3 +111,29 @@ def largest_played(old: Track, new: Track, on_keys: bool = False) -> Change:
     """`largest`, as finely as its player shows it. With `on_keys`, at the keys of both too, wherever they lie."""
     worst = largest(old, new, 0.125 if old.spherical else 0.25)
     return max(worst, at(old, new, np.union1d(old.times, new.times))) if on_keys and not old.spherical else worst
+
+
+def _is_short_polyline(track: Track) -> bool:
+    is_short = track.is_polyline and len(track.times) < _BLOCK
+    return is_short and track.mode == modes.QUATERNION and not len(track.invalid_keys())
+
+
+def largest_of_each(
+    pairs: Sequence[tuple[Track, Track]], on_keys: bool, progress: Callable[[float], None]
+) -> list[Change]:
+    """`largest_played` of each old and new track. Linear samplers are taken many at a time."""
+    found: dict[int, Change] = {}
+    batches: dict[int, list[int]] = {}
+    keys = 0
+    for index, (old, new) in enumerate(pairs):
+        if _is_short_polyline(old) and _is_short_polyline(new):
+            keys += len(old.times) + len(new.times)
+            batches.setdefault(keys // _BATCH, []).append(index)
+        else:
+            found[index] = largest_played(old, new, on_keys)
+            progress(len(found) / len(pairs))
+    for batch in batches.values():
+        angles, frames = polylines.largest([pairs[i][0] for i in batch], [pairs[i][1] for i in batch])
+        found.update(zip(batch, map(Change, angles.tolist(), frames.tolist()), strict=True))
+        progress(len(found) / len(pairs))
+    return [found[index] for index in range(len(pairs))]

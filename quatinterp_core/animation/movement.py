@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -75,7 +76,14 @@ def _lengths(matrices: Array, points: Array) -> Array:
     return np.sqrt(np.einsum("jfip,jfip->jfp", placed, placed))
 
 
-def measure(movement: Movement, before: Clip, after: Clip, frames: Array, clip_name: str = "") -> None:
+def measure(
+    movement: Movement,
+    before: Clip,
+    after: Clip,
+    frames: Array,
+    clip_name: str = "",
+    progress: Callable[[float], None] | None = None,
+) -> None:
     """Note in `movement` how far the points of `after` are from those of `before`, which has the same skeleton."""
     skeleton = before.skeleton
     if not (skeleton and skeleton.joints):
@@ -89,6 +97,8 @@ def measure(movement: Movement, before: Clip, after: Clip, frames: Array, clip_n
         old = skeleton.world(poses)
         after.pose(poses, changed, block)
         movement.note_placements(skeleton, old, skeleton.world(poses), block, clip_name)
+        if progress:
+            progress((start + len(block)) / len(frames))
 
 
 def with_subjects(clips: list[Clip]) -> list[Clip]:

@@ -59,13 +59,12 @@ def with_same_times(tracks: Iterable[Track]) -> list[list[Track]]:
     return list(groups.values())
 
 
-def _slerped(keys: Array, counts: Array, key: Array, u: Array) -> Array:
-    """A share `u` of the way on from each `key`, among tracks of `counts` keys that lie end to end."""
+def arcs_of(keys: Array, counts: Array) -> Array:
+    """The great arc on from each key, among tracks of `counts` keys that lie end to end."""
     odd = odd_so_far(planar.dot(keys[:, :-1], keys[:, 1:]) < 0)
     odd ^= odd[np.cumsum(counts) - counts].repeat(counts)  # each track starts with its own sign
     quats = modes.to_quats(modes.QUATERNION, np.where(odd, -keys, keys))
-    arcs = sphere.arcs(quats, np.roll(quats, -1, axis=1))
-    return sphere.along(arcs.take(key, axis=1), u, None)[0]
+    return sphere.arcs(quats, np.roll(quats, -1, axis=1))
 
 
 def _polylines_played(tracks: Sequence[Track], keys: Array, frames: Array) -> Array:
@@ -77,7 +76,7 @@ def _polylines_played(tracks: Sequence[Track], keys: Array, frames: Array) -> Ar
     u = (positions - key).ravel()
     key = (key + (np.cumsum(counts) - counts)[:, None]).ravel()
     if tracks[0].is_rotation:
-        values = _slerped(keys, counts, key, u)
+        values = sphere.along(arcs_of(keys, counts).take(key, axis=1), u, None)[0]
     else:
         rises = np.roll(keys, -1, axis=1) - keys
         values = keys.take(key, axis=1) + rises.take(key, axis=1) * u

@@ -159,6 +159,11 @@ class Track:
         """The smallest dot product of successive `quats`."""
         return float(planar.dot(self.quats[:, :-1], self.quats[:, 1:]).min(initial=1))
 
+    @cached_property
+    def shortest_step(self) -> float:
+        """In frames. Infinite for a single key."""
+        return float((self.times[1:] - self.times[:-1]).min(initial=np.inf))
+
     def steps_within(self, angle: float) -> bool:
         """Whether these are quaternions that turn by less than `angle` from each key to the next, signs included."""
         return self.mode == modes.QUATERNION and self._least_agreement > cos(angle / 2)
@@ -276,7 +281,7 @@ _SETTINGS = Track.__dataclass_fields__.keys() - {"channels"}
 
 class _StackedTrack(Track):
     @cached_property
-    def channels(self) -> tuple[Channel | None, ...]:  # type: ignore[override]
+    def channels(self) -> tuple[Channel | None, ...]:
         return tuple(map(vars(self)["_stack"].row, range(len(self.rest))))
 
 

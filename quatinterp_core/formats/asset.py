@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -14,8 +16,9 @@ from ..jobs import check, convert, fix, measuring, reduce, resample, smooth
 from ..jobs import loop as loop_job
 from ..jobs import spikes as spikes_job
 from ..jobs.options import BaseOptions
+from ..jobs.progress import Progress, never_falling, part
 from ..jobs.report import Report
-from ..jobs.running import Context, Outcome, Progress
+from ..jobs.running import Context, Outcome
 from ..jobs.table import JOBS, Job, perform
 from . import sizes, table
 from .arrays.sampling import Clip
@@ -135,9 +138,22 @@ class Asset:
         return self._source.save(Path(path))
 
 
-def _list_faults_as_stored(asset: Asset, report: Report, actions: Names, bones: Names) -> None:
+@contextmanager
+def _without_cycle_collection() -> Iterator[None]:
+    """A file makes many thousands of small objects and no garbage, and Python would search them again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+def _list_faults_as_stored(asset: Asset, report: Report, actions: Names, bones: Names, progress: Progress) -> None:
     """Those that `check` will find in the saved file, and the seams that only a job on loops looks at."""
-    found = Asset(asset._source.reopened(), asset._loop).check(actions=actions, bones=bones).faults
+    stored = Asset(asset._source.reopened(), asset._loop)
+    found = _apply(stored, JOBS["check"], check.Options(), actions, bones, progress).report.faults
     places = {(fault.action, fault.bone, fault.channel) for fault in found if fault.kind == "seam_pop"}
     seams = [f for f in report.faults if f.kind == "seam_pop" and (f.action, f.bone, f.channel) not in places]
     settled = [fault for fault in report.faults if fault.kind == "half_turn" and fault not in found]
@@ -145,18 +161,22 @@ def _list_faults_as_stored(asset: Asset, report: Report, actions: Names, bones: 
     report.faults = found + seams
 
 
-def _read(source: Source, job: Job, options: BaseOptions, actions: Patterns, bones: Patterns) -> list[clip.Clip]:
+def _read(
+    source: Source, job: Job, options: BaseOptions, actions: Patterns, bones: Patterns, progress: Progress
+) -> list[clip.Clip]:
     """A job that moves poses needs the whole character, to tell how far that goes."""
     if not (job.changes and options.moves_poses):
-        clips = source.read(actions, bones, whole=bool(options.vectors))
+        clips = source.read(actions, bones, whole=bool(options.vectors), progress=progress)
         return [replace(own.with_only(options.vectors), skipped_vectors=()) for own in clips]
     try:
-        clips = source.read(actions, bones, whole=True, points=True)
+        clips = source.read(actions, bones, whole=True, points=True, progress=progress)
     except ValueError as damage:
         if options.allowed_movement:
             raise
         warning = f"not measured, so points may move further: the meshes ({damage})"
-        clips = [replace(own, unmeasured=(warning,)) for own in source.read(actions, bones, whole=True)]
+        clips = [
+            replace(own, unmeasured=(warning,)) for own in source.read(actions, bones, whole=True, progress=progress)
+        ]
     clips = movement.with_subjects(clips)
     return [own.with_only(options.vectors) for own in clips]
 
@@ -173,16 +193,27 @@ def apply(
 
     `progress` is told the share that is done. If it raises, the asset is left as it was.
     """
+    snapshot = asset._source.snapshot() if progress and job.changes else None
+    try:
+        with _without_cycle_collection():
+            return _apply(asset, job, options, actions, bones, never_falling(progress))
+    except BaseException:
+        if snapshot:
+            asset._source = snapshot()
+        raise
+
+
+def _apply(asset: Asset, job: Job, options: BaseOptions, actions: Names, bones: Names, progress: Progress) -> Outcome:
+    progress(0.0)
     mended = asset._source.with_sound_times(patterns(actions), patterns(bones))
     source = mended.source if mended else asset._source
-    clips = _read(source, job, options, patterns(actions), patterns(bones))
+    clips = _read(source, job, options, patterns(actions), patterns(bones), part(progress, 0, 0.1))
     clips = [own.as_loop() for own in clips] if asset._loop else clips
-    outcome = perform(job, clips, options, Context(progress, settle=source.settle))
-    size = asset._source.size() if options.compacts else None
-    rewritten = any(new is not outcome.repaired.get(new.address) for _, new in outcome.changed)
-    rewritten |= any(clip.fps != source.fps for clip in outcome.clips)
+    context = Context(part(progress, 0.1, 0.75 if job.changes else 1), settle=source.settle, checks_as_stored=True)
+    outcome = perform(job, clips, options, context)
+    size, rewrites = asset._source.size() if options.compacts else None, outcome.rewrites
     source.write(outcome)
-    measuring.measure(outcome, options.reports_tips)
+    measuring.measure(outcome, options.reports_tips, part(progress, 0.8, 0.9))
     if mended and job.changes:
         asset._source = source
         mended.note_as_fixed(outcome.report)
@@ -190,10 +221,11 @@ def apply(
         outcome.report.faults[:0] = mended.faults
     if job.changes and (actions or bones) and source.with_sound_times(None, None):
         outcome.report.warnings.append("repeated or negative key times are left outside the chosen actions and bones")
-    if rewritten:
-        _list_faults_as_stored(asset, outcome.report, actions, bones)
+    if rewrites:
+        _list_faults_as_stored(asset, outcome.report, actions, bones, part(progress, 0.9, 1))
     if size:
         sizes.note(outcome.report, size, asset._source.size() or size)
+    progress(1.0)
     return outcome
 
 
@@ -208,7 +240,8 @@ def load(path: str | PathLike[str], *, loop: bool = False, encoding: str | None 
     found = table.format_of(path)
     if found is None:
         raise ValueError(f"{path.name} must end in {', '.join(table.FORMATS)}")
-    return Asset(found.open(path, encoding), loop)
+    with _without_cycle_collection():
+        return Asset(found.open(path, encoding), loop)
 
 
 def from_arrays(

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from copy import copy
 from pathlib import Path
 from typing import Protocol
 
 from ..animation.clip import Clip
 from ..animation.track import Track
+from ..jobs.progress import Progress, unwatched
 from ..jobs.running import Outcome
 from .key_times import Mended
 
@@ -19,7 +22,9 @@ class Source(Protocol):
     @property
     def fps(self) -> float: ...
 
-    def read(self, actions: Patterns, bones: Patterns, whole: bool, points: bool = False) -> list[Clip]:
+    def read(
+        self, actions: Patterns, bones: Patterns, whole: bool, points: bool = False, progress: Progress = unwatched
+    ) -> list[Clip]:
         """The clips that match `actions`, with the tracks that match `bones` free to change.
 
         Only a `whole` clip needs its skeleton, its locations and scales, and the tracks that do not match.
@@ -38,6 +43,11 @@ class Source(Protocol):
     def write(self, outcome: Outcome) -> None:
         """Take in what a job changed, all of it or nothing. It may add to the outcome's report."""
         ...
+
+    def snapshot(self) -> Callable[[], Source]:
+        """What gives it back as it is now, after a `write`. A copy will do if that only replaces attributes."""
+        saved = copy(self)
+        return lambda: saved
 
     def reopened(self) -> Source:
         """As it would be read if it were saved now. Not to be changed."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,9 @@ from ..animation import modes
 from ..animation.body import Body
 from ..animation.clip import Clip
 from ..animation.track import Track, UnsafeError, runs
-from .faults import glitches, repair
+from .faults import glitches, repair, suspects
 from .options import BaseOptions
+from .progress import part, watched
 from .report import Fault
 from .running import Run, Tracks
 
@@ -39,11 +41,20 @@ def _rejoined(track: Track, faults: list[Fault]) -> tuple[Track, list[Fault]]:
     return track, repairs
 
 
+def _doubtful(clips: list[Clip], run: Run) -> Iterator[tuple[Track, Body]]:
+    """The rotations and locations that may have a spike or an invalid key."""
+    for done, body in enumerate(map(Body, clips)):
+        tracks = [*body.clip.rotations, *body.clip.locations]
+        addresses = suspects.among(tracks, body)
+        doubtful = [track for track in tracks if track.address in addresses or len(track.invalid_keys())]
+        for track in watched(doubtful, part(run.preparing, done / len(clips), (done + 1) / len(clips))):
+            yield track, body
+
+
 def run(clips: list[Clip], options: Options, run: Run, repairs_next: bool = False) -> list[Clip]:
     """With `repairs_next`, the caller goes on to mend the flips that this leaves."""
     tracks: Tracks = {}
-    chosen = [(own, body) for body in map(Body, clips) for own in (*body.clip.rotations, *body.clip.locations)]
-    for given, body in chosen:
+    for given, body in _doubtful(clips, run):
         try:
             valid, invalid_keys = glitches.made_valid(given, options.frame_range)
             track, spikes = glitches.mended(valid, body, options.frame_range)

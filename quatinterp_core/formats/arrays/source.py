@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ...animation.clip import Clip
 from ...animation.selection import matches
+from ...jobs.progress import Progress, unwatched
 from ...jobs.running import Outcome
 from ..source import Patterns, Source
 from . import saving
@@ -22,7 +23,9 @@ class ArraySource(Source):
     def fps(self) -> float:
         return self._clip.fps
 
-    def read(self, actions: Patterns, bones: Patterns, whole: bool, points: bool = False) -> list[Clip]:
+    def read(
+        self, actions: Patterns, bones: Patterns, whole: bool, points: bool = False, progress: Progress = unwatched
+    ) -> list[Clip]:
         if not matches(self._clip.name, actions):
             return []
         free = tuple(track for track in self._clip.tracks if matches(track.place.bone, bones))

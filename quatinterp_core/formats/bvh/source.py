@@ -16,6 +16,7 @@ from ...animation.names import frame_text
 from ...animation.selection import matches
 from ...animation.track import Track
 from ...jobs.faults import repair
+from ...jobs.progress import Progress, unwatched
 from ...jobs.running import MOST_KEYS, Outcome
 from ..files import write_whole
 from ..source import Patterns, Source
@@ -41,7 +42,9 @@ class BvhSource(Source):
     def _tracks(self, motion: Array) -> Tracks:
         return Tracks(self._name, self._document.bvh.joints, motion)
 
-    def read(self, actions: Patterns, bones: Patterns, whole: bool, points: bool = False) -> list[Clip]:
+    def read(
+        self, actions: Patterns, bones: Patterns, whole: bool, points: bool = False, progress: Progress = unwatched
+    ) -> list[Clip]:
         if not matches(self._name, actions):
             return []
         bvh = self._document.bvh

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from ...animation.selection import matches
 from ...animation.skeleton import Skeleton
 from ...animation.timeline import KEY_GAP
 from ...animation.track import Track, UnsafeError
+from ...jobs.progress import Progress, part, unwatched, watched
 from ...jobs.report import Fault
 from ...jobs.running import Outcome
 from ..files import write_whole
@@ -51,10 +53,18 @@ class FbxSource:
         self.document, self.graph = document, Graph(document)
         self._ticks = timing.ticks_per_second(document)
         self.fps = timing.rate(self.graph.settings)
+        self._curves: dict[Object, dict[tuple[Target, Clock], list[curves.Curve | None]]] = {}  # by their curve node
 
     @property
     def clock(self) -> Clock:
         return Clock(self._ticks, self.fps)
+
+    def _curves_of(self, target: Target, clock: Clock) -> list[curves.Curve | None]:
+        """They are read once, and kept until one of them is stored."""
+        known = self._curves.setdefault(target.node, {})
+        if (target, clock) not in known:
+            known[target, clock] = tracks.read_curves(self.graph, target, clock)
+        return known[target, clock]
 
     def _action_name(self, target: Target) -> str:
         """What Blender's importer calls the target's action: after its object, which for a bone is the armature."""
@@ -96,7 +106,9 @@ class FbxSource:
             if objects
         )
 
-    def _clip(self, take: Object, actions: Patterns, bones: Patterns, skeleton: Skeleton | None) -> Clip | None:
+    def _clip(
+        self, take: Object, actions: Patterns, bones: Patterns, skeleton: Skeleton | None, progress: Progress
+    ) -> Clip | None:
         by_property: dict[tuple[Object, str], list[Target]] = {}
         for target in tracks.targets_of(self.graph, take):
             if skeleton or target.channel == tracks.ROTATION:
@@ -104,7 +116,7 @@ class FbxSource:
         take_chosen = any_chosen = matches(take.name, actions)
         base_layer = tracks.layers_of(self.graph, take)[:1]
         free, fixed, skipped = list[Track](), list[Track](), list[tuple[Target, str]]()
-        for targets in by_property.values():
+        for targets in watched(list(by_property.values()), progress):
             for n, target in enumerate(targets):
                 in_action = take_chosen or matches(self._action_name(target), actions)
                 chosen, any_chosen = in_action and matches(target.model.name, bones), any_chosen or in_action
@@ -116,7 +128,7 @@ class FbxSource:
                         raise UnsafeError(
                             f"the layer {target.layer.name} holds offsets, and not {tracks.HOLDS[target.channel]}"
                         )
-                    own = tracks.read_curves(self.graph, target, self.clock)
+                    own = self._curves_of(target, self.clock)
                     track = tracks.as_played(target, own) if any(own) else None
                     if track and chosen:
                         track = replace(track, object_wrapping=blender_objects.wrapping(self.graph, target.model))
@@ -144,9 +156,15 @@ class FbxSource:
             unmeasured=self._unmeasured(take),
         )
 
-    def read(self, actions: Patterns, bones: Patterns, whole: bool, points: bool = False) -> list[Clip]:
+    def read(
+        self, actions: Patterns, bones: Patterns, whole: bool, points: bool = False, progress: Progress = unwatched
+    ) -> list[Clip]:
         skeleton = nodes.skeleton(self.graph, points) if whole else None
-        clips = (self._clip(take, actions, bones, skeleton) for take in self.graph.of_kind("AnimationStack"))
+        takes, clips = self.graph.of_kind("AnimationStack"), []
+        for done, take in enumerate(takes):
+            clips.append(
+                self._clip(take, actions, bones, skeleton, part(progress, done / len(takes), (done + 1) / len(takes)))
+            )
         return [clip for clip in clips if clip]
 
     def _with_repeats(self, actions: Patterns, bones: Patterns) -> list[tuple[Place, Object]]:
@@ -183,7 +201,7 @@ class FbxSource:
     def settle(self, repaired: Track) -> Track:
         """The repaired track, with the automatic tangents that a reader would now work out."""
         target, channels = _target(repaired), list(repaired.channels)
-        for i, old in enumerate(tracks.read_curves(self.graph, target, self.clock)):
+        for i, old in enumerate(self._curves_of(target, self.clock)):
             channel = channels[i]
             if old and channel and channel.values.tobytes() != old.channel.values.tobytes():
                 channels[i] = curves.settled(channel, old, repaired.times, self.clock, target.scale)
@@ -192,7 +210,7 @@ class FbxSource:
     def _new_keys(self, old: Track, new: Track, clock: Clock) -> list[tuple[Target, int, KeyArrays]]:
         target, results = _target(new), []
         found = tracks.curve_objects(self.graph, target.node)
-        was = tracks.read_curves(self.graph, target, clock)
+        was = self._curves_of(target, clock)
         for i, (channel, before, curve) in enumerate(zip(new.channels, old.channels, found, strict=True)):
             if channel is not None and channel is not before:
                 record = curve.record if curve and was[i] else None
@@ -201,6 +219,7 @@ class FbxSource:
 
     def _store(self, target: Target, component: int, arrays: KeyArrays) -> None:
         """A curve that something else uses too is left to that, and the target gets a new one."""
+        self._curves.pop(target.node, None)
         curve = tracks.curve_objects(self.graph, target.node)[component]
         if curve and len(self.graph.parents(curve)) == 1:
             curves.store(curve.record, arrays)
@@ -243,6 +262,10 @@ class FbxSource:
         if fps != self.fps:
             timing.set_rate(self.graph.settings, fps)
             self.fps = fps
+
+    def snapshot(self) -> Callable[[], FbxSource]:
+        content = self._content or self.document.to_bytes()
+        return lambda: FbxSource(container.parse(content), content)
 
     def reopened(self) -> FbxSource:
         return self

@@ -132,8 +132,8 @@ class Reader:
             wanted = [link for link in links if _TYPES[link.path] == kind and link not in self._keys]
             plain = {link: found for link in wanted if (found := self._plain_output(link, kind))}
             with np.errstate(invalid="ignore"):
-                values = np.frombuffer(b"".join(data for _, data in plain.values()), "<f4").astype(float)
-            values, start = values.reshape(-1, 1, width), 0
+                numbers = np.frombuffer(b"".join(data for _, data in plain.values()), "<f4").astype(float)
+            values, start = numbers.reshape(-1, 1, width), 0
             values.flags.writeable = False
             for link, (times, _) in plain.items():
                 self._keys[link] = "LINEAR", times, values[start : start + len(times)]

@@ -11,6 +11,7 @@ from ...animation.clip import Clip, Style
 from ...animation.rates import guess_rate
 from ...animation.selection import matches
 from ...animation.track import Track
+from ...jobs.progress import Progress, unwatched, watched
 from ...jobs.report import Fault
 from ...jobs.running import Outcome, tracks_of
 from ..key_times import Mended
@@ -100,7 +101,9 @@ class GltfSource(Source):
         together.survey(tracks)
         self._tracks.update(zip(links, tracks, strict=True))
 
-    def read(self, actions: Patterns, bones: Patterns, whole: bool, points: bool = False) -> list[Clip]:
+    def read(
+        self, actions: Patterns, bones: Patterns, whole: bool, points: bool = False, progress: Progress = unwatched
+    ) -> list[Clip]:
         document, paths = self._document, samplers.TRANSFORMS if whole else ("rotation",)
         names = [samplers.name_of(document, "animations", i) for i in range(len(document.items("animations")))]
         chosen: dict[int, list[Link]] = {i: [] for i, name in enumerate(names) if matches(name, actions)}
@@ -109,8 +112,8 @@ class GltfSource(Source):
                 chosen[link.animation].append(link)
         corners, unmeasured = meshes.points(document, self._links) if points else ({}, ())
         skeleton, clips = nodes.skeleton(document, corners) if whole else None, []
-        self._read_tracks([link for links in chosen.values() for link in links])
-        for index, links in chosen.items():
+        for index, links in watched(list(chosen.items()), progress):
+            self._read_tracks(links)
             tracks = [self._tracks[link] for link in links]
             start = min((float(track.times[0]) for track in tracks), default=0.0)
             end = max((float(track.times[-1]) for track in tracks), default=0.0)

@@ -192,13 +192,19 @@ def _within(faults: list[Fault], frame_range: FrameRange | None) -> list[Fault]:
 
 def left_in(track: Track, frame_range: FrameRange | None) -> list[Fault]:
     """What is wrong or doubtful in a track of valid keys, and is not for repair to mend."""
-    gentle = repair.is_gentle(track, _JUMP_ANGLE) and np.diff(track.times).min(initial=1) >= _SUB_FRAME
+    if track.is_polyline and track.is_still:
+        return []
+    gentle = repair.is_gentle(track, _JUMP_ANGLE) and track.shortest_step >= _SUB_FRAME
+    if gentle and not (track.loop or track.seams):
+        return []
     faults = [] if gentle else _spins(track) + _detours(track) + _sudden_steps(track)
     return _within(faults + seam_pops(track), frame_range)
 
 
 def faults_in(track: Track, frame_range: FrameRange | None = None) -> list[Fault]:
     """Everything wrong or doubtful in a track, in order of frame."""
+    if track.is_polyline and track.is_still:
+        return []
     invalid = track.invalid_keys()
     if not len(invalid) and not track.is_rotation:
         return []

@@ -19,18 +19,23 @@ from . import filling
 
 MENDABLE = "Remove Spikes, or fix --spikes, mends it"
 
-_RADIANS_PER_BODY = 3.5  # a location's spike counts from 5% of the body's size, as a rotation's does from 10°
+RADIANS_PER_BODY = 3.5  # a location's spike counts from 5% of the body's size, as a rotation's does from 10°
 _UNEVEN = 4.0  # a location needs a step this many times its median, for its body to be measured at all
+
+
+def is_uneven(locations: Array) -> Array:
+    """Whether one bend stands out among `(3, ..., keys)`."""
+    bends = planar.length(np.diff(locations, 2))
+    return bends.max(axis=-1) > _UNEVEN * np.median(bends, axis=-1)
 
 
 def _points(track: Track, body: Body) -> Array | None:
     """What the detector takes, or None if it is plain that it would find nothing."""
     if track.is_rotation:
         return None if track.steps_within(glitches.SMALLEST / 2) else track.quats
-    bends = planar.length(np.diff(track.values, 2))
-    if not bends.max() > _UNEVEN * np.median(bends) or not (size := body.size_for(track)):
+    if not is_uneven(track.values) or not (size := body.size_for(track)):
         return None
-    return track.values * (_RADIANS_PER_BODY / size)
+    return track.values * (RADIANS_PER_BODY / size)
 
 
 def found(track: Track, body: Body) -> Glitches:
