@@ -28,6 +28,7 @@ from .tracks import selecting, to_curves
 
 if TYPE_CHECKING:
     from bpy.types import Object, Scene
+    from mathutils import Quaternion
 
 AXES = ("X", "Y", "Z", "-X", "-Y", "-Z")
 
@@ -61,7 +62,7 @@ def _observe(scene: Scene, obj: Object, targets: list[Object], frames: Array, sa
         graph = layer.depsgraph if layer and scene == bpy.context.scene else None
         return item.evaluated_get(graph) if graph else item
 
-    def space(frame: float) -> Any:
+    def space(frame: float) -> Quaternion:
         own = evaluated(obj, frame)
         return (own.matrix_world @ own.matrix_basis.inverted_safe()).to_quaternion()
 

@@ -116,7 +116,8 @@ class _Rewriting:
     def _to_play(self, outcome: Outcome) -> tuple[list[Object], Array]:
         """The objects whose rotation only Blender can tell, and the frames on which it may have changed."""
         selection = self._selection
-        objects = reach.worth_playing([selection.by_address[new.address] for _, new in outcome.changed], selection)
+        changed = {new.address: new for _, new in outcome.changed}
+        objects = reach.worth_playing([selection.by_address[address] for address in changed], selection, changed)
         frames = quarter_frames(objects, self._scene) if objects else np.zeros(0)
         if objects and not self._options.allowed_movement:  # its many tries share one recording of every frame
             repairs = [(selection.by_address[address].track, new) for address, new in outcome.baseline.items()]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from ..rig.nla_and_drivers import Surroundings
 from .groups import Owner
 from .tracks import ASSUMED_ORDER, Work
 
+if TYPE_CHECKING:
+    from bpy.types import ID, DriverTarget, bpy_struct
+
 _XYZ = ("x", "y", "z")
 
 
@@ -25,7 +28,9 @@ _XYZ = ("x", "y", "z")
 class Dependents:
     """What to do about them when a group changes its mode."""
 
-    pins: list[tuple[Any, str, str]] = field(default_factory=list)  # settings that go from Default to the old order
+    pins: list[tuple[bpy_struct, str, str]] = field(
+        default_factory=list
+    )  # settings that go from Default to the old order
     read: set[str] = field(default_factory=set)  # properties whose old curves stay, since a driver reads them
     warnings: list[str] = field(default_factory=list)
 
@@ -34,16 +39,16 @@ class Dependents:
 class _Reader:
     """One target of a driver's variable."""
 
-    block: Any
+    block: ID
     name: str
-    target: Any
+    target: DriverTarget
 
 
 class Drivers:
     """The file's drivers, by the rotation that they read."""
 
     def __init__(self) -> None:
-        self.of_numbers: dict[tuple[Any, str], list[_Reader]] = {}  # by object and data path
+        self.of_numbers: dict[tuple[ID, str], list[_Reader]] = {}  # by object and data path
         self.of_angles: dict[Owner, list[_Reader]] = {}  # Transform Channels that follow the owner's order
         for block, curve, variable, target in driver_inputs.driver_targets():
             reader = _Reader(block, printable(f"the driver of {block.name} ({curve.data_path})"), target)

@@ -201,7 +201,7 @@ def _fitting(
     ]
 
 
-def find(target: Any, bones: Names, copy: bool, options: Options) -> tuple[list[Group], list[Keyed]]:
+def find(target: object, bones: Names, copy: bool, options: Options) -> tuple[list[Group], list[Keyed]]:
     """The target's groups; and the curves of the spare actions that stay as they are."""
     import bpy
 

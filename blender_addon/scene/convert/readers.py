@@ -20,7 +20,7 @@ from ..playback.turns import angles_between
 from .groups import Owner
 
 if TYPE_CHECKING:
-    from bpy.types import ID, Depsgraph, Object
+    from bpy.types import ID, Constraint, Depsgraph, Object
 
 _MAPS_A_TURN = ("TRANSFORM", "ACTION")  # constraints that can make a location or a scale of a rotation
 _ROUNDING = 1e-5  # of float32 matrices, some parents deep; in radians, or as a share of a value
@@ -58,11 +58,11 @@ class Miss:
     text: str
 
 
-def _owner(obj: Any, bone: str = "") -> Owner:
+def _owner(obj: Object, bone: str = "") -> Owner:
     return Owner(obj, bone if obj.pose and bone in obj.pose.bones else "")
 
 
-def _owner_at(obj: Any, path: str) -> Owner:
+def _owner_at(obj: Object, path: str) -> Owner:
     """The one that has the property at a data path."""
     import bpy
 
@@ -95,7 +95,7 @@ def _posed_by(constraint: Any, owner: Owner) -> list[Owner]:
     return [Owner.of(bone) for bone in [holder, *holder.parent_recursive][: count or None]]
 
 
-def _constraints(owner: Owner) -> list[Any]:
+def _constraints(owner: Owner) -> list[Constraint]:
     return [constraint for constraint in owner.holder.constraints if not constraint.mute]
 
 
@@ -138,7 +138,7 @@ def _upstream(node: Node, inputs: dict[Node, list[Node]]) -> dict[Node, int]:
     return steps
 
 
-def _holder_of(block: Any) -> Any:
+def _holder_of(block: ID) -> ID:
     """The data-block to ask Blender for, so that it evaluates this one."""
     if not block.is_embedded_data:
         return block

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from quatinterp_core.algebra.euler import ORDERS
 from quatinterp_core.animation import modes
@@ -36,7 +36,7 @@ def _fault(keyed: Keyed, owner: Owner) -> Fault:
     return Fault.at(Place(keyed.action.name, keyed.bone, source.name, owner.obj.name), "unused", first, note=note)
 
 
-def faults(target: Any, bones: Names) -> Iterator[Fault]:
+def faults(target: object, bones: Names) -> Iterator[Fault]:
     """For the target's spare actions, and those of its objects and bones: the keys that none of their owners plays."""
     names, items = patterns(bones), set(selecting.flattened(target))
     for keyed in groups.spare_keyed():

@@ -11,6 +11,7 @@ import numpy as np
 from quatinterp_core.algebra.checks import Array
 from quatinterp_core.animation import modes
 from quatinterp_core.animation.track import Track
+from quatinterp_core.jobs.running import Tracks
 
 from ..fcurves import actions, driver_inputs
 from ..tracks.selecting import Binding, Selection
@@ -39,10 +40,17 @@ def players(binding: Binding, selection: Selection) -> list[Object]:
     return list(dict.fromkeys(found))
 
 
-def _is_plain(binding: Binding, obj: Object, selection: Selection) -> bool:
+def _only_repeats(old: Track, new: Track) -> bool:
+    """Whether every lap of both plays just what their keys do, so that one lap tells the change in all."""
+    in_step = old.aligned and new.aligned and np.array_equal(old.times[[0, -1]], new.times[[0, -1]])
+    return in_step and old.loop == "repeat" and {side for sides in old.beyond for side in sides} == {"repeat"}
+
+
+def _is_plain(binding: Binding, new: Track | None, obj: Object, selection: Selection) -> bool:
     """Whether the track is the whole of what its owner plays."""
     track = binding.track
-    reaches_further = track.loop or any(channel.extrapolates for channel in track.keyed)
+    cycles = track.loop and not (new and _only_repeats(track, new))
+    reaches_further = cycles or any(channel.extrapolates for channel in track.keyed)
     mixed = track.readings or track.mode == "EULER" or "delta_" in binding.path or selection.around.stack(obj)
     eased = any(channel.easings for channel in track.keyed)  # we hold only samples of Blender's easings
     return not (reaches_further or mixed or eased)
@@ -60,11 +68,14 @@ def _reads_only_other_keys(curve: FCurve, changed: set[tuple[ID, str]]) -> bool:
     return True
 
 
-def worth_playing(bindings: list[Binding], selection: Selection) -> list[Object]:
-    """The objects whose rotation these tracks alone do not tell, with those that drivers turn after them."""
+def worth_playing(bindings: list[Binding], selection: Selection, new: Tracks) -> list[Object]:
+    """The objects whose rotation these tracks alone do not tell, with those that drivers turn after them.
+
+    `new` has the tracks that take their place, if those are at the same rate.
+    """
     pairs = [(binding, obj) for binding in bindings for obj in players(binding, selection)]
     turning = [(binding, obj) for binding, obj in pairs if binding.track.is_rotation or binding.track.readings]
-    not_plain = [obj for binding, obj in turning if not _is_plain(binding, obj, selection)]
+    not_plain = [obj for own, obj in turning if not _is_plain(own, new.get(own.track.address), obj, selection)]
     changed = {(obj, binding.path) for binding, obj in pairs}
     return with_followers(not_plain, {obj for _, obj in turning}, changed)
 
@@ -128,7 +139,9 @@ def _plays_as_keyed(old: Track, new: Track, selection: Selection) -> bool:
 
 
 def _differs(old: Track, new: Track, frames: Array) -> Array:
-    before, after = old.play(frames), new.play(frames)
+    before, after = (
+        own.values if own.aligned and np.array_equal(own.times, frames) else own.play(frames) for own in (old, new)
+    )
     limit = _SAME * np.abs(before).max(axis=0)
     is_same = np.abs(after - before).max(axis=0) <= limit
     if old.mode == modes.QUATERNION and not old.readings:

@@ -47,8 +47,8 @@ def _audition(cast: Cast, copies: dict[Action, Action]) -> Iterator[None]:
             if data is None:
                 obj.animation_data_clear()
             else:
-                action, slot, data.use_nla = kept[obj]
-                actions.restore(data, action, slot)
+                old_action, old_slot, data.use_nla = kept[obj]
+                actions.restore(data, old_action, old_slot)
 
 
 @dataclass(eq=False)

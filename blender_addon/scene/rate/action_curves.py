@@ -17,7 +17,7 @@ from ..playback.frames import ON_FRAME, Stretch
 from .setting import set_range
 
 if TYPE_CHECKING:
-    from bpy.types import Action, FCurve
+    from bpy.types import Action, FCurve, FModifier
 
 _STEPS_CHECKED = 2000  # of a Stepped modifier, on either side of its offset
 
@@ -81,7 +81,7 @@ def _stretch_modifier(edit: Edit, modifier: Any, stretch: Stretch) -> None:
             edit.set(point, "frame", stretch(point.frame))
 
 
-def stretch_modifiers(edit: Edit, modifiers: Any, stretch: Stretch, where: object) -> list[str]:
+def stretch_modifiers(edit: Edit, modifiers: Iterable[FModifier], stretch: Stretch, where: object) -> list[str]:
     """Returns warnings, which start with `where`."""
     if stretch.ratio == 1:
         return []

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..fcurves.edit import Edit
 from ..playback.frames import Stretch
@@ -52,7 +52,9 @@ def _stretch_driver(edit: Edit, holder: ID, driver: Driver, stretch: Stretch) ->
     except (SyntaxError, ValueError):
         return ""  # Blender cannot run it either
     by_name = {"frame": "frame_current"} | _properties_read(driver)
-    read: dict[Any, str] = {node: by_name.get(node.id, "") for node in ast.walk(tree) if isinstance(node, ast.Name)}
+    read: dict[ast.expr, str] = {
+        node: by_name.get(node.id, "") for node in ast.walk(tree) if isinstance(node, ast.Name)
+    }
     read |= {node: node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
     if changed := sorted(_CHANGED_WITH_RATE.intersection(read.values())):
         return f"reads {' and '.join(changed)}, so it was left as it is: check its timing"

@@ -121,7 +121,7 @@ def retime(request: Request, fps: float) -> Steps[Outcome]:
         report.warnings.append(f"the scene is already at {fps:g} fps")
         return outcome
 
-    watched = reach.worth_playing(selection.bindings, selection) + reach.may_fall_out_of_step(selection)
+    watched = reach.worth_playing(selection.bindings, selection, {}) + reach.may_fall_out_of_step(selection)
     watched = [obj for obj in dict.fromkeys(watched) if obj in blocks]
     frames = quarter_frames(watched, scene, stretch)
     frames = _without_waits(outcome, selection, watched, frames)
