@@ -9,17 +9,17 @@ from quatinterp_blender.scene import runner
 
 import quatinterp_core as qi
 from quatinterp_core.jobs.table import JOBS
-from tests.addon.scenes import bpy, empty, everything, key, keyed
+from tests.addon.scenes import bpy, cycle, empty, everything, key, keyed
 
 OPTIONS = {"resample": {}, "convert": {"mode": "XYZ"}, "retime": {"fps": 30}, "reduce": {"distance": 0.01}}
 
 
-def driven(path, name="Follower"):
+def driven(path):
     """A flipped object with a keyed scale, and a hidden one that a driver turns by its `path`."""
     quats = qi.from_rotvec(np.outer([0, 0.3, 0.6, 1.2], (0, 0, 1))) * [[1], [1], [1], [-1]]
     obj = keyed([1, 5, 9, 13], quats)
     key(obj, [1, 13], [(1, 1, 1), (2, 2, 2)], name="scale")
-    follower = empty("XYZ", name)
+    follower = empty("XYZ", "Follower")
     follower.hide_viewport = True
     driver = follower.driver_add("rotation_euler", 0).driver
     driver.type = "SUM"
@@ -65,17 +65,25 @@ def test_an_error_from_progress_leaves_the_scene_as_it_was(stop_at):
     assert snapshot() == before
 
 
-@pytest.mark.parametrize(("path", "frames"), [("scale[0]", []), ("matrix_world[0][0]", np.arange(9.25, 13, 0.25))])
-def test_a_fix_plays_only_the_frames_on_which_a_driver_can_see_it(path, frames):
-    obj, played = driven(path), []
+def frames_played_by_a_fix(obj):
+    played = []
 
     def note(scene, _):
         played.append(scene.frame_current_final)
 
     bpy.app.handlers.frame_change_post.append(note)
     try:
-        report = api.fix_flips(obj)
+        assert api.fix_flips(obj).max_change > 1
     finally:
         bpy.app.handlers.frame_change_post.remove(note)
-    assert played == 2 * list(frames)
-    assert report.max_change > 1
+    return played
+
+
+def test_a_fix_plays_only_the_frames_on_which_a_driver_can_see_it():
+    assert frames_played_by_a_fix(driven("matrix_world[0][0]")) == 2 * list(np.arange(9.25, 13, 0.25))
+
+
+def test_a_fix_plays_nothing_for_a_driver_that_reads_other_keys_nor_for_later_laps():
+    obj = driven("scale[0]")
+    cycle(obj)
+    assert frames_played_by_a_fix(obj) == []

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..fcurves import actions, driver_inputs
 from ..tracks.selecting import Binding, Selection
 
 if TYPE_CHECKING:
-    from bpy.types import ID, FCurve, Object
+    from bpy.types import ID, FCurve, FModifierCycles, Object
 
 _SAME = 2e-7  # of a value: float32 keys hold no more
 _NAME = r'\["[^"\\]*"\]'
@@ -40,16 +40,35 @@ def players(binding: Binding, selection: Selection) -> list[Object]:
     return list(dict.fromkeys(found))
 
 
-def _only_repeats(old: Track, new: Track) -> bool:
-    """Whether every lap of both plays just what their keys do, so that one lap tells the change in all."""
-    in_step = old.aligned and new.aligned and np.array_equal(old.times[[0, -1]], new.times[[0, -1]])
-    return in_step and old.loop == "repeat" and {side for sides in old.beyond for side in sides} == {"repeat"}
+def _curves_of(binding: Binding) -> list[FCurve]:
+    curves = actions.curves_by_slot(binding.action)[binding.slot]
+    found = (curves.find(binding.path, index=i) for i in range(len(binding.track.channels)))
+    return [curve for curve in found if curve]
+
+
+def has_modifiers(binding: Binding) -> bool:
+    return any(len(curve.modifiers) for curve in _curves_of(binding))
+
+
+def _repeats_for_ever(curve: FCurve) -> bool:
+    if [modifier.type for modifier in curve.modifiers] != ["CYCLES"]:
+        return False
+    cycles = cast("FModifierCycles", curve.modifiers[0])
+    is_limited = cycles.cycles_before or cycles.cycles_after or cycles.use_restricted_range or cycles.use_influence
+    return cycles.mode_before == cycles.mode_after == "REPEAT" and not (cycles.mute or is_limited)
+
+
+def _only_repeats(binding: Binding, new: Track) -> bool:
+    """Whether every lap of the old and the new curves plays just what their keys do, so that one lap tells all."""
+    laps = {(channel.times[0], channel.times[-1]) for channel in (*binding.track.keyed, *new.keyed)}
+    same_curves = len(new.keyed) == len(binding.track.keyed)
+    return len(laps) == 1 and same_curves and all(map(_repeats_for_ever, _curves_of(binding)))
 
 
 def _is_plain(binding: Binding, new: Track | None, obj: Object, selection: Selection) -> bool:
     """Whether the track is the whole of what its owner plays."""
     track = binding.track
-    cycles = track.loop and not (new and _only_repeats(track, new))
+    cycles = track.loop and not (new and _only_repeats(binding, new))
     reaches_further = cycles or any(channel.extrapolates for channel in track.keyed)
     mixed = track.readings or track.mode == "EULER" or "delta_" in binding.path or selection.around.stack(obj)
     eased = any(channel.easings for channel in track.keyed)  # we hold only samples of Blender's easings
@@ -116,12 +135,6 @@ def may_fall_out_of_step(selection: Selection) -> list[Object]:
         for obj in bpy.data.objects
         if _drives_rotation(obj) or any(use.action.name in skipped for use in actions.uses_by(obj))
     ]
-
-
-def has_modifiers(binding: Binding) -> bool:
-    curves = actions.curves_by_slot(binding.action)[binding.slot]
-    found = (curves.find(binding.path, index=i) for i in range(len(binding.track.channels)))
-    return any(curve and len(curve.modifiers) for curve in found)
 
 
 def modified_alone(binding: Binding, selection: Selection) -> bool:
