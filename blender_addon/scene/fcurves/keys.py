@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -26,7 +27,7 @@ _HANDLING = dict.fromkeys(_TYPES, np.uint8)
 _EASING = {"easing": np.uint8, "back": np.float32, "amplitude": np.float32, "period": np.float32}
 
 
-def _get(curve: FCurve, names: dict[str, Any]) -> Keys:
+def _get(curve: FCurve, names: Mapping[str, type]) -> Keys:
     points = curve.keyframe_points
     count = len(points)
     keys = {name: np.empty((count, 2) if name in _POINTS else count, kind) for name, kind in names.items()}
@@ -46,10 +47,11 @@ def _put(curve: FCurve, keys: Keys) -> None:
 
 
 def _shape(channel: Channel) -> Keys:
-    keys = {name: np.empty((len(channel), 2), np.float32) for name in _POINTS}
-    for array, side in zip(keys.values(), ("", "left_", "right_"), strict=True):
-        array[:, 0], array[:, 1] = getattr(channel, f"{side}times"), getattr(channel, f"{side}values")
-    return keys | {"interpolation": np.ascontiguousarray(channel.interpolation, np.uint8)}
+    co, left, right = np.empty((3, len(channel), 2), np.float32)
+    co[:, 0], left[:, 0], right[:, 0] = channel.times, channel.left_times, channel.right_times
+    co[:, 1], left[:, 1], right[:, 1] = channel.values, channel.left_values, channel.right_values
+    kinds = np.ascontiguousarray(channel.interpolation, np.uint8)
+    return {"co": co, "handle_left": left, "handle_right": right, "interpolation": kinds}
 
 
 def settings(curve: FCurve, old: Channel, new: Channel) -> Keys:
@@ -58,9 +60,9 @@ def settings(curve: FCurve, old: Channel, new: Channel) -> Keys:
     Coordinates and selection cost 15 times as much to fetch as the enums, so they are not fetched needlessly.
     """
     keys = _get(curve, _HANDLING)
-    if len(new) != len(old) or (new.origin != old.origin).any():
+    if len(new) != len(old) or (new.origin is not old.origin and np.count_nonzero(new.origin != old.origin)):
         keys |= _get(curve, {**_SELECTION, "type": np.uint8})
-    return keys | _get(curve, _EASING) if (old.interpolation > BEZIER).any() else keys
+    return keys | _get(curve, _EASING) if np.count_nonzero(old.interpolation > BEZIER) else keys
 
 
 def restore(curve: FCurve, channel: Channel, old: Keys) -> None:
@@ -88,23 +90,33 @@ def _easings(curve: FCurve, times: Array, values: Array, kinds: Array) -> dict[i
     return shapes
 
 
+def _read(curve: FCurve, like: Channel | None) -> Channel:
+    """If its keys and handles have the times of `like`, which was just read, the two share those arrays."""
+    points = curve.keyframe_points
+    count = len(points)
+    places, kinds = np.empty((3, 2 * count), np.float32), np.empty(count, np.uint8)
+    for name, place in zip(_POINTS, places, strict=True):
+        points.foreach_get(name, place)
+    points.foreach_get("interpolation", kinds)
+    timing, heights = places[:, ::2].astype(float), places[:, 1::2].astype(float)
+    if like and timing.tobytes() == like.times.tobytes() + like.left_times.tobytes() + like.right_times.tobytes():
+        times, left, right, origin, shaped = like.times, like.left_times, like.right_times, like.origin, like.shaped
+    else:
+        times, left, right, origin, shaped = timing[0], timing[1], timing[2], np.arange(count), np.zeros(count, bool)
+    extrapolates, easings = curve.extrapolation == "LINEAR", _easings(curve, times, heights[0], kinds)
+    return Channel(times, heights[0], left, heights[1], right, heights[2], kinds, origin, shaped, extrapolates, easings)
+
+
 def read(curve: FCurve) -> Channel:
-    keys = _get(curve, _SHAPE)
-    (times, values), left, right = (np.array(keys[name].T, np.float64, order="C") for name in _POINTS)
-    kinds, count = keys["interpolation"], len(times)
-    return Channel(
-        times,
-        values,
-        left[0],
-        left[1],
-        right[0],
-        right[1],
-        kinds,
-        np.arange(count),
-        np.zeros(count, bool),
-        curve.extrapolation == "LINEAR",
-        _easings(curve, times, values, kinds),
-    )
+    return _read(curve, None)
+
+
+def read_together(curves: Iterable[FCurve]) -> list[Channel]:
+    """The components of one property, which mostly have the same times."""
+    channels: list[Channel] = []
+    for curve in curves:
+        channels.append(_read(curve, channels[-1] if channels else None))
+    return channels
 
 
 def values(curve: FCurve) -> Array:
@@ -130,14 +142,30 @@ def marks(curves: list[FCurve]) -> tuple[Array, Keys]:
     return frames.astype(float), merged
 
 
-def _fix_handles(keys: Keys, channel: Channel, where: Array) -> None:
-    """Make handles aligned where a key's two lie in one line, to float32 rounding, and otherwise free."""
+def _fixed_kinds(channel: Channel) -> Array:
+    """Aligned where a key's two handles lie in one line, to float32 rounding, and otherwise free."""
     back, forth = channel.times - channel.left_times, channel.right_times - channel.times
     bend = (channel.values - channel.left_values) * forth - (channel.right_values - channel.values) * back
     smooth = np.abs(bend) <= 3e-7 * (1 + np.abs(channel.values)) * np.maximum(back, forth)
-    kinds = smooth * np.uint8(_ALIGNED)
-    for name in _TYPES:
-        np.putmask(keys[name], where, kinds)
+    return smooth.view(np.uint8) * np.uint8(_ALIGNED)
+
+
+def _fix_handles(keys: Keys, channel: Channel, where: Array) -> None:
+    if np.count_nonzero(where):
+        kinds = _fixed_kinds(channel)
+        for name in _TYPES:
+            np.putmask(keys[name], where, kinds)
+
+
+def _inherited(channel: Channel, old: Keys) -> Keys:
+    source = np.maximum.accumulate(channel.origin)
+    keys = {
+        name: array.take(source, mode="clip") if len(array) else np.zeros(len(channel), array.dtype)
+        for name, array in old.items()
+    }
+    if "type" in keys:
+        keys["type"][channel.origin == NEW] = 0
+    return keys
 
 
 def _composed(channel: Channel, old: Keys) -> Keys:
@@ -147,13 +175,12 @@ def _composed(channel: Channel, old: Keys) -> Keys:
         for name in _POINTS:
             times = keys[name][:, 0]
             times[np.abs(times) < _NEAR_ZERO] = 0
-    source = np.maximum.accumulate(channel.origin)
-    for name, array in old.items():
-        keys[name] = array.take(source, mode="clip") if len(array) else np.zeros(len(channel), array.dtype)
-    if "type" in keys:
-        keys["type"][channel.origin == NEW] = 0
-    if channel.shaped.any():
-        _fix_handles(keys, channel, channel.shaped)
+    if np.count_nonzero(channel.shaped) == len(channel):
+        keys |= dict.fromkeys(_TYPES, _fixed_kinds(channel))
+        inherited = {name: array for name, array in old.items() if name not in _TYPES}
+        return keys | _inherited(channel, inherited) if inherited else keys
+    keys |= _inherited(channel, old)
+    _fix_handles(keys, channel, channel.shaped)
     return keys
 
 
@@ -180,12 +207,20 @@ def set_handles(curve: FCurve, channel: Channel, kinds: Array) -> None:
     _put(curve, keys | {name: np.where(automatic, drawn[name], keys[name]) for name in drawn})
 
 
+def _differ(drawn: Array, meant: Array) -> Array:
+    """For each of `(keys, 2)` points, whether it is off by more than rounding."""
+    with np.errstate(invalid="ignore"):
+        close = (drawn == meant) | (np.abs(drawn - meant) - 1e-6 * np.abs(meant) <= 1e-6)
+    return ~(close[:, 0] & close[:, 1])
+
+
 def _would_move(curve: FCurve, keys: Keys) -> Array:
     """Which keys have a handle that shapes a segment, and that Blender has just put somewhere else."""
     now, curved = _get(curve, dict.fromkeys(_POINTS[1:], np.float32)), keys["interpolation"][:-1] == BEZIER
-    left, right = (~np.isclose(now[name], keys[name], rtol=1e-6, atol=1e-6).all(axis=1) for name in _POINTS[1:])
-    ends = curve.extrapolation == "LINEAR"
-    return (left & np.append(ends, curved)) | (right & np.append(curved, ends))
+    left, right = (_differ(now[name], keys[name]) for name in _POINTS[1:])
+    ends = [curve.extrapolation == "LINEAR"]
+    shapes = np.concatenate([ends, curved, ends])
+    return (left & shapes[:-1]) | (right & shapes[1:])
 
 
 def write(curve: FCurve, channel: Channel, old: Keys, exact: bool) -> None:
@@ -203,7 +238,8 @@ def write(curve: FCurve, channel: Channel, old: Keys, exact: bool) -> None:
         moved = _would_move(curve, keys) & _automatic(keys)
         # Fixing one handle can move its neighbours, so the last attempt fixes all.
         _fix_handles(keys, channel, _automatic(keys) if attempt == 3 and moved.any() else moved)
-        _put(curve, keys)
+        for name in (*_POINTS[1:], *_TYPES):
+            curve.keyframe_points.foreach_set(name, keys[name].ravel())
         if not moved.any():
             return
 

@@ -17,7 +17,7 @@ from quatinterp_core.animation.track import Track
 from ..fcurves import actions, keys
 
 if TYPE_CHECKING:
-    from bpy.types import Action, FCurve, Object, PoseBone
+    from bpy.types import Action, Object, PoseBone
 
 
 def rotation_property(owner: Object | PoseBone) -> str:
@@ -30,11 +30,25 @@ def is_connected(owner: Any) -> bool:
     return hasattr(owner, "bone") and owner.bone.use_connect
 
 
-def _joint(owner: Object | PoseBone, key: str, parent: int, rest: Array, length: float) -> Joint:
-    quat = modes.to_quats(owner.rotation_mode, np.array(getattr(owner, rotation_property(owner)), float)[:, None])[:, 0]
-    rotation = tuple(quat) if quat @ quat > 0.5 else (1.0, 0.0, 0.0, 0.0)
-    location = (0.0, 0.0, 0.0) if is_connected(owner) else owner.location[:]
-    return Joint(owner.name, parent, key, location, rotation, owner.scale[:], rest, (0.0, length, 0.0))
+def _rotations(owners: list[Object | PoseBone]) -> Array:
+    """`(owners, 4)`: their quaternions. One that is no rotation counts as none."""
+    by_mode: dict[str, list[int]] = {}
+    for index, owner in enumerate(owners):
+        by_mode.setdefault(owner.rotation_mode, []).append(index)
+    quats = np.empty((len(owners), 4))
+    for mode, alike in by_mode.items():
+        values = np.array([getattr(owners[index], modes.property_name(mode))[:] for index in alike])
+        quats[alike] = modes.to_quats(mode, values.T).T
+    return np.where((quats**2).sum(axis=1, keepdims=True) > 0.5, quats, (1.0, 0.0, 0.0, 0.0))
+
+
+def _rests(obj: Object, bones: list[PoseBone], parents: list[int]) -> Array:
+    """`(1 + bones, 4, 4)`: from the parent's space, for the object and its bones. `parents` count the object as 0."""
+    in_rig = np.array([np.eye(4), *([row[:] for row in bone.bone.matrix_local.row] for bone in bones)])
+    rests = np.linalg.solve(in_rig[[0, *parents]], in_rig)
+    if obj.parent:
+        rests[0] = np.array(obj.parent.matrix_world @ obj.matrix_parent_inverse)
+    return rests
 
 
 def _children(obj: Object) -> dict[str, list[PoseBone]]:
@@ -45,20 +59,28 @@ def _children(obj: Object) -> dict[str, list[PoseBone]]:
     return found
 
 
+def _tree(obj: Object, first: int) -> Iterator[Joint]:
+    """The object's joint, which gets the index `first`, and those of its bones."""
+    children = _children(obj)
+    bones = list(children.get("", ()))
+    parents = [0] * len(bones)
+    for index, bone in enumerate(bones, 1):  # it grows meanwhile
+        below = children.get(bone.name, [])
+        bones += below
+        parents += [index] * len(below)
+    rotations, rests = _rotations([obj, *bones]).tolist(), _rests(obj, bones, parents)
+    yield Joint(obj.name, -1, "", obj.location[:], tuple(rotations[0]), obj.scale[:], rests[0])
+    for bone, parent, rotation, rest in zip(bones, parents, rotations[1:], rests[1:], strict=True):
+        location = (0.0, 0.0, 0.0) if is_connected(bone) else bone.location[:]
+        tip = (0.0, bone.bone.length, 0.0)
+        yield Joint(bone.name, first + parent, bone.name, location, tuple(rotation), bone.scale[:], rest, tip)
+
+
 def skeleton(objects: Sequence[Object]) -> Skeleton:
     """A tree for each object. The key of the object itself is empty, and that of a bone is its name."""
     joints: list[Joint] = []
     for obj in objects:
-        above = obj.parent.matrix_world @ obj.matrix_parent_inverse if obj.parent else np.eye(4)
-        children = _children(obj)
-        pending = [(bone, len(joints)) for bone in children.get("", ())]
-        joints.append(_joint(obj, "", -1, np.array(above), 0.0))
-        for bone, parent in pending:
-            rest = np.array(bone.bone.matrix_local)
-            if bone.parent:
-                rest = np.linalg.solve(np.array(bone.parent.bone.matrix_local), rest)
-            pending += [(child, len(joints)) for child in children.get(bone.name, ())]
-            joints.append(_joint(bone, bone.name, parent, rest, bone.bone.length))
+        joints += _tree(obj, len(joints))
     return Skeleton(tuple(joints))
 
 
@@ -94,7 +116,9 @@ class Rigs:
         properties, curves = self._properties(obj), actions.curves_by_slot(action)[slot]
         keyed = {curve.data_path for curve in curves}.difference(chosen)
         for path, (bone, name, mode, rest) in properties.items():
-            found: list[FCurve] = [curves.find(path, index=i) for i in range(len(rest))] if path in keyed else []
-            channels = tuple(keys.read(c) if c and len(c.keyframe_points) and not c.mute else None for c in found)
-            if any(channels):
+            found = {i: curves.find(path, index=i) for i in range(len(rest))} if path in keyed else {}
+            heard = {i: curve for i, curve in found.items() if curve and len(curve.keyframe_points) and not curve.mute}
+            if heard:
+                read = dict(zip(heard, keys.read_together(heard.values()), strict=True))
+                channels = tuple(map(read.get, found))
                 yield Track(Place(action.name, bone, name, obj.name), mode, channels, rest, (action, slot, path), bone)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from math import isfinite
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from quatinterp_core.algebra.checks import Array
 from quatinterp_core.algebra.euler import ORDERS
 from quatinterp_core.animation import modes
 from quatinterp_core.animation.channel import Channel
@@ -135,6 +137,10 @@ def _why_no_rotation(source: Source, objects: list[Object], partly_keyed: bool, 
     return ""
 
 
+def _is_in_order(times: Array) -> bool:
+    return isfinite(times[0]) and isfinite(times[-1]) and bool((times[1:] > times[:-1]).all())
+
+
 def _channels(source: Source) -> tuple[list[FCurve], list[Channel | None]]:
     reason = actions.why_read_only(source.action, source.curves.values())
     if reason:
@@ -143,8 +149,9 @@ def _channels(source: Source) -> tuple[list[FCurve], list[Channel | None]]:
     curves = {i: curve for i, curve in sorted(source.curves.items()) if i < size and len(curve.keyframe_points)}
     if not curves:
         raise UnsafeError("its curves have no keys")
-    channels = {i: keys.read(curve) for i, curve in curves.items()}
-    if not all(np.isfinite(c.times).all() and (c.times[1:] > c.times[:-1]).all() for c in channels.values()):
+    channels = dict(zip(curves, keys.read_together(curves.values()), strict=True))
+    distinct = {id(channel.times): channel.times for channel in channels.values()}
+    if not all(map(_is_in_order, distinct.values())):
         raise UnsafeError("a curve has keys out of order, or two on one frame: clean it up in the Graph Editor")
     return list(curves.values()), [channels.get(i) for i in range(size)]
 
