@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bpy
 import numpy as np
-from bpy.types import ID, Action, Scene
+from bpy.types import Action, Scene
 
 from quatinterp_core.formats.fbx.source import FbxSource
 
@@ -16,9 +16,9 @@ from .fbx_losses import listed
 FIRST_FRAME = 1  # where the importer puts the file's time 0
 
 
-def _parts(scene: Scene, names: list[str]) -> dict[str, list[tuple[ID, Action]]]:
+def _parts(scene: Scene, names: list[str]) -> dict[str, list[tuple[takes.Owner, Action]]]:
     """By take. The importer names an action "owner|take|layer", and cuts long names short."""
-    parts: dict[str, list[tuple[ID, Action]]] = {}
+    parts: dict[str, list[tuple[takes.Owner, Action]]] = {}
     longest_first = sorted(names, key=len, reverse=True)
     owners = sorted(takes.owners_in(scene), key=lambda owner: len(owner.name), reverse=True)
     for action in bpy.data.actions:
@@ -30,7 +30,7 @@ def _parts(scene: Scene, names: list[str]) -> dict[str, list[tuple[ID, Action]]]
     return parts
 
 
-def _keep_to_range(take: str, own: list[tuple[ID, Action]], start: float, stop: float) -> list[str]:
+def _keep_to_range(take: str, own: list[tuple[takes.Owner, Action]], start: float, stop: float) -> list[str]:
     """Give the take's actions its range. Returns warnings."""
     keyed = np.array([action.frame_range for _, action in own])
     if keyed.min() >= stop or keyed.max() <= start:  # some writers leave the range at a default

@@ -4,10 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 if TYPE_CHECKING:
-    from bpy.types import ID, Action, FCurve, NlaStrip, Object, PoseBone
+    from bpy.types import (
+        ID,
+        Action,
+        ActionChannelbagFCurves,
+        ActionConstraint,
+        ActionKeyframeStrip,
+        AnimData,
+        FCurve,
+        NlaStrip,
+        Object,
+        PoseBone,
+    )
+
+    Holder = AnimData | NlaStrip | ActionConstraint  # what has an `action` property
+    Curves = ActionChannelbagFCurves  # of one slot; before Blender 4.4, an action's `fcurves` has the same calls
 
 NO_SLOT = 0
 
@@ -18,8 +32,8 @@ Key = tuple["Action", int]  # an action and one of its slots
 class Use:
     """One place where an action animates something."""
 
-    owner: Any  # the object, or other data-block
-    holder: Any  # its animation data, an NLA strip or an Action constraint: what has the `action` property
+    owner: Any  # an object, or any other of the many types that have `animation_data`
+    holder: Any  # a `Holder`, of the kind that the maker of the use looked for
     action: Action
     slot: int
 
@@ -58,7 +72,7 @@ class Source:
         return self.name.rpartition("rotation_")[2]
 
 
-def slot_of(holder: Any) -> int:
+def slot_of(holder: Holder) -> int:
     return getattr(holder, "action_slot_handle", NO_SLOT)
 
 
@@ -81,20 +95,22 @@ def uses_by(owner: ID) -> list[Use]:
 
 def constraint_uses_by(obj: Object) -> list[Use]:
     """By the Action constraints of an object and its bones."""
-    holders: list[Any] = [c for part in (obj, *(obj.pose.bones if obj.pose else ())) for c in part.constraints]
-    return [Use(obj, h, h.action, slot_of(h)) for h in holders if h.type == "ACTION" and h.action]
+    import bpy
+
+    parts: list[Object | PoseBone] = [obj, *(obj.pose.bones if obj.pose else ())]
+    holders = [own for part in parts for own in part.constraints if isinstance(own, bpy.types.ActionConstraint)]
+    return [Use(obj, holder, holder.action, slot_of(holder)) for holder in holders if holder.action]
 
 
-def curves_by_slot(action: Any) -> dict[int, Any]:
-    """The F-curve collection of each slot."""
+def curves_by_slot(action: Action) -> dict[int, Any]:
+    """The `Curves` of each slot."""
     if not hasattr(action, "slots") or (not action.layers and getattr(action, "fcurves", None)):
-        return {NO_SLOT: action.fcurves}
-    return {
-        bag.slot_handle: bag.fcurves for layer in action.layers for strip in layer.strips for bag in strip.channelbags
-    }
+        return {NO_SLOT: action.fcurves}  # type: ignore[attr-defined]
+    strips = cast("list[ActionKeyframeStrip]", [strip for layer in action.layers for strip in layer.strips])
+    return {bag.slot_handle: bag.fcurves for strip in strips for bag in strip.channelbags}
 
 
-def looked_up(curves: Any) -> list[FCurve]:
+def looked_up(curves: Curves) -> list[FCurve]:
     """The curves of one collection, through `find`.
 
     In Blender 4.5 and 5, bulk calls on their keys are then over three times as fast as on curves got by iterating.
@@ -115,7 +131,7 @@ def suits(action: Action, owner: ID) -> bool:
         return False
 
 
-def assign(holder: Any, action: Action, slot: int = NO_SLOT) -> None:
+def assign(holder: Holder, action: Action, slot: int = NO_SLOT) -> None:
     """Set an action and its slot; without `slot`, the first. Blender can leave the slot empty."""
     holder.action = action
     slots = list(getattr(action, "slots", ()))
@@ -123,7 +139,7 @@ def assign(holder: Any, action: Action, slot: int = NO_SLOT) -> None:
         holder.action_slot = next((s for s in slots if s.handle == slot), slots[0])
 
 
-def restore(holder: Any, action: Action | None, slot: int) -> None:
+def restore(holder: Holder, action: Action | None, slot: int) -> None:
     """Put back what it had, which may be no action, or an action and no slot."""
     holder.action = action
     if action and hasattr(holder, "action_slot"):
@@ -138,7 +154,7 @@ def reaches_beyond_its_keys(curve: FCurve) -> bool:
     return bool(len(curve.modifiers)) or curve.extrapolation != "CONSTANT"
 
 
-def new_curve(curves: Any, path: str, index: int, like: FCurve | None = None) -> FCurve:
+def new_curve(curves: Curves, path: str, index: int, like: FCurve | None = None) -> FCurve:
     """An empty curve that shares the group, the extrapolation and the cycles of `like`."""
     curve = curves.new(path, index=index)
     if like is not None:
@@ -167,8 +183,8 @@ def why_read_only(action: Action, curves: Iterable[FCurve]) -> str:
     return ""
 
 
-def _selectable(bone: PoseBone) -> Any:
-    return bone if hasattr(bone, "select") else bone.bone
+def _selectable(bone: PoseBone) -> PoseBone:
+    return bone if hasattr(bone, "select") else cast("PoseBone", bone.bone)
 
 
 def is_selected(bone: PoseBone) -> bool:

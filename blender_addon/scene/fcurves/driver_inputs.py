@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bpy.types import ID, FCurve
+    from bpy.types import ID, DriverTarget, DriverVariable, FCurve
 
 EULER_CHANNELS = ("ROT_X", "ROT_Y", "ROT_Z")
 
@@ -16,13 +16,13 @@ def drivers_of(block: ID) -> list[FCurve]:
     return [curve for curve in data.drivers if not curve.mute] if data else []
 
 
-def targets_of(curve: FCurve) -> Iterator[tuple[Any, Any]]:
+def targets_of(curve: FCurve) -> Iterator[tuple[DriverVariable, DriverTarget]]:
     """Each variable of a driver, with each of its targets that is set."""
     assert curve.driver
     return ((variable, target) for variable in curve.driver.variables for target in variable.targets if target.id)
 
 
-def all_blocks() -> Iterator[Any]:
+def all_blocks() -> Iterator[ID]:
     import bpy
 
     for collection in bpy.data.bl_rna.properties:
@@ -33,8 +33,11 @@ def all_blocks() -> Iterator[Any]:
                 yield block.node_tree
 
 
-def driver_targets() -> Iterator[tuple[Any, FCurve, Any, Any]]:
-    """All that the file's drivers read: the data-block that has the driver, its curve, the variable and the target."""
+def driver_targets() -> Iterator[tuple[ID, FCurve, DriverVariable, Any]]:
+    """All that the file's drivers read: the data-block that has the driver, its curve, the variable and the target.
+
+    The target is a `DriverTarget` whose `id` is set, and may be of any type.
+    """
     for block in dict.fromkeys(all_blocks()):  # Blender 5 lists each twice
         for curve in drivers_of(block):
             for variable, target in targets_of(curve):

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 from quatinterp_core.animation.channel import Channel
 
 from . import actions, keys, saved_changes
 
 if TYPE_CHECKING:
-    from bpy.types import Action, FCurve, Object
+    from bpy.types import Action, FCurve, Object, bpy_struct
 
 _SET_ASIDE = "quatinterp: to be removed"
 
@@ -32,8 +32,8 @@ class Edit:
 
     def __init__(self) -> None:
         self._undo: list[Callable[[], object]] = []
-        self._touched: set[Any] = set()
-        self._set_aside: list[tuple[Any, FCurve]] = []  # curves to remove in the end, each with its collection
+        self._touched: set[Action] = set()
+        self._set_aside: list[tuple[actions.Curves, FCurve]] = []  # to remove in the end, from their collections
 
     def __enter__(self) -> Edit:
         return self
@@ -55,10 +55,10 @@ class Edit:
         while self._undo:
             self._undo.pop()()
 
-    def on_failure(self, undo: Callable[..., object], *arguments: Any) -> None:
+    def on_failure(self, undo: Callable[..., object], *arguments: object) -> None:
         self._undo.append(partial(undo, *arguments))
 
-    def set(self, owner: Any, name: str, value: Any) -> None:
+    def set(self, owner: bpy_struct, name: str, value: object) -> None:
         saved_changes.refuse_unless_saved(owner, name)
         self.on_failure(setattr, owner, name, getattr(owner, name))
         setattr(owner, name, value)
@@ -74,13 +74,13 @@ class Edit:
         self.on_failure(actions.assign, use.holder, use.action, use.slot)
         actions.assign(use.holder, action, use.slot)
 
-    def remove(self, curves: Any, curve: FCurve) -> None:
+    def remove(self, curves: actions.Curves, curve: FCurve) -> None:
         """A removed curve cannot be put back, so until the block ends it is only moved off its property."""
         self.set(curve, "mute", True)
         self.set(curve, "data_path", f'["{_SET_ASIDE} {len(self._set_aside)}"]')
         self._set_aside.append((curves, curve))
         self.on_failure(self._set_aside.pop)
-        self._touched.add(curve.id_data)
+        self._touched.add(cast("Action", curve.id_data))
 
     def write(self, curve: FCurve, channel: Channel, exact: bool = True, was: Channel | None = None) -> None:
         """`was` is what the curve holds now, if that has been read already."""
@@ -88,7 +88,7 @@ class Edit:
         was = keys.read(curve) if was is None else was
         old = keys.settings(curve, was, channel)
         self.on_failure(keys.restore, curve, was, old)
-        self._touched.add(curve.id_data)
+        self._touched.add(cast("Action", curve.id_data))
         keys.write(curve, channel, old, exact)
 
     def copy(self, action: Action, objects: list[Object], in_constraints: bool = False) -> Action:

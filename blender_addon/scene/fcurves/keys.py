@@ -30,7 +30,7 @@ _EASING = {"easing": np.uint8, "back": np.float32, "amplitude": np.float32, "per
 def _get(curve: FCurve, names: Mapping[str, type]) -> Keys:
     points = curve.keyframe_points
     count = len(points)
-    keys = {name: np.empty((count, 2) if name in _POINTS else count, kind) for name, kind in names.items()}
+    keys: Keys = {name: np.empty((count, 2) if name in _POINTS else count, kind) for name, kind in names.items()}
     for name, array in keys.items():
         points.foreach_get(name, array.ravel())
     return keys

@@ -6,16 +6,19 @@ In Blender a take is a set of NLA tracks that share a name, as its glTF importer
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import ceil, floor
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..fcurves import actions
 
 if TYPE_CHECKING:
-    from bpy.types import Action, AnimData, NlaTrack, Object, Scene
+    from bpy.types import Action, AnimData, Camera, Key, NlaTrack, Object, Scene
+
+    Owner = Object | Key | Camera  # what the exporters can animate: objects, shape keys and lenses
 
 _UNNAMED_TRACK = re.compile(r"(NlaTrack|\[Action Stash\])(\.\d+)?")
 
@@ -23,20 +26,20 @@ _UNNAMED_TRACK = re.compile(r"(NlaTrack|\[Action Stash\])(\.\d+)?")
 @dataclass
 class Take:
     name: str
-    parts: dict[Any, tuple[Action, int]] = field(default_factory=dict)  # each owner's action and slot
-    shifts: dict[Any, int] = field(default_factory=dict)  # scene frame less action frame, of the parts that play
+    parts: dict[Owner, tuple[Action, int]] = field(default_factory=dict)  # each owner's action and slot
+    shifts: dict[Owner, int] = field(default_factory=dict)  # scene frame less action frame, of the parts that play
     delay: int = 0  # frames that it waits, to stay in step with the takes that play together with it
 
     @property
     def plays_in_scene(self) -> bool:
         return self.shifts.keys() == self.parts.keys()
 
-    def starts(self) -> dict[Any, int]:
+    def starts(self) -> dict[Owner, int]:
         """The frame on which each owner's part starts."""
         shifts = self.shifts if self.plays_in_scene else {}
         return {owner: self.frames([owner])[0] + shifts.get(owner, 0) for owner in self.parts}
 
-    def frames(self, owners: list[Any] | None = None) -> tuple[int, int]:
+    def frames(self, owners: Sequence[Owner] | None = None) -> tuple[int, int]:
         """The whole frames that cover it, or the part of it that animates `owners`."""
         ranges = np.array(
             [action.frame_range for owner, (action, _) in self.parts.items() if owners is None or owner in owners]
@@ -44,9 +47,11 @@ class Take:
         return floor(ranges.min() + 0.01), ceil(ranges.max() - 0.01)
 
 
-def owners_in(scene: Scene) -> list[Any]:
-    """What the exporters can animate: objects, shape keys and cameras' lenses."""
-    data = (obj.data if obj.type == "CAMERA" else getattr(obj.data, "shape_keys", None) for obj in scene.objects)
+def owners_in(scene: Scene) -> list[Owner]:
+    import bpy
+
+    datas = (obj.data for obj in scene.objects)
+    data = (own if isinstance(own, bpy.types.Camera) else getattr(own, "shape_keys", None) for own in datas)
     return [*scene.objects, *dict.fromkeys(block for block in data if block)]
 
 
@@ -98,7 +103,7 @@ def find(scene: Scene) -> tuple[list[Take], list[str]]:
     takes: dict[str, Take] = {}
     warnings, active, owners = [], set(), owners_in(scene)
 
-    def add(name: str, owner: Any, action: Action, slot: int) -> None:
+    def add(name: str, owner: Owner, action: Action, slot: int) -> None:
         if takes.setdefault(name, Take(name)).parts.setdefault(owner, (action, slot)) != (action, slot):
             add(f"{name}.{action.name}", owner, action, slot)
 
@@ -129,8 +134,14 @@ def find(scene: Scene) -> tuple[list[Take], list[str]]:
     return sorted(takes.values(), key=lambda take: take.name not in active), warnings
 
 
+def _animation_data(owner: Owner) -> AnimData:
+    data = owner.animation_data or owner.animation_data_create()
+    assert data
+    return data
+
+
 def add_track(
-    owner: Any,
+    owner: Owner,
     name: str,
     action: Action,
     slot: int = actions.NO_SLOT,
@@ -138,7 +149,7 @@ def add_track(
     start: int | None = None,
 ) -> NlaTrack:
     """A new NLA track with one strip, both called `name`. It plays `frames` from the scene frame `start`."""
-    track = (owner.animation_data or owner.animation_data_create()).nla_tracks.new()
+    track = _animation_data(owner).nla_tracks.new()
     first, last = frames or Take(name, {owner: (action, slot)}).frames()
     strip = track.strips.new(name, first if start is None else start, action)
     actions.assign(strip, action, slot)
@@ -175,6 +186,6 @@ class Stage:
                 part.matrix_basis = basis
             for owner in self._owners:
                 if owner in take.parts:
-                    actions.assign(owner.animation_data or owner.animation_data_create(), *take.parts[owner])
+                    actions.assign(_animation_data(owner), *take.parts[owner])
                 elif owner.animation_data:
                     owner.animation_data.action = None

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from ..rig import bones_as_joints
 from ..tracks import from_curves
 
 if TYPE_CHECKING:
-    from bpy.types import FCurve, Object, PoseBone, Scene
+    from bpy.types import FCurve, FModifierCycles, Object, PoseBone, Scene
 
 _INSTANT = 1e-7  # frames
 
@@ -55,10 +55,10 @@ def _is_modified(curve: FCurve) -> bool:
 def _beyond_the_keys(curve: FCurve) -> tuple[str, str] | None:
     """What plays before and after them, as `laps` names it. None if a modifier does more than cycle for ever."""
     plain = "slope" if curve.extrapolation == "LINEAR" else "constant"
-    modifiers: list[Any] = [modifier for modifier in curve.modifiers if not modifier.mute]
+    modifiers = [modifier for modifier in curve.modifiers if not modifier.mute]
     if not modifiers:
         return plain, plain
-    cycles = modifiers[0]
+    cycles = cast("FModifierCycles", modifiers[0])
     if len(modifiers) > 1 or cycles.type != "CYCLES":
         return None
     if cycles.cycles_before or cycles.cycles_after or cycles.use_restricted_range or cycles.use_influence:

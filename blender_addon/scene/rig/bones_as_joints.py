@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def rotation_property(owner: Object | PoseBone) -> str:
     return modes.property_name(owner.rotation_mode)
 
 
-def is_connected(owner: Any) -> bool:
+def is_connected(owner: Object | PoseBone) -> bool:
     """Whether it is a bone that ignores its location."""
     return hasattr(owner, "bone") and owner.bone.use_connect
 
@@ -44,7 +44,7 @@ def _rotations(owners: list[Object | PoseBone]) -> Array:
 
 def _rests(obj: Object, bones: list[PoseBone], parents: list[int]) -> Array:
     """`(1 + bones, 4, 4)`: from the parent's space, for the object and its bones. `parents` count the object as 0."""
-    in_rig = np.array([np.eye(4), *([row[:] for row in bone.bone.matrix_local.row] for bone in bones)])
+    in_rig = np.array([np.eye(4), *(np.array(bone.bone.matrix_local) for bone in bones)])
     rests = np.linalg.solve(in_rig[[0, *parents]], in_rig)
     if obj.parent:
         rests[0] = np.array(obj.parent.matrix_world @ obj.matrix_parent_inverse)

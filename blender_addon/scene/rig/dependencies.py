@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 if TYPE_CHECKING:
     from bpy.types import ID, Object
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 _PASS_MOTION_ON: Any = {"OBJECT", "ARMATURE", "KEY", "MESH", "CURVE", "LATTICE", "NODETREE", "CAMERA", "LIGHT"}
 
 
-def _reached(start: Iterable[ID], links: dict[ID, set[ID]]) -> list[Any]:
+def _reached(start: Iterable[ID], links: dict[ID, set[ID]]) -> list[ID]:
     """`start`, and then all that the links lead to, in an order that is the same on every run."""
     found = list(dict.fromkeys(start))
     seen = set(found)
@@ -42,7 +42,7 @@ class Relations:
 
     def followers(self, objects: Iterable[Object]) -> list[Object]:
         """The objects, and all that may move when they do."""
-        return [block for block in _reached(objects, self._users) if block.id_type == "OBJECT"]
+        return [cast("Object", block) for block in _reached(objects, self._users) if block.id_type == "OBJECT"]
 
     def leaders(self, objects: Iterable[Object]) -> list[ID]:
         """The objects, and all data-blocks whose animation may move them."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from quatinterp_core.algebra.checks import Array
 from quatinterp_core.animation.boxes import Boxes
 
 if TYPE_CHECKING:
-    from bpy.types import Object
+    from bpy.types import Armature, ArmatureModifier, Mesh, Object, bpy_prop_collection
 
 _WITH_BOUNDS = ("MESH", "CURVE", "SURFACE", "FONT", "META", "CURVES", "POINTCLOUD", "VOLUME", "GREASEPENCIL", "GPENCIL")
 _SIMULATIONS = ("CLOTH", "SOFT_BODY", "FLUID", "PARTICLE_SYSTEM", "DYNAMIC_PAINT")
@@ -21,10 +21,13 @@ def is_simulated(obj: Object) -> bool:
     return any(modifier.type in _SIMULATIONS for modifier in obj.modifiers)
 
 
+def skins_of(obj: Object) -> list[ArmatureModifier]:
+    return [cast("ArmatureModifier", modifier) for modifier in obj.modifiers if modifier.type == "ARMATURE"]
+
+
 def rigs_of(obj: Object) -> list[Object]:
     """The armatures that deform it."""
-    modifiers: Any = obj.modifiers
-    rigs = [modifier.object for modifier in modifiers if modifier.type == "ARMATURE" and modifier.object]
+    rigs = [skin.object for skin in skins_of(obj) if skin.object]
     if obj.parent and obj.parent_type == "ARMATURE":
         rigs.append(obj.parent)
     return [rig for rig in dict.fromkeys(rigs) if rig.pose]
@@ -38,13 +41,13 @@ def placement(obj: Object) -> Array:
     return above @ np.array(obj.matrix_basis)
 
 
-def coordinates(points: Any) -> Array:
+def coordinates(points: bpy_prop_collection) -> Array:
     flat = np.empty(3 * len(points), np.float32)
     points.foreach_get("co", flat)
     return flat.reshape(-1, 3).astype(float)
 
 
-def _vertex_ranges(mesh: Any) -> tuple[Array, Array]:
+def _vertex_ranges(mesh: Mesh) -> tuple[Array, Array]:
     """The least and the most that each coordinate can be, over the ranges of the shape keys."""
     shapes = mesh.shape_keys
     if not shapes:
@@ -61,23 +64,23 @@ def _vertex_ranges(mesh: Any) -> tuple[Array, Array]:
     return low, high
 
 
-def _members(obj: Any) -> dict[str, list[int]]:
+def _members(obj: Object) -> dict[str, list[int]]:
     """The vertices that have any weight in each vertex group."""
     by_index: dict[int, list[int]] = {}
-    for vertex in obj.data.vertices:
+    for vertex in cast("Mesh", obj.data).vertices:
         for entry in vertex.groups:
             if entry.weight > 0:
                 by_index.setdefault(entry.group, []).append(vertex.index)
     return {group.name: by_index[group.index] for group in obj.vertex_groups if group.index in by_index}
 
 
-def _add_skinned(found: Boxes, obj: Object, rigs: list[Any]) -> None:
-    low, high = _vertex_ranges(obj.data)
+def _add_skinned(found: Boxes, obj: Object, rigs: list[Object]) -> None:
+    low, high = _vertex_ranges(cast("Mesh", obj.data))
     members = _members(obj)
     unweighted = np.ones(len(low), bool)
     for rig in rigs:
         to_rig = np.linalg.pinv(placement(rig)) @ placement(obj)
-        for bone in rig.data.bones:
+        for bone in cast("Armature", rig.data).bones:
             if bone.use_deform and bone.name in members:
                 own = members[bone.name]
                 found.add((rig, bone.name), np.linalg.solve(np.array(bone.matrix_local), to_rig), low[own], high[own])
@@ -94,7 +97,7 @@ def boxes(objects: Iterable[Object]) -> Boxes:
             _add_skinned(found, obj, rigs)
             continue
         if obj.type == "MESH":
-            found.add((obj, ""), np.eye(4), *_vertex_ranges(obj.data))
+            found.add((obj, ""), np.eye(4), *_vertex_ranges(cast("Mesh", obj.data)))
         if obj.type in _WITH_BOUNDS and (obj.type != "MESH" or len(obj.modifiers)):
             evaluated = np.array([corner[:] for corner in obj.bound_box])
             found.add((obj, ""), np.eye(4), evaluated, evaluated)

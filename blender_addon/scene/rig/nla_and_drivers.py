@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from quatinterp_core.animation.track import FrameRange, Reading
 
@@ -16,7 +16,7 @@ from ..nla import roles, stack
 from ..nla.stack import Layer, Stack
 
 if TYPE_CHECKING:
-    from bpy.types import Action, FModifier, Object
+    from bpy.types import ID, Action, FModifier, Object
 
 _VECTOR = re.compile(r"(.*(?:location|scale))(?:\[\d\]|\.[xyz])?", re.S)
 
@@ -107,7 +107,7 @@ class Surroundings:
         return path in self._in_actions[obj] or self.is_driven(obj, path)
 
     @cached_property
-    def _driver_reads(self) -> dict[tuple[Any, str], Reading]:
+    def _driver_reads(self) -> dict[tuple[ID, str], Reading]:
         """By object and data path. A driver's Euler angles keep the keys' spelling, even as a transform channel."""
         found = {}
         for block, _, variable, target in driver_targets():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -30,26 +30,27 @@ def concerned(cast: frozenset[Object]) -> tuple[Object, ...]:
     return tuple(dict.fromkeys(above for obj in (*moved, *skinned) for above in playing_together.lineage(obj)))
 
 
-def _deltas(obj: Any) -> Pivots | None:
-    before, after = np.eye(4), np.diag([*obj.delta_scale, 1.0])
-    before[:3, 3] = obj.delta_location
+def _deltas(obj: Object) -> Pivots | None:
+    before, after = np.eye(4), np.diag([*obj.delta_scale[:], 1.0])
+    before[:3, 3] = obj.delta_location[:]
     if obj.rotation_mode == "QUATERNION":
-        before[:3, :3] = obj.delta_rotation_quaternion.normalized().to_matrix()
+        before[:3, :3] = np.array(obj.delta_rotation_quaternion.normalized().to_matrix())
     elif obj.rotation_mode != "AXIS_ANGLE":
         angles = obj.delta_rotation_euler.copy()
         angles.order = obj.rotation_mode
-        before[:3, :3] = angles.to_matrix()
+        before[:3, :3] = np.array(angles.to_matrix())
     pivots = Pivots(before, np.eye(4), after)
     return None if (np.array(pivots) == np.eye(4)).all() else pivots
 
 
-def _attachment(obj: Any) -> tuple[str, Array]:
+def _attachment(obj: Object) -> tuple[str, Array]:
     """The bone that it hangs from, if any; and the matrix from there to where its own transform starts."""
     inverse = np.array(obj.matrix_parent_inverse) if obj.parent else np.eye(4)
-    on_bone = obj.parent and obj.parent_type == "BONE" and obj.parent.pose
-    bone = obj.parent.data.bones.get(obj.parent_bone) if on_bone else None
-    if bone is None:
+    pose = obj.parent.pose if obj.parent and obj.parent_type == "BONE" else None
+    posed = pose.bones.get(obj.parent_bone) if pose else None
+    if posed is None:
         return "", inverse
+    bone = posed.bone
     if bone.use_relative_parent:
         return bone.name, np.linalg.solve(np.array(bone.matrix_local), inverse)
     to_tail = np.eye(4)

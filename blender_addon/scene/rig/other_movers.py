@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from quatinterp_core.animation import modes
 from quatinterp_core.animation.track import Track
@@ -39,13 +39,9 @@ def _has_plain_geometry(obj: Object) -> bool:
     shapes = getattr(obj.data, "shape_keys", None)
     if shapes and driver_inputs.drivers_of(shapes):
         return False
-    modifier: Any
-    for modifier in obj.modifiers:
-        if modifier.type not in _WITHIN_THE_MESH:
-            return False
-        if modifier.type == "ARMATURE" and (modifier.use_bone_envelopes or modifier.use_deform_preserve_volume):
-            return False
-    return True
+    if any(modifier.type not in _WITHIN_THE_MESH for modifier in obj.modifiers):
+        return False
+    return not any(skin.use_bone_envelopes or skin.use_deform_preserve_volume for skin in meshes.skins_of(obj))
 
 
 def _hangs_plainly(obj: Object) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from math import isfinite
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from ..rig import bones_as_joints
 from ..rig.nla_and_drivers import Surroundings, modifier_readings
 
 if TYPE_CHECKING:
-    from bpy.types import FCurve, Object, PoseBone
+    from bpy.types import FCurve, FModifierCycles, NlaStrip, Object, PoseBone
 
 DEFAULTS = {
     "quaternion": modes.no_rotation(modes.QUATERNION),
@@ -46,13 +46,13 @@ def owners_of(uses: list[Use], prefix: str) -> list[Owner]:
     """The objects or pose bones that a track moves. For a spare action, the bones that it would fit."""
     import bpy
 
-    candidates: list[tuple[Any, Use | None]] = [(use.owner, use) for use in uses]
+    candidates: list[tuple[Object, Use | None]] = [(use.owner, use) for use in uses]
     if not uses and prefix:
         candidates = [(obj, None) for obj in saved_changes.without_references([o for o in bpy.data.objects if o.pose])]
     owners = []
     for obj, use in candidates:
         try:
-            owners.append((obj.path_resolve(prefix[:-1]) if prefix else obj, use))
+            owners.append((cast("PoseBone", obj.path_resolve(prefix[:-1])) if prefix else obj, use))
         except ValueError:
             continue
     return owners
@@ -91,10 +91,10 @@ def _rest(source: Source, owners: list[Owner], channels: list[Channel | None]) -
 
 
 def _cycles(curve: FCurve) -> str:
-    modifier: Any
     for modifier in curve.modifiers:
         if modifier.type == "CYCLES" and not modifier.mute:
-            return LOOPS.get(modifier.mode_after) or LOOPS.get(modifier.mode_before, "")
+            cycles = cast("FModifierCycles", modifier)
+            return LOOPS.get(cycles.mode_after) or LOOPS.get(cycles.mode_before, "")
     return ""
 
 
@@ -114,7 +114,7 @@ def _loop(curves: list[FCurve], channels: list[Channel], span: FrameRange) -> st
 
 def _repeats(source: Source) -> list[FrameRange]:
     """The ranges of the action's frames that strips repeat."""
-    strips = [use.holder for use in source.uses if getattr(use.holder, "repeat", 1) > 1]
+    strips = [cast("NlaStrip", use.holder) for use in source.uses if getattr(use.holder, "repeat", 1) > 1]
     return list({(s.action_frame_start, s.action_frame_end) for s in strips if not s.use_animated_time})
 
 
@@ -176,7 +176,7 @@ def _with_timing(
 
     layers = [layer for obj in objects for layer in around.layers(obj, key)]
     by_constraint = any(use.in_constraint for use in source.uses)
-    parts: list[Any] = [*source.curves.values(), *(layer.strip for layer in layers if layer.strip)]
+    parts: list[FCurve | NlaStrip] = [*source.curves.values(), *(layer.strip for layer in layers if layer.strip)]
     return replace(
         plain,
         address=(*key, source.path),

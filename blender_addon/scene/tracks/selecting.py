@@ -6,7 +6,7 @@ import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from ..rig.nla_and_drivers import Surroundings
 from . import from_curves
 
 if TYPE_CHECKING:
-    from bpy.types import Action, Object
+    from bpy.types import Action, FCurve, Object, PoseBone
 
 _PATH = re.compile(
     r'(pose\.bones\[(?:"((?:[^"\\]|\\.)*)"|\d+)\]\.)?'
@@ -73,7 +73,7 @@ class Selection:
         return [new.get(track.address, track) for track in self.tracks]
 
 
-def parts_of(target: Any) -> list[Any]:
+def parts_of(target: object) -> list[Any]:
     """Its scenes, objects, actions and pose bones."""
     import bpy
 
@@ -86,7 +86,7 @@ def parts_of(target: Any) -> list[Any]:
     return [item for part in target for item in parts_of(part)]
 
 
-def flattened(target: Any) -> list[Any]:
+def flattened(target: object) -> list[Object | Action | PoseBone]:
     import bpy
 
     return [
@@ -94,12 +94,12 @@ def flattened(target: Any) -> list[Any]:
     ]
 
 
-def _wanted(target: Any, all_uses: list[Use]) -> tuple[dict[tuple[Any, int], set[str] | None], list[Any]]:
+def _wanted(target: object, all_uses: list[Use]) -> tuple[dict[Key, set[str] | None], list[Object]]:
     """For each action and slot in the target, its bones (None for all); and the objects concerned."""
     import bpy
 
-    wanted: dict[tuple[Any, int], set[str] | None] = {}
-    objects: list[Any] = []
+    wanted: dict[Key, set[str] | None] = {}
+    objects: list[Object] = []
     owners: dict[Action, list[Object]] = {}
     for use in all_uses:
         owners.setdefault(use.action, []).append(use.owner)
@@ -108,10 +108,11 @@ def _wanted(target: Any, all_uses: list[Use]) -> tuple[dict[tuple[Any, int], set
             wanted |= {(item, slot): None for slot in actions.curves_by_slot(item)}
             objects += owners.get(item, [])
             continue
-        objects.append(item.id_data)
-        for use in actions.uses_by(item.id_data):
+        obj = cast("Object", item.id_data)
+        objects.append(obj)
+        for use in actions.uses_by(obj):
             bones = wanted.get((use.action, use.slot), set())
-            wanted[use.action, use.slot] = bones | {item.name} if bones is not None and item != item.id_data else None
+            wanted[use.action, use.slot] = bones | {item.name} if bones is not None and item != obj else None
     return wanted, list(dict.fromkeys(objects))
 
 
@@ -133,8 +134,9 @@ def sources_in(action: Action, slot: int, uses: list[Use]) -> Iterator[tuple[str
     """The curves of each transform property in one slot, with the name of their bone."""
     import bpy
 
-    by_path: dict[str, dict[int, Any]] = {}
-    for curve in actions.looked_up(actions.curves_by_slot(action).get(slot, ())):
+    by_path: dict[str, dict[int, FCurve]] = {}
+    in_slot = actions.curves_by_slot(action).get(slot)
+    for curve in actions.looked_up(in_slot) if in_slot else ():
         by_path.setdefault(curve.data_path, {})[curve.array_index] = curve
     for path, curves in by_path.items():
         found = _PATH.fullmatch(path)
@@ -146,7 +148,7 @@ def sources_in(action: Action, slot: int, uses: list[Use]) -> Iterator[tuple[str
         yield bone, from_curves.Source(action, slot, found[1] or "", found[3], curves, uses)
 
 
-def select(target: Any, bones: Names = None, vectors: tuple[str, ...] = ()) -> Selection:
+def select(target: object, bones: Names = None, vectors: tuple[str, ...] = ()) -> Selection:
     """Every rotation track of the target, once; and its tracks in these of `modes.VECTORS`.
 
     `bones` keeps those of matching bones, or of matching objects.
@@ -156,9 +158,10 @@ def select(target: Any, bones: Names = None, vectors: tuple[str, ...] = ()) -> S
     all_uses = [use for obj in bpy.data.objects for use in actions.uses_by(obj)]
     (wanted, objects), names = _wanted(target, all_uses), patterns(bones)
     all_uses += [use for obj in bpy.data.objects for use in actions.constraint_uses_by(obj)]
-    users: dict[tuple[Any, int], list[Use]] = {}
-    for use in sorted(all_uses, key=lambda use, asked=frozenset(objects): use.owner not in asked):  # type: ignore[misc]
-        users.setdefault((use.action, use.slot), []).append(use)
+    users: dict[Key, list[Use]] = {}
+    asked = set(objects)
+    for use in sorted(all_uses, key=lambda use: use.owner not in asked):
+        users.setdefault(use.key, []).append(use)
     selection = Selection(objects=objects)
     for (action, slot), own_bones in wanted.items():
         uses = users.get((action, slot), [])

@@ -54,7 +54,9 @@ def with_settled_handles(binding: Binding, repaired: Track) -> Track:
         write_track(trial, binding, repaired, exact=False)
         for i, (channel, old) in enumerate(zip(channels, binding.track.channels, strict=True)):
             if channel is not None and channel is not old:
-                settled = keys.read(curves.find(binding.path, index=i))
+                curve = curves.find(binding.path, index=i)
+                assert curve
+                settled = keys.read(curve)
                 channels[i] = replace(channel, **{name: getattr(settled, name) for name in _HANDLES})
         trial.take_back()
     return repaired.with_channels(channels)
