@@ -1,5 +1,6 @@
 """What each job costs on a Rigify shot, in playings of its keyed frames."""
 
+import sys
 import time
 from collections.abc import Callable
 from functools import partial
@@ -35,6 +36,7 @@ def jobs() -> dict[str, tuple[bool, Callable[[Any], object]]]:
 
 def save_shots(folder: Path) -> None:
     """One with an animator's poses, one of which is flipped, and one that is baked."""
+    sys.path.append(str(Path(__file__).parents[2]))  # the tests build the shot
     from tests.addon import rigify, scenes
 
     bpy = blender()
