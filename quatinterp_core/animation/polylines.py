@@ -13,6 +13,7 @@ from . import together
 from .track import Track
 
 _PER_FRAME = 8  # samples between keys
+_NEAR = 0.5  # radians
 _MOST_PER_STEP = 4096  # a longer step is sampled more coarsely
 
 
@@ -58,9 +59,10 @@ def largest(olds: Sequence[Track], news: Sequence[Track]) -> tuple[Array, Array]
     before, after = old.play(moments), new.play(moments)
     angles, pair = planar.rotation_angle(before, after), moments.real.astype(int)
 
-    # Two great arcs part by no more than their ends do, over the cosine of their length. Few steps can hold a peak.
+    # Near great arcs part by no more than their ends do, over the cosine of their length. Few steps can hold a peak.
     cosines = np.minimum(*(np.abs(planar.dot(own[:, :-1], own[:, 1:])) for own in (before, after)))
-    may_peak = np.maximum(angles[:-1], angles[1:]) > cosines * _peaks(moments, angles, len(olds))[pair[1:]]
+    wider = np.maximum(angles[:-1], angles[1:])
+    may_peak = wider > cosines * np.minimum(_peaks(moments, angles, len(olds)), _NEAR)[pair[1:]]
     steps = np.flatnonzero(may_peak & (pair[1:] == pair[:-1]))
     between = _samples_within(moments[steps], moments[steps + 1])
     moments = np.concatenate([moments, between])

@@ -71,7 +71,9 @@ def _polylines_played(tracks: Sequence[Track], keys: Array, frames: Array) -> Ar
     """`keys` holds the values of all the tracks, end to end."""
     counts = np.array([len(track.times) for track in tracks])
     numbers = np.arange(counts.max(), dtype=float)
-    positions = np.array([np.interp(frames, track.times, numbers[: len(track.times)]) for track in tracks])
+    timings = {id(track.times): track.times for track in tracks}  # most tracks of a clip share theirs
+    found = {key: np.interp(frames, times, numbers[: len(times)]) for key, times in timings.items()}
+    positions = np.array([found[id(track.times)] for track in tracks])
     key = positions.astype(int)
     u = (positions - key).ravel()
     key = (key + (np.cumsum(counts) - counts)[:, None]).ravel()

@@ -93,7 +93,7 @@ def rotations_of(clips: Iterable[Clip]) -> list[Track]:
 def refuse_too_many(tracks: Iterable[Track], spacing: float, frame_range: FrameRange | None) -> None:
     """Raise if a key or sample every `spacing` frames would be more than can be held."""
     low, high = frame_range or (-float("inf"), float("inf"))
-    frames = sum(len(t.channels) * max(min(t.times[-1], high) - max(t.times[0], low), 0) for t in tracks)
+    frames = sum(len(t.rest) * max(min(t.times[-1], high) - max(t.times[0], low), 0) for t in tracks)
     if frames / spacing > MOST_KEYS:
         raise ValueError(
             f"this would take {frames / spacing:,.0f} keys or samples, and the limit is {MOST_KEYS:,}: "

@@ -6,6 +6,7 @@ again for new data.
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -160,23 +161,30 @@ def _overwritten(document: Document, slots: list[Slot], freed: set[int], others:
     """Write the data that fits exactly over its old bytes, where nothing else reads those. Returns the other slots."""
     views, table = document.items("bufferViews"), document.items("accessors")
     extents = [accessors.view_extent(document, view, f"bufferView {i}") for i, view in enumerate(views)]
-    parts = [accessors.regions(document, i) for i in range(len(table))]
 
     def extent(region: accessors.Region) -> Extent:
         buffer, start, _ = extents[region.view]
         return buffer, start + region.offset, start + region.offset + region.size
 
+    def taken_by(index: int) -> list[Extent]:
+        plain = accessors.plain_extent(document, table[index])
+        return [plain] if plain else [extent(region) for region in accessors.regions(document, index).values()]
+
     whole = [item["bufferView"] for item in others if isinstance(item.get("bufferView"), int)]
-    read = [extent(region) for own in parts for region in own.values()] + [extents[i] for i in whole if i < len(views)]
-    buffers, starts, ends = np.array(read).reshape(-1, 3).T
+    read = [own for index in range(len(table)) for own in taken_by(index)]
+    read += [extents[i] for i in whole if i < len(views)]
+    starts = sorted((buffer, start) for buffer, start, _ in read)
+    ends = sorted((buffer, end) for buffer, _, end in read)
     users, left, written = Counter(int(sampler[key]) for sampler, key, _ in slots), [], {}
     for slot in slots:
         sampler, key, data = slot
         index = int(sampler[key])
-        dense = parts[index].get("dense") if index in freed and users[index] == len(parts[index]) == 1 else None
+        parts = accessors.regions(document, index)
+        dense = parts.get("dense") if index in freed and users[index] == len(parts) == 1 else None
         if dense and (dense.count, np.dtype(dense.dtype), dense.size) == (len(data), data.dtype, data.nbytes):
             buffer, start, end = extent(dense)
-            if ((buffers == buffer) & (starts < end) & (ends > start)).sum() == 1:
+            overlapping = bisect_left(starts, (buffer, end)) - bisect_right(ends, (buffer, start))
+            if overlapping == 1:
                 if buffer not in written:
                     written[buffer] = bytearray(document.buffers[buffer] or b"")
                 written[buffer][start:end] = data.tobytes()

@@ -78,7 +78,7 @@ def _frames_to_judge(track: Track, large: Array) -> Array:
     sparse keys lie beside a large step, the frames next to it are put in.
     """
     times, widths = track.times, np.diff(track.times)
-    if widths.max() > _SUB_FRAME:
+    if widths.max() > _SUB_FRAME and (times % 1).any():
         shaping = np.isin(np.floor(times), times) & np.isin(np.ceil(times), times) & (times % 1 != 0)
         shaping[1:-1] &= ~(track.cuts[:-1] | track.cuts[1:])
         times = times[~shaping]
