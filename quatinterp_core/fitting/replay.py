@@ -9,8 +9,7 @@ import numpy as np
 
 from ..algebra import planar
 from ..algebra.checks import Array
-from ..algebra.signs import odd_so_far
-from ..animation import change, laps, modes
+from ..animation import change, laps, modes, together
 from ..animation.change import Change
 from ..animation.channel import BEZIER, stacked
 from ..animation.track import Track
@@ -39,12 +38,8 @@ def played(tracks: Sequence[Track], frames: Sequence[Array], slerp: bool = True)
     u -= key
     if not (slerp and tracks[0].is_rotation):
         return keys.take(key, axis=1) + (np.roll(keys, -1, axis=1) - keys).take(key, axis=1) * u
-    odd = odd_so_far(planar.dot(keys[:, :-1], keys[:, 1:]) < 0)
-    odd ^= odd[[span.start for span in key_spans]].repeat(
-        [len(t.times) for t in tracks]
-    )  # each starts with its own sign
-    quats = modes.to_quats(modes.QUATERNION, np.where(odd, -keys, keys))
-    return sphere.along(sphere.arcs(quats, np.roll(quats, -1, axis=1)).take(key, axis=1), u, None)[0]
+    arcs = together.arcs_of(keys, np.array([len(track.times) for track in tracks]))
+    return sphere.along(arcs.take(key, axis=1), u, None)[0]
 
 
 def at_quarters(tracks: Sequence[Track]) -> Array:
