@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from math import degrees
-from typing import TypeVar
 
 import numpy as np
 
@@ -24,8 +23,6 @@ from .running import Progress, Run, Tracks
 
 EVERY_FRAME = "this format has a key on every frame: for fewer keys, write .blend or glTF, or FBX from an FBX"
 CUBIC_HELP = "in glTF and FBX, write cubic keys with tangents instead of linear ones"
-
-_Item = TypeVar("_Item")
 
 _SAMPLES_AT_ONCE = 1 << 18  # enough to share the steps of a search among many tracks
 
@@ -147,13 +144,6 @@ def fit_together(plans: list[Plan], style: Style, progress: Progress) -> None:
 def part_of(progress: Progress, done: float, size: float, whole: float) -> Progress:
     """For a part of the work that has this size, and starts when so much of the whole is done."""
     return lambda share: progress((done + share * size) / whole)
-
-
-def watched(items: Iterable[_Item], run: Run, done: float) -> Iterator[_Item]:
-    """The items, with a call of `run.progress` before each, for short work before or after the main part."""
-    for item in items:
-        run.progress(done)
-        yield item
 
 
 def _baked_changes(given: list[Track], written: list[Track], at_quarters: Array) -> list[Change]:

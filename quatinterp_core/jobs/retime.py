@@ -15,7 +15,7 @@ from ..curves.methods import choose
 from . import resample
 from .faults import blending, repair
 from .options import BaseOptions
-from .refitting import watched
+from .progress import part, watched
 from .resample import placing, rate
 from .resample.settings import Resampling
 from .running import Run, refuse_too_many, rotations_of
@@ -68,10 +68,13 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
         respelled = {t.address: _with_cuts_respelled(t, run.repaired[t.address], ratio, origin) for t in read}
         clips = [clip.with_tracks(respelled) for clip in clips]
 
-    movable = [track for track in watched(rotations_of(clips), run, 0.0) if not _only_stretches(track)]
+    movable = [track for track in watched(rotations_of(clips), run.preparing) if not _only_stretches(track)]
     settings = Resampling(
         options.method, options.order, clamp=options.clamp, widest=BAKED_WITHIN * ratio, new_rate=True
     )
     resampled = resample.resampled(movable, settings, clips[0].style.with_cubic(False), run)
-    tracks = {track.address: placing.keyed_on_whole_frames(track) for track in watched(resampled.values(), run, 1.0)}
+    tracks = {
+        track.address: placing.keyed_on_whole_frames(track)
+        for track in watched(list(resampled.values()), part(run.progress, 1, 1))
+    }
     return [clip.with_tracks(tracks) for clip in clips]

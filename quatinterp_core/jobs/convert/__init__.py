@@ -13,7 +13,8 @@ from ...animation.clip import Clip, Style
 from ...animation.names import frame_text
 from ...animation.track import Track, UnsafeError
 from ..options import BaseOptions, option
-from ..refitting import completed, watched
+from ..progress import part, watched
+from ..refitting import completed
 from ..running import Run, Tracks, refuse_too_many, rotations_of, tracks_of
 from . import beyond, gimbal, mode_keys, sampling
 from .sampling import Motion
@@ -85,7 +86,9 @@ def _gimbal_warnings(new: Track, motion: Motion, group: list[Motion], tolerance:
 
 
 def _warn_of_blends(pairs: list[tuple[Track, Track | None]], tolerance: float, run: Run) -> None:
-    changes = [(change.largest(old, new, 0.25), old.place) for old, new in watched(pairs, run, 1.0) if new]
+    changes = [
+        (change.largest(old, new, 0.25), old.place) for old, new in watched(pairs, part(run.progress, 1, 1)) if new
+    ]
     if changes:
         worst, place = max(changes, key=lambda pair: pair[0])
         if worst.angle > tolerance:
@@ -97,8 +100,7 @@ def _warn_of_blends(pairs: list[tuple[Track, Track | None]], tolerance: float, r
 
 def _with_other_columns(wanted: list[tuple[Motion, str]], tolerance: float, run: Run) -> Tracks:
     tracks = {}
-    for done, (motion, mode) in enumerate(wanted):
-        run.progress(done / len(wanted))
+    for motion, mode in watched(wanted, run.progress):
         if len(motion.track.keyed) == len(motion.track.channels):
             tracks[motion.track.address] = mode_keys.on_every_frame(mode, motion)
         else:
@@ -109,7 +111,7 @@ def _with_other_columns(wanted: list[tuple[Motion, str]], tolerance: float, run:
 
 def _with_new_keys(wanted: list[tuple[Motion, str]], tolerance: float, style: Style, run: Run) -> Tracks:
     tracks, plans, tolerances = {}, [], {}
-    for motion, mode in watched(wanted, run, 0.0):
+    for motion, mode in watched(wanted, run.preparing):
         old = motion.track
         if mode_keys.plays_the_same_in(mode, motion):
             tracks[old.address] = mode_keys.in_mode(old, mode, list(old.channels))
@@ -120,7 +122,7 @@ def _with_new_keys(wanted: list[tuple[Motion, str]], tolerance: float, style: St
         except UnsafeError as reason:
             run.skip(old, reason)
     fitted = completed(plans, len(plans), style, run)
-    for motion, _ in watched(wanted, run, 1.0):
+    for motion, _ in watched(wanted, part(run.progress, 1, 1)):
         old = motion.track
         if old.address in fitted:
             tracks[old.address] = mode_keys.linear_where_it_was(fitted[old.address], motion, tolerances[old.address])
@@ -142,10 +144,10 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     clips = run.without_skipped(run.repair(clips, align=True))
 
     sample = sampling.on_its_keys if style.every_frame else sampling.sampled
-    motions = {address: sample(track) for address, track in watched(tracks_of(clips).items(), run, 0.0)}
+    motions = {address: sample(track) for address, track in watched(list(tracks_of(clips).items()), run.preparing)}
     groups = {address: [motions[own] for own in run.sharing_a_mode(address)] for address in motions}
     chosen: dict[Hashable, str] = {}
-    for address, group in watched(groups.items(), run, 0.0):
+    for address, group in watched(list(groups.items()), run.preparing):
         if address not in chosen:
             chosen |= dict.fromkeys(run.sharing_a_mode(address), _mode_for(group, options, style))
     wanted = [(own, chosen[address]) for address, own in motions.items() if chosen[address] != own.track.played_mode]
@@ -154,7 +156,7 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     else:
         tracks = _with_new_keys(wanted, options.tolerance, style, run)
 
-    for address, new in watched(tracks.items(), run, 1.0):
+    for address, new in watched(list(tracks.items()), part(run.progress, 1, 1)):
         run.judge_the_result(new)
         run.warn(new, _gimbal_warnings(new, motions[address], groups[address], options.tolerance, style))
     return [clip.with_tracks(tracks) for clip in clips]

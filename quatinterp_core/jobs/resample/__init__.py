@@ -19,7 +19,8 @@ from ...animation.track import Track, UnsafeError
 from ...curves.methods import METHODS, choose
 from ...fitting import replay
 from ..options import BaseOptions, option
-from ..refitting import CUBIC_HELP, EVERY_FRAME, Plan, barely_moves, completed, warn_of_tangents, watched
+from ..progress import part, watched
+from ..refitting import CUBIC_HELP, EVERY_FRAME, Plan, barely_moves, completed, warn_of_tangents
 from ..running import Run, Tracks, refuse_too_many, rotations_of
 from . import placing, planning, rate
 from .bundles import bundled
@@ -100,8 +101,10 @@ def _keeps_poses(old: list[Track], new: list[Track]) -> bool:
 def _warn_if_it_plays_the_same(old: list[Track], tracks: Tracks, options: Options, style: Style, run: Run) -> None:
     """Linear keys that only lie where the old ones already played show nothing of the method."""
     old = [track for track in old if track.address in tracks]
-    parts = (old[start : start + _AT_ONCE] for start in range(0, len(old), _AT_ONCE))
-    if old and all(_keeps_poses(part, [tracks[track.address] for track in part]) for part in watched(parts, run, 1.0)):
+    groups = [old[start : start + _AT_ONCE] for start in range(0, len(old), _AT_ONCE)]
+    if old and all(
+        _keeps_poses(own, [tracks[track.address] for track in own]) for own in watched(groups, part(run.progress, 1, 1))
+    ):
         more = "" if style.every_frame else ", closer keys (--step 0.5) or tangents (--cubic)"
         run.report.warnings.append(
             f"every frame keeps its pose, so {options.method} makes no difference: "
@@ -145,6 +148,7 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
         _warn_if_it_plays_the_same(wanted, tracks, options, style, run)
     warn_of_tangents(style.with_cubic(options.cubic), rotations_of(clips), tracks, run)
     if options.fps and not style.any_time and (options.step % 1 == 0 or options.tolerance):
-        for track in watched(rotations_of(clips), run, 1.0):  # one at a time, to hold no second copy of them all
+        # One at a time, to hold no second copy of them all.
+        for track in watched(rotations_of(clips), part(run.progress, 1, 1)):
             tracks[track.address] = placing.keyed_on_whole_frames(tracks.get(track.address, track))
     return [clip.with_tracks(tracks) for clip in clips]

@@ -12,7 +12,7 @@ from ...animation.channel import Channel, kept_apart, single
 from ...animation.clip import Clip
 from ...animation.track import Track
 from ..faults import repair
-from ..refitting import watched
+from ..progress import watched
 from ..running import Run, rotations_of
 from . import placing
 
@@ -50,8 +50,8 @@ def _at_rate(clip: Clip, fps: float, run: Run) -> Clip:
         fps=fps,
         start=origin + (clip.start - origin) * ratio,
         end=origin + (clip.end - origin) * ratio,
-        tracks=tuple(_stretched(track, ratio, origin, done) for track in watched(clip.tracks, run, 0.0)),
-        fixed=tuple(_stretched(track, ratio, origin, done) for track in watched(clip.fixed, run, 0.0)),
+        tracks=tuple(_stretched(track, ratio, origin, done) for track in watched(clip.tracks, run.preparing)),
+        fixed=tuple(_stretched(track, ratio, origin, done) for track in watched(clip.fixed, run.preparing)),
     )
 
 

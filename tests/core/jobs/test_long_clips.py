@@ -38,7 +38,8 @@ def test_small_batches_give_the_same_keys_and_rising_progress(name, monkeypatch)
     (job, options), clips, shares = JOBS[name], [swinging_chain()], []
     (whole,) = job.run(clips, job.Options(**options), Run(clips, None, Context()))
     monkeypatch.setattr(refitting, "_SAMPLES_AT_ONCE", 1)
-    (batched,) = job.run(clips, job.Options(**options), Run(clips, None, Context(progress=shares.append)))
+    monkeypatch.setattr(Run, "progress", lambda run, share: shares.append(share))
+    (batched,) = job.run(clips, job.Options(**options), Run(clips, None, Context()))
 
     assert shares == sorted(shares)
     assert shares[0] >= 0 and shares[-1] == 1
