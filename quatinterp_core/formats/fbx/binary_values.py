@@ -181,3 +181,13 @@ def encode(record: Record) -> tuple[int, bytes]:
         return len(offsets) - 1, stored.data[offsets[0] : offsets[-1]]
     fields = _encode_changed(record, stored)
     return len(fields), b"".join(fields)
+
+
+def contents(record: Record) -> tuple[tuple[str, int, bytes], ...] | None:
+    """What its children hold, to tell equal records by. None unless they are binary, unchanged and childless."""
+    for child in record.children:
+        if child.children or child.new_values or child.new_array is not None:
+            return None
+        if not isinstance(child.stored, StoredBinary):
+            return None
+    return tuple((child.name, *encode(child)) for child in record.children)

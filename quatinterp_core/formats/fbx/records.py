@@ -60,6 +60,8 @@ def check_array_length(name: str, length: int) -> None:
 
 def cast(name: str, array: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
     """A copy of the array as another type. Floats may round; integers must keep their values."""
+    if array.dtype == dtype:
+        return array.copy()
     with np.errstate(invalid="ignore", over="ignore"):
         converted = array.astype(dtype)
         if converted.dtype.kind in "iu" and not np.array_equal(converted, array):
@@ -126,7 +128,10 @@ class Record:
 
     def child(self, name: str) -> Record | None:
         """The first child of that name."""
-        return next((child for child in self.children if child.name == name), None)
+        for child in self.children:
+            if child.name == name:
+                return child
+        return None
 
     def all(self, name: str) -> list[Record]:
         """Every child of that name."""

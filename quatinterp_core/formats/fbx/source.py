@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from pathlib import Path
 
@@ -54,6 +54,7 @@ class FbxSource:
         self._ticks = timing.ticks_per_second(document)
         self.fps = timing.rate(self.graph.settings)
         self._curves: dict[Object, dict[tuple[Target, Clock], list[curves.Curve | None]]] = {}  # by their curve node
+        self._by_contents: dict[Hashable, curves.Curve] = {}
 
     @property
     def clock(self) -> Clock:
@@ -63,7 +64,7 @@ class FbxSource:
         """They are read once, and kept until one of them is stored."""
         known = self._curves.setdefault(target.node, {})
         if (target, clock) not in known:
-            known[target, clock] = tracks.read_curves(self.graph, target, clock)
+            known[target, clock] = tracks.read_curves(self.graph, target, clock, self._by_contents)
         return known[target, clock]
 
     def _action_name(self, target: Target) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from math import pi
 
@@ -13,7 +13,7 @@ from ...animation.channel import BEZIER
 from ...animation.names import Place
 from ...animation.steps import BAKED_WITHIN
 from ...animation.track import Reading, Track, UnsafeError
-from . import curves, nodes
+from . import binary_values, curves, nodes
 from .curves import Clock, Curve
 from .objects import Graph, Object
 
@@ -63,12 +63,24 @@ def curve_objects(graph: Graph, node: Object) -> list[Object | None]:
     return [found.get(name) for name in COMPONENTS]
 
 
-def read_curves(graph: Graph, target: Target, clock: Clock) -> list[Curve | None]:
-    """None for a component with no keys."""
+def read_curves(
+    graph: Graph, target: Target, clock: Clock, known: dict[Hashable, Curve] | None = None
+) -> list[Curve | None]:
+    """None for a component with no keys. Still curves are often the same, and `known` keeps each for the next."""
+    known = {} if known is None else known
 
     def read(curve: Object | None) -> Curve | None:
-        times = curve and curve.record.child("KeyTime")
-        return curves.read(curve.record, clock, target.scale) if curve and times and len(times.array("i8")) else None
+        if curve is None:
+            return None
+        contents = binary_values.contents(curve.record)
+        identity = contents, clock, target.scale
+        if contents and identity in known:
+            return known[identity]
+        times = curve.record.child("KeyTime")
+        if not (times and len(times.array("i8"))):
+            return None
+        known[identity] = curves.read(curve.record, clock, target.scale)
+        return known[identity]
 
     return [read(curve) for curve in curve_objects(graph, target.node)]
 
