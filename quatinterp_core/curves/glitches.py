@@ -189,9 +189,9 @@ def find(times: Array, points: Array, on_sphere: bool, longest: float, dense: Ar
     if len(times) < FEWEST_KEYS:
         return found
     start, end = points[:, :-1], points[:, 1:]
-    sizes = (
-        2 * planar.length(end - start * np.sign(planar.dot(start, end))) if on_sphere else planar.length(end - start)
-    )
+    if on_sphere:  # twice the chord is nearly the angle
+        start, end = 2 * start * np.sign(planar.dot(start, end)), 2 * end
+    sizes = planar.length(end - start)
     if sizes.max() < SMALLEST / 2:
         return found
     dense = np.ones(len(sizes), bool) if dense is None else dense
