@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ..algebra.checks import Array
 from ..jobs.report import Fault, Report
 
-if TYPE_CHECKING:
-    from .source import Source
+_Source = TypeVar("_Source")
 
 CUT = "a cut: both poses are kept"
 
@@ -18,7 +17,7 @@ CUT = "a cut: both poses are kept"
 class Mended(NamedTuple):
     """A copy of a source in which the key times are sound, and what was wrong with them."""
 
-    source: Source
+    source: _Source
     faults: list[Fault]
     warnings: list[str]
 

@@ -32,7 +32,7 @@ class Source(Protocol):
         """
         ...
 
-    def with_sound_times(self, actions: Patterns, bones: Patterns) -> Mended | None:
+    def with_sound_times(self, actions: Patterns, bones: Patterns) -> Mended[Source] | None:
         """A copy without repeated or negative key times in what matches, or None if there are none."""
         return None
 

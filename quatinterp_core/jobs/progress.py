@@ -33,6 +33,11 @@ def part(progress: Progress, start: float, end: float) -> Progress:
     return progress if progress is unwatched else lambda share: progress(start + (end - start) * share)
 
 
+def part_of(progress: Progress, done: float, size: float, whole: float) -> Progress:
+    """For a step that does `size` of `whole` items, after those that are `done`."""
+    return part(progress, done / whole, (done + size) / whole)
+
+
 def watched(items: Sequence[_Item], progress: Progress) -> Iterator[_Item]:
     """The items, with the share that is done told after each."""
     for done, item in enumerate(items, 1):

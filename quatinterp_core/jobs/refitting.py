@@ -19,6 +19,7 @@ from ..animation.track import Piece, Track
 from ..fitting import blends, replay, search
 from ..fitting.search import Samples
 from .faults import repair
+from .progress import part_of
 from .running import Progress, Run, Tracks
 
 EVERY_FRAME = "this format has a key on every frame: for fewer keys, write .blend or glTF, or FBX from an FBX"
@@ -139,11 +140,6 @@ def fit_together(plans: list[Plan], style: Style, progress: Progress) -> None:
         for plan in alike:
             plan.pieces = [next(pieces) for _ in plan.samples]
         done += len(alike)
-
-
-def part_of(progress: Progress, done: float, size: float, whole: float) -> Progress:
-    """For a part of the work that has this size, and starts when so much of the whole is done."""
-    return lambda share: progress((done + share * size) / whole)
 
 
 def _baked_changes(given: list[Track], written: list[Track], at_quarters: Array) -> list[Change]:

@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -19,6 +20,11 @@ LAYERS = [
     {"quatinterp_core.formats"},
     {"quatinterp_core.gltf"},
     {"quatinterp_core"},
+    {"blender_addon.scene.fcurves"},
+    {"blender_addon.scene.nla"},
+    {"blender_addon.scene.rig"},
+    {"blender_addon.scene.tracks"},
+    {"blender_addon.scene.playback"},
     {"blender_addon.scene"},
     {"blender_addon.api"},
     {"blender_addon.files"},
@@ -47,7 +53,9 @@ def imports(path):
 
 def layer(name):
     parts = name.split(".")
-    return ".".join(parts[:2]) if ".".join(parts[:2]) in HEIGHT else parts[0]
+    if name.startswith("blender_addon.scene.progress"):  # it only counts, so every folder may use it
+        return "blender_addon.scene.fcurves"
+    return next((own for own in (".".join(parts[:3]), ".".join(parts[:2])) if own in HEIGHT), parts[0])
 
 
 def test_imports_point_downwards():
@@ -56,6 +64,15 @@ def test_imports_point_downwards():
     assert ("blender_addon.api", "quatinterp_core.jobs") in ours
     assert {(user, used) for user, used in ours if HEIGHT[used] >= HEIGHT[user]} == set()
     assert "quatinterp_blender" not in {used for _, used in pairs}  # an extension has another name
+
+
+def test_no_imports_form_a_circle():
+    names = {".".join(path.with_suffix("").parts).removesuffix(".__init__"): path for path in MODULES}
+    uses = {
+        name: {own if own in names else own.rpartition(".")[0] for own in imports(path)} & names.keys() - {name}
+        for name, path in names.items()
+    }
+    assert len(list(TopologicalSorter(uses).static_order())) == len(MODULES)
 
 
 def test_the_core_needs_only_numpy():

@@ -20,7 +20,7 @@ from ...jobs.report import Fault
 from ...jobs.running import Outcome
 from ..files import write_whole
 from ..key_times import CUT, Mended
-from ..source import Patterns
+from ..source import Patterns, Source
 from . import blender_objects, container, curves, key_times, nodes, timing, tracks
 from .container import Document
 from .curves import Clock, KeyArrays
@@ -183,7 +183,7 @@ class FbxSource:
                             found += [(target.place, curve) for curve in faulty]
         return found
 
-    def with_sound_times(self, actions: Patterns, bones: Patterns) -> Mended | None:
+    def with_sound_times(self, actions: Patterns, bones: Patterns) -> Mended[Source] | None:
         if not self._with_repeats(actions, bones):
             return None
         copy = FbxSource(container.parse(self._content or self.document.to_bytes()))

@@ -56,7 +56,7 @@ class GltfSource(Source):
     def _reader(self) -> samplers.Reader:
         return samplers.Reader(self._sound)
 
-    def with_sound_times(self, actions: Patterns, bones: Patterns) -> Mended | None:
+    def with_sound_times(self, actions: Patterns, bones: Patterns) -> Mended[Source] | None:
         def chosen(link: Link) -> bool:
             place = self._reader.place(link)
             return matches(place.action, actions) and matches(place.bone, bones)

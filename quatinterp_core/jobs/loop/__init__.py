@@ -19,7 +19,7 @@ from ...animation.timeline import KEY_GAP
 from ...animation.track import FrameRange, Track, UnsafeError
 from ..faults import detect
 from ..options import BaseOptions, option
-from ..refitting import part_of
+from ..progress import part_of
 from ..running import Progress, Run, Tracks, refuse_too_many, tracks_of
 from ..smooth import breaks
 from . import screening

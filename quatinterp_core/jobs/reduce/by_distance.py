@@ -22,7 +22,8 @@ from ...animation.timeline import Timeline, grid
 from ...animation.track import FrameRange, Track, runs
 from ...fitting import replay
 from ...fitting.levers import within
-from ..refitting import Plan, barely_moves, fit_together, note_errors, part_of
+from ..progress import part_of
+from ..refitting import Plan, barely_moves, fit_together, note_errors
 from ..running import Progress, Run, Tracks
 from . import budgets, lengths, players, quantizing, sampling
 from .body import Body, Layout

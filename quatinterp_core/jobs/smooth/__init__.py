@@ -18,7 +18,7 @@ from ...curves.smoothing import Samples, Smoothed, smoothed
 from .. import spikes
 from ..faults import repair
 from ..options import BaseOptions, option
-from ..refitting import part_of
+from ..progress import part_of
 from ..running import Progress, Run, Tracks
 from . import breaks, planning, spaces
 from .planning import Plan

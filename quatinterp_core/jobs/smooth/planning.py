@@ -11,8 +11,9 @@ from ...algebra.checks import Array
 from ...animation import sampling
 from ...animation.body import Body
 from ...animation.track import FrameRange, Track, runs
+from ...curves.glitches import Glitches
 from ...curves.smoothing import Samples
-from ..faults import glitches
+from ..faults import glitches, suspects
 from . import breaks, spaces
 from .breaks import among
 
@@ -63,9 +64,9 @@ def plans(tracks: list[Track], body: Body, keeps_spikes: bool, frame_range: Fram
     clip = body.clip
     moving = [own for own in (*clip.tracks, *clip.fixed) if not len(own.invalid_keys()) and breaks.moves(own)]
     pauses, closed = breaks.pauses(moving, clip.fps), breaks.is_closed(moving)
-    jumps = []
+    jumps, doubtful = [], suspects.among(tracks, body)
     for track in tracks:
-        found = glitches.found(track, body)
+        found = glitches.found(track, body) if track.address in doubtful else Glitches.none(len(track.times))
         jumps.append(set(track.times[1:][(found.kept() if keeps_spikes else found).cuts].tolist()))
     shared = breaks.cuts_of_clip(clip, jumps)
     made = (_plan(track, own | shared, pauses, closed, frame_range) for track, own in zip(tracks, jumps, strict=True))
