@@ -35,6 +35,7 @@ _COMES_BACK = 1 / 3  # it ends within this share of its size from where the moti
 _COMES_NEARER = 2 / 3  # ...or within this, after an impossible step
 _AT_ONCE = 0.55  # its first and last step are each at least this share of its size
 _SAME_WAY = 0.9  # the cosine between steps of one turn
+_MARGIN = 0.99  # for rounding
 _REPEATED = 1e-6  # a smaller step repeats a pose
 
 
@@ -127,6 +128,20 @@ class _Steps:
             if len(side) > _FEW and ratio * np.median(strays) > edge:
                 return False
         return True
+
+
+def may_be_sudden(times: Array, moves: Array, on_sphere: bool) -> Array:
+    """For each track, from its steps `(3, tracks, steps)`. False only where the detector would see no sudden step."""
+    sizes, widths = planar.length(moves), np.diff(times)
+    expected = _usual(moves / widths) * widths
+    strays = planar.length(moves - expected)
+    least = np.clip(_STANDS_OUT * _usual(strays), SMALLEST, _FLIP)
+    sudden = strays > _MARGIN * np.maximum(least, _FASTER * planar.length(expected))
+    repeats_poses = (sizes <= 2 * _REPEATED).sum(axis=1) > _AROUND  # the detector may count those once
+    if repeats_poses.any():
+        moving = sizes > _REPEATED
+        repeats_poses &= (moving[:, 1:-1] & ~moving[:, :-2] & ~moving[:, 2:]).sum(axis=1) >= _AROUND
+    return (sudden | (on_sphere & (sizes > _MARGIN * _AMBIGUOUS))).any(axis=1) | repeats_poses
 
 
 def _consensus(steps: _Steps, longest: float, dense: Array) -> list[tuple[int, int]]:

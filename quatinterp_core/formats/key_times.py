@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple, TypeVar
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -14,7 +15,8 @@ _Source = TypeVar("_Source")
 CUT = "a cut: both poses are kept"
 
 
-class Mended(NamedTuple):
+@dataclass(frozen=True)
+class Mended(Generic[_Source]):
     """A copy of a source in which the key times are sound, and what was wrong with them."""
 
     source: _Source

@@ -11,7 +11,8 @@ from tests.motion import Z
 
 FRAMES = np.arange(61)
 REAL = {
-    "cmu_12_01.bvh": ["rate", "smooth", "convert"],
+    "cmu_12_01.bvh": ["rate", "convert"],
+    "capture/generated.bvh": ["smooth"],
     "fbx/maya_game_sausage_7500_binary_combined.fbx": ["rate", "distance", "loop"],
     "game/kenney.glb": ["rate", "cubic", "loop"],
 }
