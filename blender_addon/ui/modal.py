@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import bpy
 from bpy.app.handlers import persistent
-from bpy.types import Context, Event, Operator, Timer
+from bpy.types import Context, Event, Operator, Timer, Window
 
 from ..api import Report
 from ..scene.progress import Steps
@@ -45,6 +45,14 @@ def stop(*_: object) -> None:
         run.abandon()
 
 
+def _draw_now(window: Window) -> None:
+    """Blender draws what has changed, and one region that we name. A header costs less than curves do."""
+    area = window.screen.areas[0]
+    header = next((region for region in area.regions if region.type == "HEADER"), area.regions[0])
+    with bpy.context.temp_override(window=window, area=area, region=header), redirect_stdout(io.StringIO()):
+        bpy.ops.wm.redraw_timer(type="DRAW_SWAP", iterations=1)  # it prints how long it took
+
+
 class Run:
     """One job, and its progress in the status bar and at the pointer."""
 
@@ -67,8 +75,7 @@ class Run:
         """For work that cannot pause, and so has to draw the window itself."""
         if monotonic() - self._drawn_at > _REDRAW_SECONDS:
             self._show(share)
-            with redirect_stdout(io.StringIO()):  # it prints how long it took
-                bpy.ops.wm.redraw_timer(type="DRAW_WIN_SWAP", iterations=1)
+            _draw_now(self._window)
             self._drawn_at = monotonic()
 
     def _advance(self, seconds: float) -> Report | None:

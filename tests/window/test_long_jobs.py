@@ -5,6 +5,7 @@ import itertools
 import pytest
 
 ESC, UNDO, DELETE = ("ESC", {}), ("Z", {"ctrl": True}), ("DEL", {})
+HISTORY = "[own.as_pointer() for own in bpy.context.window_manager.operators]"
 LAST_OPERATORS = "[own.bl_idname for own in bpy.context.window_manager.operators]"
 
 
@@ -26,9 +27,10 @@ def pausing_at_every_step(window):
 
 def test_esc_cancels_a_long_job(window):
     untouched = open_reduce(window)
+    history = window.ask(HISTORY)
     assert window.call("confirm_and_then", DELETE, ESC) == ["QUATINTERP_OT_reduce"]
     assert window.call("everything") == untouched
-    assert "QUATINTERP_OT_reduce" not in window.ask(LAST_OPERATORS)
+    assert window.ask(HISTORY) == history
 
 
 def test_a_long_job_holds_back_edits_and_can_be_undone_and_redone(window):
