@@ -41,12 +41,23 @@ def _angle(text: str) -> float:
     return math.radians(_positive(text))
 
 
+def _span(text: str) -> tuple[float, float]:
+    try:
+        first, last = map(float, text.split(":"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not two numbers with a colon between, such as 10:40") from None
+    return first, last
+
+
 _TYPES: dict[str, Callable[[str], object]] = {
     "positive": _positive,
     "count": _count,
     "angle": _angle,
     "length": str,
     "choice": str,
+    "name": str,
+    "frame": float,
+    "span": _span,
 }
 
 

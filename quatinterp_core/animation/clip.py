@@ -60,9 +60,10 @@ class Clip:
     origin: float = 0.0  # the frame at zero seconds, which a change of rate keeps
     skipped: tuple[tuple[Place, str], ...] = ()  # rotations that the source cannot vouch for, and why
     skipped_vectors: tuple[tuple[Place, str], ...] = ()  # likewise, its locations and scales
-    up: int = 1  # the world's axis, counted from X
+    up: int | None = 1  # the world's axis, counted from X; None where the source does not say
     metres_per_unit: float | None = None
     unmeasured: tuple[str, ...] = ()  # warnings of what moves its points, besides its tracks and skeleton
+    address: Hashable = None  # where its source keeps it
 
     @property
     def rotations(self) -> list[Track]:

@@ -12,7 +12,9 @@ QUATERNION, AXIS_ANGLE = "QUATERNION", "AXIS_ANGLE"
 # done to them: whole turns are repaired, and each angle is interpolated by itself.
 ANY_EULER = "EULER"
 LOCATION, SCALE = "LOCATION", "SCALE"
-VECTORS = (LOCATION, SCALE)
+NUMBERS = "NUMBERS"  # any count of them, which move no joint: morph weights, shape keys and custom curves
+TRANSFORMS = (LOCATION, SCALE)
+VECTORS = (*TRANSFORMS, NUMBERS)
 ROTATION_PROPERTIES = ("rotation_quaternion", "rotation_euler", "rotation_axis_angle")  # Blender's
 
 _LOCKED = 1e-6
@@ -29,12 +31,12 @@ def no_rotation(mode: str) -> tuple[float, ...]:
 
 def angle_rows(mode: str) -> range:
     """The components that are angles."""
-    return range({QUATERNION: 0, AXIS_ANGLE: 1, LOCATION: 0, SCALE: 0}.get(mode, 3))
+    return range({QUATERNION: 0, AXIS_ANGLE: 1, LOCATION: 0, SCALE: 0, NUMBERS: 0}.get(mode, 3))
 
 
 def direction_rows(mode: str) -> slice:
     """The components of which only the direction counts."""
-    return slice(3 if mode in VECTORS else len(angle_rows(mode)), None)
+    return slice(0) if mode in VECTORS else slice(len(angle_rows(mode)), None)
 
 
 def to_quats(mode: str, values: Array) -> Array:

@@ -10,12 +10,14 @@ from os import PathLike
 from pathlib import Path
 
 from ..algebra.checks import Like
-from ..animation import clip, movement
-from ..animation.selection import Names, patterns
-from ..jobs import check, convert, fix, measuring, reduce, resample, smooth
+from ..animation import clip, modes, movement
+from ..animation.selection import Names, matches, patterns
+from ..animation.track import FrameRange
+from ..jobs import check, convert, fix, measuring, reduce, resample, smooth, trim
 from ..jobs import loop as loop_job
 from ..jobs import spikes as spikes_job
 from ..jobs.options import BaseOptions
+from ..jobs.preparing import Preparation
 from ..jobs.progress import Progress, never_falling, part
 from ..jobs.report import Report
 from ..jobs.running import Context, Outcome
@@ -114,12 +116,29 @@ class Asset:
         """
         return apply(self, JOBS["smooth"], smooth.Options(cutoff=cutoff, spikes=spikes), actions, bones).report
 
-    def close_loop(self, *, blend: float | None = None, actions: Names = None, bones: Names = None) -> Report:
+    def close_loop(
+        self,
+        *,
+        blend: float | None = None,
+        find: bool | tuple[float, float] = False,
+        root: str | None = None,
+        up: str | None = None,
+        frame_range: FrameRange | None = None,
+        actions: Names = None,
+        bones: Names = None,
+    ) -> Report:
         """Make each clip end in the pose and with the velocity that it starts with. A root keeps its travel and turn.
 
-        The change is spread over the whole clip, or over its last `blend` frames.
+        The change is spread over the whole clip, or over its last `blend` frames. With `find`, or the shortest and
+        longest length in seconds, the best cycle is cut out first; see `report.cycles`. `root` names the joint that
+        carries the body, and `up` the axis that points up.
         """
-        return apply(self, JOBS["loop"], loop_job.Options(blend=blend), actions, bones).report
+        options = loop_job.Options(blend=blend, find=find, root=root, up=up, frame_range=frame_range)
+        return apply(self, JOBS["loop"], options, actions, bones).report
+
+    def trim(self, frame_range: FrameRange, *, start: float | None = None, actions: Names = None) -> Report:
+        """Keep these frames of everything in each clip. They move to `start`, or else to where the clip began."""
+        return apply(self, JOBS["trim"], trim.Options(frame_range=frame_range, start=start), actions).report
 
     def convert(self, mode: str, *, actions: Names = None, bones: Names = None) -> Report:
         """Give a BVH's joints another order of rotation channels, with the same pose on every frame.
@@ -161,12 +180,19 @@ def _list_faults_as_stored(asset: Asset, report: Report, actions: Names, bones: 
     report.faults = found + seams
 
 
+def _with_numbers(source: Source, given: clip.Clip, bones: Patterns) -> clip.Clip:
+    tracks, skipped = source.numbers(given)
+    chosen = [track for track in tracks if matches(track.place.bone, bones)]
+    skipped = [(place, reason) for place, reason in skipped if matches(place.bone, bones)]
+    return replace(given, tracks=(*given.tracks, *chosen), skipped_vectors=(*given.skipped_vectors, *skipped))
+
+
 def _read(
     source: Source, job: Job, options: BaseOptions, actions: Patterns, bones: Patterns, progress: Progress
 ) -> list[clip.Clip]:
     """A job that moves poses needs the whole character, to tell how far that goes."""
     if not (job.changes and options.moves_poses):
-        clips = source.read(actions, bones, whole=bool(options.vectors), progress=progress)
+        clips = source.read(actions, bones, whole=bool(options.vectors or job.prepare), progress=progress)
         return [replace(own.with_only(options.vectors), skipped_vectors=()) for own in clips]
     try:
         clips = source.read(actions, bones, whole=True, points=True, progress=progress)
@@ -178,6 +204,8 @@ def _read(
             replace(own, unmeasured=(warning,)) for own in source.read(actions, bones, whole=True, progress=progress)
         ]
     clips = movement.with_subjects(clips)
+    if modes.NUMBERS in options.vectors:
+        clips = [_with_numbers(source, own, bones) for own in clips]
     return [own.with_only(options.vectors) for own in clips]
 
 
@@ -207,15 +235,28 @@ def _apply(asset: Asset, job: Job, options: BaseOptions, actions: Names, bones: 
     progress(0.0)
     mended = asset._source.with_sound_times(patterns(actions), patterns(bones))
     source = mended.source if mended else asset._source
-    clips = _read(source, job, options, patterns(actions), patterns(bones), part(progress, 0, 0.1))
-    clips = [own.as_loop() for own in clips] if asset._loop else clips
+
+    def read(source: Source, options: BaseOptions) -> list[clip.Clip]:
+        clips = _read(source, job, options, patterns(actions), patterns(bones), part(progress, 0, 0.1))
+        return [own.as_loop() for own in clips] if asset._loop else clips
+
+    given = clips = read(source, options)
+    preparation = job.prepare(given, options) if job.prepare else Preparation(options)
+    options = preparation.options
+    if preparation.reshapings:
+        source, warnings = source.reshaped(preparation.reshapings)
+        preparation.report.warnings += warnings
+        clips = read(source, options)
+    clips = [own for own in clips if own.address not in preparation.left_out]
     context = Context(part(progress, 0.1, 0.75 if job.changes else 1), settle=source.settle, checks_as_stored=True)
     outcome = perform(job, clips, options, context)
     size, rewrites = asset._source.size() if options.compacts else None, outcome.rewrites
     source.write(outcome)
     measuring.measure(outcome, options.reports_tips, part(progress, 0.8, 0.9))
-    if mended and job.changes:
+    preparation.tell(outcome.report, given, outcome.clips)
+    if job.changes:
         asset._source = source
+    if mended and job.changes:
         mended.note_as_fixed(outcome.report)
     elif mended:
         outcome.report.faults[:0] = mended.faults

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
 from copy import copy
 from pathlib import Path
 from typing import Protocol
 
 from ..animation.clip import Clip
+from ..animation.names import Place
+from ..animation.reshaping import Reshaping
 from ..animation.track import Track
 from ..jobs.progress import Progress, unwatched
 from ..jobs.running import Outcome
@@ -35,6 +37,14 @@ class Source(Protocol):
     def with_sound_times(self, actions: Patterns, bones: Patterns) -> Mended[Source] | None:
         """A copy without repeated or negative key times in what matches, or None if there are none."""
         return None
+
+    def numbers(self, clip: Clip) -> tuple[list[Track], list[tuple[Place, str]]]:
+        """A clip's tracks of `modes.NUMBERS`, which `write` then takes too; and the others, with the reason."""
+        return [], []
+
+    def reshaped(self, reshapings: Mapping[Hashable, Reshaping]) -> tuple[Source, list[str]]:
+        """A copy in which the clips at these addresses are reshaped, and warnings. Raises if that cannot be done."""
+        ...
 
     def settle(self, repaired: Track) -> Track:
         """A repaired track, with the automatic tangents that a reader of the format would now work out."""

@@ -9,11 +9,15 @@ from typing import Any, Literal
 from ..algebra.checks import Like, real_array
 from ..animation.track import FrameRange
 
-Kind = Literal["switch", "positive", "count", "angle", "length", "choice"]
-"""An angle is typed in degrees, and kept in radians. A length is kept as typed.
+Kind = Literal["switch", "positive", "count", "angle", "length", "choice", "frame", "span", "name"]
+"""An angle is typed in degrees, and kept in radians. A length and a name are kept as typed. A span is MIN:MAX.
 
 A switch sets the opposite of its default.
 """
+
+
+ROOT_HELP = "the bone or node that carries the body along; default: worked out from the clip"
+UP_HELP = "the axis that points up; default: the file's own, or worked out from the clip"
 
 
 @dataclass(frozen=True)

@@ -76,6 +76,16 @@ class Skipped(Place):
         return f"{super().__str__()}: {self.reason}"
 
 
+@dataclass(frozen=True)
+class Cycle:
+    """Frames of a clip, as they were before it was cut, between which it nearly repeats."""
+
+    action: str
+    first: float
+    last: float
+    gap: float  # between the joints on those two frames: root mean square, in scene units
+
+
 def _by_kind(faults: list[Fault]) -> str:
     return ", ".join(counted(n, KINDS[kind].label) for kind, n in Counter(f.kind for f in faults).items())
 
@@ -123,6 +133,8 @@ class Report:
     tracks_skipped: int = 0  # of `tracks`; `skipped` also lists those that could not be read
     only_checks: bool = False  # whether the job was one that changes nothing
     notes: list[str] = field(default_factory=list)  # what is worth knowing, and no cause for worry
+    cycles: list[Cycle] = field(default_factory=list)  # after finding loops: for each clip, the best first
+    speeds: dict[str, float] = field(default_factory=dict)  # after removing root motion: by clip, in units a second
 
     def note_mode(self, place: Place, mode: str) -> None:
         self.modes[" / ".join(filter(None, (place.object, place.bone))) or place.action] = mode
@@ -215,6 +227,7 @@ class Report:
         data: dict[str, Any] = dict(
             vars(self), skipped=[asdict(skip) for skip in self.skipped], warnings=list(self.warnings)
         )
+        data["cycles"] = [asdict(cycle) for cycle in self.cycles]
         error = data.pop("max_error")
         for name in ("faults", "fixed"):
             data[name] = [dict(vars(fault), severity=fault.severity) for fault in data[name]]

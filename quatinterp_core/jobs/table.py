@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..animation.clip import Clip
-from . import align, check, convert, fix, loop, reduce, resample, retime, smooth, spikes
+from . import align, check, convert, fix, loop, reduce, resample, retime, smooth, spikes, trim
 from .options import BaseOptions
+from .preparing import Preparation
 from .running import Context, Outcome, Run
 
 
@@ -20,6 +21,7 @@ class Job:
     command: bool = True  # whether the command line offers it
     changes: bool = True  # whether it has anything to write
     command_defaults: Mapping[str, object] = field(default_factory=dict)  # options that the command line always sets
+    prepare: Callable[[list[Clip], Any], Preparation] | None = None  # from whole clips, read before they are reshaped
 
 
 JOBS = {
@@ -40,7 +42,15 @@ JOBS = {
     "reduce": Job(
         reduce.Options, reduce.run, "repair, then keep the fewest keys that stay within an angle or a distance"
     ),
-    "loop": Job(loop.Options, loop.run, "repair, then make each clip end as it starts, but keep its travel"),
+    "loop": Job(
+        loop.Options,
+        loop.run,
+        "repair, then make each clip end as it starts, but keep its travel",
+        prepare=loop.prepare,
+    ),
+    "trim": Job(
+        trim.Options, trim.run, "keep only a range of frames, of everything in each clip", prepare=trim.prepare
+    ),
     "convert": Job(convert.Options, convert.run, "repair, then give the same motion another rotation mode"),
 }
 

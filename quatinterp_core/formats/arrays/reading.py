@@ -141,4 +141,4 @@ def clip_of(
         vectors, more = _tracks(skeleton, places, ~np.isnan(places).any(axis=2), modes.LOCATION)
         tracks, warnings = tracks + vectors, warnings + more
     end, fps = len(quats) - 1.0, positive("fps", fps)
-    return Clip(_NAME, fps, 0.0, end, _STYLE, tuple(tracks), skeleton=skeleton, metres_per_unit=1.0), warnings
+    return Clip(_NAME, fps, 0.0, end, _STYLE, tuple(tracks), skeleton=skeleton, up=None, metres_per_unit=1.0), warnings

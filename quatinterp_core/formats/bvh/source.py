@@ -57,7 +57,18 @@ class BvhSource(Source):
                 fixed.append(tracks.at(columns))
         skeleton, end = skeleton_of(bvh.joints) if whole else None, float(tracks.frames[-1])
         return [
-            Clip(self._name, bvh.fps, FIRST_FRAME, end, _STYLE, tuple(free), tuple(fixed), skeleton, origin=FIRST_FRAME)
+            Clip(
+                self._name,
+                bvh.fps,
+                FIRST_FRAME,
+                end,
+                _STYLE,
+                tuple(free),
+                tuple(fixed),
+                skeleton,
+                origin=FIRST_FRAME,
+                up=None,
+            )
         ]
 
     def write(self, outcome: Outcome) -> None:

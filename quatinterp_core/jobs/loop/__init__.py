@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import degrees
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from ...algebra import planar
 from ...algebra.checks import positive
 from ...animation import change, modes
+from ...animation.body import UPS, Body
 from ...animation.channel import BEZIER, CONSTANT, single
 from ...animation.clip import Clip
 from ...animation.names import frame_text
@@ -18,11 +19,12 @@ from ...animation.steps import BAKED_WITHIN
 from ...animation.timeline import KEY_GAP
 from ...animation.track import FrameRange, Track, UnsafeError
 from ..faults import detect
-from ..options import BaseOptions, option
+from ..options import ROOT_HELP, UP_HELP, BaseOptions, option
+from ..preparing import Preparation
 from ..progress import part_of
 from ..running import Progress, Run, Tracks, refuse_too_many, tracks_of
 from ..smooth import breaks
-from . import screening
+from . import finding, screening
 from .closing import Closing
 from .seam import INSTANT, kinds_after
 from .travel import Roots, Travel
@@ -33,14 +35,24 @@ _FAR_BEYOND_THE_GAP = 1.5, np.radians(1)  # times it, and then this much more
 
 @dataclass(frozen=True, kw_only=True)
 class Options(BaseOptions):
-    """The `frame_range` is the loop."""
+    """The `frame_range` is the loop; with `find`, it is where to look for one."""
 
     blend: float | None = option(
         None, "change only so many of the last frames; default: the whole clip", "positive", metavar="FRAMES"
     )
 
+    find: bool | tuple[float, float] = option(False, "pick the best cycle, and cut it out before closing it")
+    length: tuple[float, float] | None = option(
+        None, "with --find, the shortest and the longest cycle in seconds; default: 0.4:4", "span", metavar="MIN:MAX"
+    )
+    root: str | None = option(None, ROOT_HELP, "name", metavar="NAME")
+    up: str | None = option(None, UP_HELP, "choice", metavar="AXIS", choices=UPS)
+
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.length is not None or not isinstance(self.find, bool):
+            object.__setattr__(self, "length", finding.checked_lengths(self.length or self.find))
+            object.__setattr__(self, "find", True)
         if self.blend is not None and positive("blend", self.blend) < _SHORTEST_BLEND:
             raise ValueError(f"blend is {self.blend:g}: it takes at least {_SHORTEST_BLEND} frames to match a velocity")
 
@@ -132,6 +144,16 @@ def _closed(clip: Clip, options: Options, run: Run, progress: Progress) -> Itera
         run.note_fixed(track, [fault for fault in detect.seam_pops(track) if fault.frame not in left])
         run.judge_the_result(track)
         yield closed
+
+
+def prepare(clips: list[Clip], options: Options) -> Preparation:
+    if not options.find:
+        return Preparation(options)
+    preparation = Preparation(replace(options, find=False, length=None, frame_range=None))
+    finding.cut_to_cycles(
+        [Body(clip, options.root, options.up) for clip in clips], options.length, options.frame_range, preparation
+    )
+    return preparation
 
 
 def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:

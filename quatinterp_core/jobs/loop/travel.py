@@ -119,7 +119,7 @@ class Roots:
                 else _LEAST_TRAVEL * self._body.size_below(index)
             )
         path = to_world @ (values - values[:, :1])
-        up = None if index is None else self._clip.up
+        up = None if index is None else int(np.abs(self._body.up).argmax())
         kept = _kept_shift(path, least, up, turns)
         if not kept.any():
             return None

@@ -57,7 +57,7 @@ class Options(BaseOptions):
 
     @property
     def vectors(self) -> tuple[str, ...]:
-        return () if self.distance is None else modes.VECTORS
+        return () if self.distance is None else modes.TRANSFORMS
 
 
 def _quantizes(options: Options, style: Style, run: Run) -> bool:
