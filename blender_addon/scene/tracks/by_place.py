@@ -50,7 +50,7 @@ def alone(place: Place) -> Request:
         return (other.action, other.object) == (place.action, place.object) and (not names or other.bone == place.bone)
 
     for target in targets:
-        tracks = targets.select(target, names).tracks
+        tracks = selecting.select(target, names).tracks
         if tracks and all(is_there(track.place) for track in tracks):
             return Request(target, names, tracks)
     raise ValueError(f"{place} cannot be worked on apart from other tracks of its name: select it, and use the menu")
