@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from quatinterp_core.animation.names import Place
 from quatinterp_core.animation.track import Track
 
+from . import selecting
+
 if TYPE_CHECKING:
     from bpy.types import Action, Object, PoseBone
 
