@@ -193,10 +193,7 @@ class Body:
     def size_for(self, location: Track) -> float:
         """The size of the body that a location belongs to, in its own units. For a lone object, that of its path."""
         joint = self.joint_of(location)
-        if joint is not None:
-            scale = np.linalg.norm(self.axes(joint), axis=0).max()
-            size = self.size_below([joint, *self.above(joint)][-1])
-            if size and scale:
-                return float(size / scale)
+        if self.clip.skeleton and joint is not None and self.clip.skeleton.sizes[joint]:
+            return float(self.clip.skeleton.sizes[joint])
         low, high = np.quantile(location.values, (0.1, 0.9), axis=1)
         return float((high - low).max())

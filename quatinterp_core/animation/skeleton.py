@@ -94,6 +94,21 @@ class Skeleton:
             filled[:3, : len(given)] = given.T
         return points
 
+    @cached_property
+    def sizes(self) -> Array:
+        """For each joint, the size of its whole hierarchy at rest, in the units of that joint's location."""
+        world = self.world(self.rest_poses(1))[:, 0]
+        tops, scales = list(range(len(self.joints))), np.ones(len(self.joints))
+        for index, joint in enumerate(self.joints):
+            tops[index] = tops[joint.parent] if joint.parent >= 0 else index
+            axes = world[joint.parent, :3, :3] if joint.parent >= 0 else np.eye(3)
+            scales[index] = np.linalg.norm(axes if joint.rest is None else axes @ joint.rest[:3, :3], axis=0).max()
+        ends = world[:, :3] @ self.points[..., :2]
+        low, high = np.full((len(tops), 3), np.inf), np.full((len(tops), 3), -np.inf)
+        np.minimum.at(low, tops, ends.min(axis=2))
+        np.maximum.at(high, tops, ends.max(axis=2))
+        return (high - low)[tops].max(axis=1) / np.where(scales > 0, scales, np.inf)
+
     @property
     def has_chains(self) -> bool:
         return any(joint.parent >= 0 for joint in self.joints)
