@@ -33,6 +33,7 @@ from quatinterp_core.jobs import resample as _resample
 from quatinterp_core.jobs import retime as _retime
 from quatinterp_core.jobs import smooth as _smooth
 from quatinterp_core.jobs import spikes as _spikes
+from quatinterp_core.jobs import trim as _trim
 from quatinterp_core.jobs.options import BaseOptions
 from quatinterp_core.jobs.report import Fault, Report, Skipped
 from quatinterp_core.jobs.running import Progress
@@ -61,6 +62,7 @@ __all__ = [
     "remove_spikes",
     "resample",
     "smooth",
+    "trim",
 ]
 
 _AIM_TOLERANCE = radians(0.02)
@@ -225,10 +227,30 @@ def smooth(
 
 
 @_blocking
+def trim(
+    target: Target,
+    frame_range: FrameRange,
+    *,
+    start: float | None = None,
+    bones: Names = None,
+    copy: bool = False,
+    progress: Progress | None = None,
+) -> Steps[Report]:
+    """Keep only `frame_range`, of every curve in the action. What is kept plays as it did, between keys too.
+
+    With `start`, the first kept frame moves there.
+    """
+    return _steps("trim", _trim.Options(frame_range=frame_range, start=start), target, bones, copy, progress)
+
+
+@_blocking
 def close_loop(
     target: Target,
     *,
     blend: float | None = None,
+    find: bool | tuple[float, float] = False,
+    root: str | None = None,
+    up: str | None = None,
     bones: Names = None,
     frame_range: FrameRange | None = None,
     copy: bool = False,
@@ -239,8 +261,12 @@ def close_loop(
     The change has the least acceleration that keeps it near the size of the gap, and is spread over the whole loop or
     its last `blend` frames. A root that travels or turns goes on doing so. The loop is `frame_range`; or else what a
     Cycles modifier or a strip repeats; or else the action's range.
+
+    With `find`, the action is first trimmed to its best cycle within `frame_range`; see `report.cycles`. `find` may be
+    the shortest and the longest length in seconds. `root` names the bone or object that carries the body along, and
+    `up` an axis such as "Z" or "-Y"; both are otherwise worked out.
     """
-    options = _loop.Options(blend=blend, frame_range=frame_range)
+    options = _loop.Options(blend=blend, find=find, root=root, up=up, frame_range=frame_range)
     return _steps("loop", options, target, bones, copy, progress)
 
 
