@@ -15,6 +15,7 @@ from ..animation.selection import Names, matches, patterns
 from ..animation.track import FrameRange
 from ..jobs import check, convert, fix, measuring, reduce, resample, smooth, trim
 from ..jobs import loop as loop_job
+from ..jobs import root as root_job
 from ..jobs import spikes as spikes_job
 from ..jobs.options import BaseOptions
 from ..jobs.preparing import Preparation
@@ -139,6 +140,24 @@ class Asset:
     def trim(self, frame_range: FrameRange, *, start: float | None = None, actions: Names = None) -> Report:
         """Keep these frames of everything in each clip. They move to `start`, or else to where the clip began."""
         return apply(self, JOBS["trim"], trim.Options(frame_range=frame_range, start=start), actions).report
+
+    def root_motion(
+        self,
+        mode: str,
+        *,
+        root: str | None = None,
+        hips: str | None = None,
+        up: str | None = None,
+        turn: bool = False,
+        actions: Names = None,
+    ) -> Report:
+        """Take the travel along the ground off the hips, and with `turn` the heading. Their bob and sway stay.
+
+        "remove" makes each clip play in place; see `report.speeds`. "extract" gives the travel to `root`, or to a joint
+        above the hips that is found or added, and "merge" gives it back: after those the character plays the same.
+        """
+        options = root_job.Options(mode=mode, root=root, hips=hips, up=up, turn=turn)
+        return apply(self, JOBS["root"], options, actions).report
 
     def convert(self, mode: str, *, actions: Names = None, bones: Names = None) -> Report:
         """Give a BVH's joints another order of rotation channels, with the same pose on every frame.

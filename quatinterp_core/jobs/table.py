@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..animation.clip import Clip
-from . import align, check, convert, fix, loop, reduce, resample, retime, smooth, spikes, trim
+from . import align, check, convert, fix, loop, reduce, resample, retime, root, smooth, spikes, trim
 from .options import BaseOptions
 from .preparing import Preparation
 from .running import Context, Outcome, Run
@@ -50,6 +50,12 @@ JOBS = {
     ),
     "trim": Job(
         trim.Options, trim.run, "keep only a range of frames, of everything in each clip", prepare=trim.prepare
+    ),
+    "root": Job(
+        root.Options,
+        root.run,
+        "make each clip play in place, or move its travel between the hips and a root",
+        prepare=root.prepare,
     ),
     "convert": Job(convert.Options, convert.run, "repair, then give the same motion another rotation mode"),
 }

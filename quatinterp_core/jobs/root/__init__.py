@@ -1,5 +1,85 @@
 """Root motion: remove a body's travel, extract it from the hips to a root, or merge it back."""
 
-from .options import MODES, Options
+from __future__ import annotations
 
-__all__ = ["MODES", "Options"]
+from dataclasses import replace
+
+from ...animation import change
+from ...animation.body import Body
+from ...animation.clip import Clip
+from ...animation.names import frame_text, printable
+from ...animation.track import Track, UnsafeError
+from ..faults import detect
+from ..progress import unwatched, watched
+from ..running import Run, Tracks, refuse_too_many, tracks_of
+from . import choosing
+from .keying import NEAR, Keyer
+from .options import MODES, Options
+from .planning import Plan, plan
+from .preparing import involved, prepare
+
+__all__ = ["MODES", "Options", "prepare", "run"]
+
+
+def _refuse_new_faults(old: Track, new: Track) -> None:
+    """A loop's turn may well move from one track's seam to another's."""
+    known = {"seam_pop", *(fault.kind for fault in detect.faults_in(old))}
+    for fault in detect.faults_in(new):
+        if fault.severity == "error" and fault.kind not in known:
+            where = f"{printable(new.place.bone)}, frame {frame_text(fault.frame)}"
+            raise UnsafeError(f"the result would have a new fault ({fault.kind} on {where})")
+
+
+def _keyed(planned: Plan, tracks: list[Track], options: Options, run: Run) -> tuple[Tracks, float]:
+    """The clip's new tracks, and how far from their goals they play between keys. `tracks` are repaired first."""
+    given = planned.body.clip
+    repaired = tracks_of(run.repair([replace(given, tracks=tuple(tracks))]))
+    if any(map(run.is_skipped, tracks)):
+        raise UnsafeError("a rotation of the root or the hips has faults that cannot be repaired")
+    body, new, error = Body(given.with_tracks(repaired), options.hips, options.up), Tracks(), 0.0
+    for goal in planned.goals:
+        keyed = Keyer(body, body.clip.with_tracks(new), goal).keyed()
+        new |= {track.address: track for track in keyed.tracks}
+        error = max(error, keyed.error)
+
+    # The run would skip a faulty track by itself, and these can only change together.
+    pairs = [(run.given[address], track) for address, track in new.items() if track.is_rotation]
+    for pair in pairs:
+        _refuse_new_faults(*pair)
+    changes = change.largest_of_each(pairs, given.style.any_time, unwatched)
+    run.measured.update(zip((track.address for _, track in pairs), changes, strict=True))
+    return repaired | new, error
+
+
+def _done(clip: Clip, options: Options, run: Run) -> Clip:
+    planned, name, report = plan(clip, options), printable(clip.name), run.report
+    body, joints = planned.body, [goal.joint for goal in planned.goals]
+    if planned.needs_a_root:
+        raise ValueError(f"{name} has no root above its hips to take the travel: add one, and name it as the root")
+    if not joints:
+        report.notes.append(f"{name} {planned.note}")
+        return clip
+    tracks = [track for track in involved(body, joints) if track.address in run.given]
+    refuse_too_many(tracks, 1, None)
+    try:
+        new, error = _keyed(planned, tracks, options, run)
+    except UnsafeError as reason:
+        for track in tracks:
+            run.skip(track, reason)
+        return clip
+    if all(track is run.given[address] for address, track in new.items()):
+        report.notes.append(f"{name} needed no change")
+        return clip
+    report.notes.append(f"{name} {planned.note}")
+    if planned.speed is not None:
+        report.speeds[clip.name] = planned.speed
+    if error > 2 * NEAR * body.size:
+        report.notes.append(f"between frames, the new keys of {name} are off by up to {error:.2g} units")
+    if planned.root is not None and choosing.has_vertices(body, planned.root):
+        root = printable(body.joints[planned.root].name)
+        report.warnings.append(f"{name}: vertices hang on {root} itself, and they follow its new keys")
+    return clip.with_tracks(new)
+
+
+def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
+    return [_done(clip, options, run) for clip in watched(clips, run.progress)]

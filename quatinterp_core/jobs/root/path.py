@@ -103,7 +103,7 @@ def travel(hips: Array, up: Array, fps: float, size: float, turn: bool = False) 
         arc = places[0] + chord * (np.exp(1j * even) - 1) / (lap - 1)
         steady.insert(0 if turn or abs(facing[-1]) > _LEAST[1] else 1, arc)
     course = _followed(places, steady, lap, fps, _SWAY[0] * size, _STRAY[0] * size)
-    angles = _followed(facing, [even], 1, fps, _SWAY[1], _STRAY[1]) if turn else np.zeros(len(hips))
+    angles = _followed(facing, [even], 1.0, fps, _SWAY[1], _STRAY[1]) if turn else np.zeros(len(hips))
     is_steady = any(course is own for own in steady) and (angles is even or not turn)
 
     turns = np.exp(1j * (angles - angles[0]))

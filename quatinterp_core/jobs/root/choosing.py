@@ -1,0 +1,88 @@
+"""Which joints take part: the root above the hips, and whatever else travels with the body."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from ...algebra.checks import Array
+from ...animation.body import Body
+from ...animation.names import printable
+from ...animation.track import UnsafeError
+from .path import Path, goes_along
+
+_ROOT = re.compile(r"root(?!_?node)|reference|trajectory", re.IGNORECASE)
+_STILL = 1e-5  # of the body's size, or of an axis
+
+
+def children(body: Body, parent: int) -> list[int]:
+    return [index for index, joint in enumerate(body.joints) if joint.parent == parent]
+
+
+def named_root(body: Body, name: str, or_the_hips: bool = False) -> int:
+    root = body.named(name)
+    if root not in body.carriers[0 if or_the_hips else 1 :]:
+        hips = printable(body.joints[body.hips].name)
+        raise UnsafeError(f"{printable(name)} is not above the hips, {hips}: name a root that is, or name the hips")
+    return root
+
+
+def has_vertices(body: Body, joint: int) -> bool:
+    points = body.joints[joint].points
+    return points is not None and len(points) > 0
+
+
+def _is_called_root(body: Body, joint: int) -> bool:
+    return bool(_ROOT.search(body.joints[joint].name))
+
+
+def fitting_root(body: Body) -> int | None:
+    """A joint above the hips that is called a root, or else holds only the body and its animated controls."""
+    keyed = {body.joint_of(track) for track in (*body.clip.tracks, *body.clip.fixed)}
+    count, fitting = len(body.below(body.hips)), []
+    for joint in body.carriers[1:]:
+        others = [body.below(child) for child in children(body, joint) if child not in body.carriers]
+        has_a_lens = any(body.joints[own].lens for branch in ([joint], *others) for own in branch)
+        if has_a_lens or any(len(branch) > max(count / 2, 4) for branch in others):
+            break
+        if not has_vertices(body, joint):
+            if _is_called_root(body, joint):
+                return joint
+            if others and all(keyed.intersection(branch) for branch in others):
+                fitting.append(joint)
+    return next(iter(fitting), None)
+
+
+def moving_root(body: Body, frames: Array) -> int | None:
+    """Of the joints above the hips that move, one that is called a root, or else the nearest."""
+    poses = body.clip.poses(frames)
+
+    def moves(joint: int) -> bool:
+        shift = np.ptp(poses.locations[joint] @ body.axes(joint).T, axis=0).max()
+        turn = np.ptp(np.abs(poses.rotations[joint]), axis=0).max()
+        return bool(shift > _STILL * body.size or turn > _STILL)
+
+    moving = list(filter(moves, body.carriers[1:]))
+    return next((joint for joint in moving if _is_called_root(body, joint)), next(iter(moving), None))
+
+
+def travellers(body: Body, world: Array, path: Path, carrier: int | None) -> list[int]:
+    """The highest joints of the character that travel: the hips or a root, and any controls and props beside it."""
+
+    def travels(joint: int) -> bool:
+        return goes_along(world[joint], path, body.size)
+
+    if carrier is None:
+        carrier = next(filter(travels, reversed(body.carriers)), body.hips)
+    above = body.above(carrier)
+    found, waiting = [carrier], [child for joint in above for child in children(body, joint)]
+    while waiting:
+        joint = waiting.pop()
+        if joint == carrier or joint in above:
+            continue
+        if travels(joint):
+            found.append(joint)
+        else:
+            waiting += children(body, joint)
+    return found
