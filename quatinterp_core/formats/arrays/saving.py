@@ -18,9 +18,7 @@ from ..files import write_whole
 from ..gltf import accessors, container, keys
 from ..gltf.schema import Json
 
-_ROTATIONS = ["Zrotation", "Xrotation", "Yrotation"]
-_POSITIONS = ["Xposition", "Yposition", "Zposition"]
-_EULER_ORDER = "YXZ"  # Blender's name for those channels
+_EULER_ORDER = "YXZ"  # Blender's name for `text.ROTATIONS`
 
 
 def _children(clip: Clip) -> dict[int, list[int]]:
@@ -41,7 +39,7 @@ def as_bvh(clip: Clip, path: Path) -> list[str]:
     moving = {track.joint for track in clip.locations}
     joints, columns, warnings = list[text.Joint](), list[Array](), []
     if len(children[-1]) > 1:
-        joints.append(text.Joint("Skeleton", -1, [0.0, 0.0, 0.0], _POSITIONS + _ROTATIONS))
+        joints.append(text.Joint("Skeleton", -1, [0.0, 0.0, 0.0], text.POSITIONS + text.ROTATIONS))
         columns.append(np.zeros((len(frames), 6)))
     waiting = [(index, len(joints) - 1) for index in reversed(children[-1])]
     while waiting:
@@ -52,7 +50,7 @@ def as_bvh(clip: Clip, path: Path) -> list[str]:
             warnings.append(f"{printable(joint.name)} is now {printable(name)}, since a BVH's names have no spaces")
         has_position = parent < 0 or joint.key in moving
         offset = [0.0, 0.0, 0.0] if parent < 0 else list(joint.location)  # some readers add a root's to its position
-        joints.append(text.Joint(name, parent, offset, _POSITIONS * has_position + _ROTATIONS))
+        joints.append(text.Joint(name, parent, offset, text.POSITIONS * has_position + text.ROTATIONS))
         columns += [poses.locations[index]] * has_position + [angles[:, index, [2, 0, 1]]]
         if not children[index]:
             joints.append(text.Joint("", own, [0.0, 0.0, 0.0]))

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from ...animation.clip import Clip
+from ...animation.reshaping import Reshaping
 from ...animation.selection import matches
 from ...jobs.progress import Progress, unwatched
 from ...jobs.running import Outcome
 from ..source import Patterns, Source
-from . import saving
+from . import reshaping, saving
 
 
 class ArraySource(Source):
@@ -32,6 +34,10 @@ class ArraySource(Source):
         fixed = tuple(track for track in self._clip.tracks if not matches(track.place.bone, bones))
         clip = replace(self._clip, tracks=free, fixed=fixed)
         return [clip if whole else clip.with_only(())]
+
+    def reshaped(self, reshapings: Mapping[Hashable, Reshaping]) -> tuple[Source, list[str]]:
+        (own,) = reshapings.values()
+        return ArraySource(reshaping.reshaped(self._clip, own), self._warnings), []
 
     def write(self, outcome: Outcome) -> None:
         outcome.report.warnings += self._warnings

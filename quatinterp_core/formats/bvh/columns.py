@@ -14,6 +14,7 @@ from ...animation.track import Track
 from .text import Joint
 
 FIRST_FRAME = 1.0
+ON_A_FRAME = 1e-3  # frames; a time that is this near to one counts as on it
 
 
 @dataclass(frozen=True)

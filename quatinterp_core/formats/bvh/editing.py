@@ -101,28 +101,35 @@ def with_orders(document: Document, orders: Mapping[int, str]) -> Document:
     return replace(document, lines=replace(lines, items=items), bvh=replace(document.bvh, joints=joints))
 
 
-def _line_end(line: bytes) -> bytes:
+def line_end(line: bytes) -> bytes:
     return line[len(line.rstrip(b"\r\n")) :]
+
+
+def _with_setting(document: Document, index: int, value: object) -> Document:
+    lines, items = document.lines, list(document.lines.items)
+    items[index] = _SETTING.sub(rf"\g<1>{value}", lines.decoded(index), count=1).encode(lines.encoding)
+    return replace(document, lines=replace(lines, items=items))
+
+
+def with_rows(document: Document, rows: list[bytes], motion: Array) -> Document:
+    """The document with these lines, which spell `motion`, in place of its rows."""
+    lines = _with_setting(document, document.frames_line, len(rows)).lines
+    first, last = document.row_lines[0], document.row_lines[-1]
+    rows = [row if line_end(row) else row + line_end(lines.items[first - 1]) for row in rows]
+    rows[-1] = rows[-1].rstrip(b"\r\n") + line_end(lines.items[last])
+    return replace(
+        document,
+        lines=replace(lines, items=lines.items[:first] + rows + lines.items[last + 1 :]),
+        bvh=replace(document.bvh, motion=motion),
+        row_lines=list(range(first, first + len(rows))),
+        claimed_frames=len(rows),
+    )
 
 
 def at_rate(document: Document, motion: Array, fps: float) -> Document:
     """The document with new rows at a new rate, each laid out as the nearest old one. It takes `motion` over."""
-    lines, first, last = document.lines, document.row_lines[0], document.row_lines[-1]
-    header = lines.items[:first]
-    seconds = np.format_float_positional(1 / fps, precision=9, fractional=False, trim="0")
-    for index, value in ((document.frames_line, len(motion)), (document.frame_time_line, seconds)):
-        header[index] = _SETTING.sub(rf"\g<1>{value}", lines.decoded(index), count=1).encode(lines.encoding)
-
     nearest = np.round(np.arange(len(motion)) * document.bvh.fps / fps)
     rows = _rows_from(document, np.minimum(nearest, len(document.row_lines) - 1).astype(int), motion)
-    for i, row in enumerate(rows):
-        if not _line_end(row):
-            rows[i] = row + _line_end(header[-1])
-    rows[-1] = rows[-1].rstrip(b"\r\n") + _line_end(lines.items[last])
-    return replace(
-        document,
-        lines=replace(lines, items=header + rows + lines.items[last + 1 :]),
-        bvh=replace(document.bvh, fps=fps, motion=motion),
-        row_lines=list(range(first, first + len(rows))),
-        claimed_frames=len(rows),
-    )
+    seconds = np.format_float_positional(1 / fps, precision=9, fractional=False, trim="0")
+    document = _with_setting(document, document.frame_time_line, seconds)
+    return with_rows(replace(document, bvh=replace(document.bvh, fps=fps)), rows, motion)

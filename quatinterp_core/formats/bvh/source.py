@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from math import ceil
 from pathlib import Path
@@ -13,6 +14,7 @@ from ...algebra.euler import ORDERS
 from ...animation import change
 from ...animation.clip import Clip, Style
 from ...animation.names import frame_text
+from ...animation.reshaping import Reshaping
 from ...animation.selection import matches
 from ...animation.track import Track
 from ...jobs.faults import repair
@@ -20,12 +22,11 @@ from ...jobs.progress import Progress, unwatched
 from ...jobs.running import MOST_KEYS, Outcome
 from ..files import write_whole
 from ..source import Patterns, Source
-from . import editing, text, turns
-from .columns import FIRST_FRAME, Tracks, address_of, columns_of, skeleton_of
+from . import editing, reshaping, text, turns
+from .columns import FIRST_FRAME, ON_A_FRAME, Tracks, address_of, columns_of, skeleton_of
 from .text import Document
 
 _STYLE = Style(linear=True, every_frame=True, tangents=False, rotation_modes=ORDERS, last_axis_first=True)
-_ON_A_FRAME = 1e-3  # frames; an end that is this near to one needs no row after it
 
 
 class BvhSource(Source):
@@ -70,6 +71,11 @@ class BvhSource(Source):
                 up=None,
             )
         ]
+
+    def reshaped(self, reshapings: Mapping[Hashable, Reshaping]) -> tuple[Source, list[str]]:
+        (own,) = reshapings.values()
+        document, warnings = reshaping.reshaped(self._document, own)
+        return BvhSource(document, self._name), warnings
 
     def write(self, outcome: Outcome) -> None:
         warnings, changed = self._document.warnings, outcome.changed
@@ -118,8 +124,8 @@ class BvhSource(Source):
         duration = (count - 1) * fps / self.fps
         if duration * width > MOST_KEYS:
             raise ValueError(f"this would take {duration * width:,.0f} numbers, over {MOST_KEYS:,}: use a lower rate")
-        steps = ceil(duration - _ON_A_FRAME)
-        if steps - duration > _ON_A_FRAME:
+        steps = ceil(duration - ON_A_FRAME)
+        if steps - duration > ON_A_FRAME:
             warnings.append(
                 f"at {fps:g} fps it ends between two frames, at {frame_text(FIRST_FRAME + duration)}: its last pose is "
                 f"on frame {frame_text(FIRST_FRAME + steps)}, {1000 * (steps - duration) / fps:.3g} ms later"

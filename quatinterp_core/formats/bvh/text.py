@@ -12,6 +12,9 @@ from ...algebra.checks import Array
 from ...animation.rates import exact_rate
 from .lines import NOT_BVH, Lines, split
 
+POSITIONS = ["Xposition", "Yposition", "Zposition"]
+ROTATIONS = ["Zrotation", "Xrotation", "Yrotation"]  # in the usual order
+
 _CHANNELS = {f"{axis}{kind}".lower(): f"{axis}{kind}" for axis in "XYZ" for kind in ("position", "rotation")}
 _MOST_JOINTS = 10_000
 _DEEPEST = 1_000
@@ -26,7 +29,11 @@ class Joint:
     parent: int  # -1 for a root
     offset: list[float] = field(default_factory=list)
     channels: list[str] = field(default_factory=list)
-    channels_line: int = field(default=-1, compare=False)  # its index, if the joint was read from a file
+    # The indices of its lines, if it was read from a file.
+    first_line: int = field(default=-1, compare=False)
+    offset_line: int = field(default=-1, compare=False)
+    channels_line: int = field(default=-1, compare=False)
+    last_line: int = field(default=-1, compare=False)
 
     @property
     def euler_order(self) -> str:
@@ -100,7 +107,7 @@ def _hierarchy(lines: Iterator[Line]) -> list[Joint]:
         if keyword in ("ROOT", "JOINT", "END") and (keyword == "ROOT") != inside and not in_end_site:
             label = " ".join(words[1:-1] if words[-1] == "{" else words[1:])
             name = "" if keyword == "END" else label or f"Joint{len(joints)}"
-            joints.append(Joint(name, open_joints[-1]))
+            joints.append(Joint(name, open_joints[-1], first_line=line[0] - 1))
             open_joints.append(len(joints) - 1)
             if len(joints) > _MOST_JOINTS or len(open_joints) - 1 > _DEEPEST:
                 raise ValueError(
@@ -108,10 +115,11 @@ def _hierarchy(lines: Iterator[Line]) -> list[Joint]:
                 )
         elif keyword == "OFFSET" and inside:
             joints[open_joints[-1]].offset = _numbers(line, words[1:], 3)
+            joints[open_joints[-1]].offset_line = line[0] - 1
         elif keyword == "CHANNELS" and inside and open_joints[-1] == len(joints) - 1 and joints[-1].name:
             joints[-1].channels, joints[-1].channels_line = _channels(line), line[0] - 1
         elif words == ["}"] and inside and joints[open_joints[-1]].offset:
-            open_joints.pop()
+            joints[open_joints.pop()].last_line = line[0] - 1
         elif keyword == "MOTION" and joints and not inside:
             return joints
         elif words != ["{"]:
