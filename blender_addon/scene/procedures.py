@@ -10,6 +10,7 @@ from quatinterp_core.jobs.running import Outcome
 
 from . import rewriting
 from .convert import converting, spares
+from .cutting import preparing
 from .progress import Steps
 from .rate import retiming
 from .request import Request
@@ -20,6 +21,8 @@ Procedure = Callable[[Request], Steps[Outcome]]
 
 
 def _rewrite(request: Request) -> Steps[Outcome]:
+    if request.job.prepare:
+        return (yield from preparing.cut_and_rewrite(request))
     selection = selecting.select(request.target, request.bones, request.options.vectors)
     outcome = yield from rewriting.rewrite(request, selection)
     outcome.report.skipped += selection.skipped

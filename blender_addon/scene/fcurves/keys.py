@@ -158,7 +158,7 @@ def _fix_handles(keys: Keys, channel: Channel, where: Array) -> None:
 
 
 def _inherited(channel: Channel, old: Keys) -> Keys:
-    source = np.maximum.accumulate(channel.origin)
+    source = channel.origin[np.maximum.accumulate(np.arange(len(channel)) * (channel.origin != NEW))]
     keys = {
         name: array.take(source, mode="clip") if len(array) else np.zeros(len(channel), array.dtype)
         for name, array in old.items()

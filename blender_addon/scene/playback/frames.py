@@ -28,14 +28,15 @@ class Stretch:
     """The map from a scene's old frames to its new ones."""
 
     ratio: float
-    anchor: float  # the frame that stays where it is
+    anchor: float  # the frame that stays where it is, but for the shift
+    shift: float = 0.0
 
     def __call__(self, frame: float) -> float:
-        return self.anchor + (frame - self.anchor) * self.ratio
+        return self.anchor + (frame - self.anchor) * self.ratio + self.shift
 
     def before(self, frames: Array) -> Array:
         """The old frames that these new ones show."""
-        return self.anchor + (frames - self.anchor) / self.ratio
+        return self.anchor + (frames - self.shift - self.anchor) / self.ratio
 
     def edge(self, frame: float) -> float:
         """The new frame of something that starts or stops, which rounding must not push off a whole frame."""

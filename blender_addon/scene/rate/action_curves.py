@@ -83,10 +83,12 @@ def _stretch_modifier(edit: Edit, modifier: Any, stretch: Stretch) -> None:
 
 def stretch_modifiers(edit: Edit, modifiers: Iterable[FModifier], stretch: Stretch, where: object) -> list[str]:
     """Returns warnings, which start with `where`."""
-    if stretch.ratio == 1:
+    if stretch.ratio == 1 and not stretch.shift:
         return []
     for modifier in modifiers:
         _stretch_modifier(edit, modifier, stretch)
+    if stretch.ratio == 1:
+        return []
     # Legacy noise, the only kind in 4.2, takes its pattern from its scale.
     if any(m.type == "NOISE" and not m.mute and getattr(m, "use_legacy_noise", True) for m in modifiers):
         return [f"{where}: its noise modifier keeps its speed, but not its pattern"]

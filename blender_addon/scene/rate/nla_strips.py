@@ -113,6 +113,13 @@ def _lay_out(owner: ID, rows: list[Any], layouts: list[list[Layout]]) -> None:
     owner.update_tag()
 
 
+def move_strips(edit: Edit, owner: Any, changes: dict[NlaStrip, Layout]) -> None:
+    """Change the layout of some of a data-block's strips. The others stay where they are."""
+    rows = [row.strips for row in (*owner.animation_data.nla_tracks, *actions.strips_of(owner)) if len(row.strips)]
+    edit.on_failure(_lay_out, owner, rows, [[_layout(strip) for strip in row] for row in rows])
+    _lay_out(owner, rows, [[_layout(strip) | changes.get(strip, {}) for strip in row] for row in rows])
+
+
 def _stretch_controls(edit: Edit, strip: NlaStrip, stretch: Stretch, where: str) -> list[str]:
     """Its modifiers run in its action's frames. Its influence and time are keyed in the scene's."""
     inner = _action_stretch(strip, stretch)
@@ -154,9 +161,7 @@ def stretch_strips(edit: Edit, owner: Any, stretch: Stretch, holder: ID | None =
     if is_read_only(holder):
         return [f"{holder.name}: its linked NLA keeps its old timing: retime its library, or make an editable override"]
     tracks = owner.animation_data.nla_tracks
-    rows = [row.strips for row in (*tracks, *strips) if len(row.strips)]
-    edit.on_failure(_lay_out, owner, rows, [[_layout(strip) for strip in row] for row in rows])
-    _lay_out(owner, rows, [[_stretched_layout(strip, stretch) for strip in row] for row in rows])
+    move_strips(edit, owner, {strip: _stretched_layout(strip, stretch) for strip in strips})
     warnings = []
     for track in tracks:
         for strip in actions.strips_in(track.strips):

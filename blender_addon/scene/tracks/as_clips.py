@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, cast
 
 from quatinterp_core.algebra.euler import ORDERS
 from quatinterp_core.animation import modes
@@ -14,12 +15,13 @@ from quatinterp_core.jobs.faults.blending import Blend
 from quatinterp_core.jobs.running import Context, Progress
 
 from ..fcurves import units
+from ..fcurves.actions import Key
 from ..rig.bones_as_joints import Rigs
 from .selecting import Binding, Selection
 from .to_curves import with_settled_handles
 
 if TYPE_CHECKING:
-    from bpy.types import Scene
+    from bpy.types import Action, Scene
 
 _STYLE = Style(rotation_modes=(modes.QUATERNION, *ORDERS, modes.AXIS_ANGLE))
 
@@ -32,14 +34,22 @@ def rate_of(scene: Scene) -> float:
 
 def clip_of(bindings: list[Binding], scene: Scene, rigs: Rigs | None = None) -> Clip:
     """With `rigs` it is read whole: with its skeleton, and the other tracks that pose that."""
-    action, slot, tracks = bindings[0].action, bindings[0].slot, tuple(own.track for own in bindings)
-    objects = tuple(dict.fromkeys(use.owner for use in bindings[0].uses))
+    owners = [use.owner for use in bindings[0].uses]
+    return clip_on(bindings[0].key, owners, tuple(own.track for own in bindings), scene, rigs)
+
+
+def clip_on(key: Key, owners: list[Any], tracks: tuple[Track, ...], scene: Scene, rigs: Rigs | None) -> Clip:
+    """The clip of a slot, as these data-blocks play it. Its transforms, if it has any, say where it starts and ends."""
+    action, objects = key[0], tuple(dict.fromkeys(owner for owner in owners if owner.id_type == "OBJECT"))
     fixed: tuple[Track, ...] = ()
     skeleton = None
     if rigs and objects:
-        fixed = tuple(rigs.other_tracks(objects[0], action, slot, {own.path for own in bindings}))
+        addresses = [cast("tuple[Action, int, str]", track.address) for track in tracks]
+        paths = {path for action, slot, path in addresses if (action, slot) == key}
+        fixed = tuple(rigs.other_tracks(objects[0], *key, paths))
         skeleton = rigs.skeleton(objects)
-    keys = [float(frame) for track in (*tracks, *fixed) for frame in track.times[[0, -1]]]
+    timed = [track for track in (*tracks, *fixed) if track.mode != modes.NUMBERS] or tracks
+    keys = [float(frame) for track in timed for frame in track.times[[0, -1]]] or [0.0]
     start, end = (action.frame_start, action.frame_end) if rigs and action.use_frame_range else (min(keys), max(keys))
     return Clip(
         action.name,
@@ -54,12 +64,26 @@ def clip_of(bindings: list[Binding], scene: Scene, rigs: Rigs | None = None) -> 
         origin=scene.frame_start,
         up=2,
         metres_per_unit=units.metres_per_unit(scene),
+        address=key,
     )
 
 
+def by_lead(selection: Selection) -> dict[Key, list[Binding]]:
+    """The bindings of each clip: those of its own slot, and of the slots that join it."""
+    found: dict[Key, list[Binding]] = {}
+    for binding in selection.bindings:
+        found.setdefault(selection.leads.get(binding.key, binding.key), []).append(binding)
+    return found
+
+
 def read(selection: Selection, scene: Scene, whole: bool) -> list[Clip]:
-    rigs = Rigs() if whole else None
-    return [clip_of(bindings, scene, rigs) for bindings in selection.by_key.values()]
+    rigs, clips = Rigs() if whole else None, []
+    for key, bindings in by_lead(selection).items():
+        uses = selection.uses.get(key, bindings[0].uses)
+        clip = clip_on(key, [use.owner for use in uses], tuple(own.track for own in bindings), scene, rigs)
+        start, end = selection.spans.get(key, (clip.start, clip.end))
+        clips.append(replace(clip, start=start, end=end))
+    return clips
 
 
 def _blends(selection: Selection) -> tuple[list[Blend], frozenset[Hashable]]:

@@ -141,11 +141,10 @@ def _is_in_order(times: Array) -> bool:
     return isfinite(times[0]) and isfinite(times[-1]) and bool((times[1:] > times[:-1]).all())
 
 
-def _channels(source: Source) -> tuple[list[FCurve], list[Channel | None]]:
+def _channels(source: Source, size: int) -> tuple[list[FCurve], list[Channel | None]]:
     reason = actions.why_read_only(source.action, source.curves.values())
     if reason:
         raise UnsafeError(reason)
-    size = len(DEFAULTS[source.kind])
     curves = {i: curve for i, curve in sorted(source.curves.items()) if i < size and len(curve.keyframe_points)}
     if not curves:
         raise UnsafeError("its curves have no keys")
@@ -194,7 +193,7 @@ def vector_track(place: Place, source: Source, around: Surroundings) -> Track:
     """A location or a scale. Raises `UnsafeError` if no job can be trusted with it."""
     owners = owners_of(source.uses, source.prefix)
     objects = list(dict.fromkeys(use.owner for _, use in owners if use))
-    curves, channels = _channels(source)
+    curves, channels = _channels(source, len(DEFAULTS[source.kind]))
     for obj in objects:
         role = around.mix(obj, source.path).roles.get((source.action, source.slot))
         if role and role.offset:
@@ -209,6 +208,16 @@ def vector_track(place: Place, source: Source, around: Surroundings) -> Track:
     return _with_timing(plain, source, curves, objects, around)
 
 
+def number_track(place: Place, source: Source, around: Surroundings) -> Track:
+    """A property that is no transform. Raises `UnsafeError` if no job can be trusted with it."""
+    owners = list(dict.fromkeys(use.owner for use in source.uses if not use.in_constraint))
+    curves, channels = _channels(source, max(source.curves) + 1)
+    if any(around.is_driven(owner, source.path) for owner in owners):
+        raise UnsafeError("a driver overrides its keys")
+    plain = Track(place, modes.NUMBERS, tuple(channels), (0.0,) * len(channels))
+    return _with_timing(plain, source, curves, owners, around)
+
+
 def track(place: Place, source: Source, around: Surroundings, in_any_mode: bool = False) -> Track:
     """Raises `UnsafeError` if no job can be trusted with it; or, unless `in_any_mode`, if it is not its owner's."""
     key, mode_path = (source.action, source.slot), f"{source.prefix}rotation_mode"
@@ -216,7 +225,7 @@ def track(place: Place, source: Source, around: Surroundings, in_any_mode: bool 
     mode_is_animated = mode_path in around.keyed(key) or any(around.is_animated(obj, mode_path) for obj in objects)
     owners = _playing(source, owners_of(source.uses, source.prefix), mode_is_animated or in_any_mode)
     objects = list(dict.fromkeys(use.owner for _, use in owners if use))
-    curves, channels = _channels(source)
+    curves, channels = _channels(source, len(DEFAULTS[source.kind]))
     keyed = [channel for channel in channels if channel is not None]
 
     no_rotation = _why_no_rotation(source, objects, len(keyed) < len(channels), around)

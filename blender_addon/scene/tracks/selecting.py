@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from quatinterp_core.animation import modes
 from quatinterp_core.animation.names import Place
 from quatinterp_core.animation.selection import Names, matches, patterns
-from quatinterp_core.animation.track import Track, UnsafeError
+from quatinterp_core.animation.track import FrameRange, Track, UnsafeError
 from quatinterp_core.jobs.report import Fault, Skipped
 
 from ..fcurves import actions, keys
 from ..fcurves.actions import Key, Use
 from ..rig.nla_and_drivers import Surroundings
-from . import from_curves
+from . import companions, from_curves, numbers
 
 if TYPE_CHECKING:
-    from bpy.types import Action, FCurve, Object, PoseBone
+    from bpy.types import ID, Action, FCurve, Object, PoseBone
 
 _PATH = re.compile(
     r'(pose\.bones\[(?:"((?:[^"\\]|\\.)*)"|\d+)\]\.)?'
@@ -52,6 +53,15 @@ class Selection:
     objects: list[Object] = field(default_factory=list)  # whose uses of the actions were asked for
     unused: dict[Skipped, Fault] = field(default_factory=dict)  # what is skipped since it does not play, as a warning
     around: Surroundings = field(default_factory=Surroundings)
+    uses: dict[Key, list[Use]] = field(default_factory=dict)  # of each slot in the target, with or without tracks
+    leads: dict[Key, Key] = field(default_factory=dict)  # for a slot that animates an object's data, the one it joins
+    spans: dict[Key, FrameRange] = field(default_factory=dict)  # the frames of the clips that have just been cut
+    warnings: list[str] = field(default_factory=list)
+    data: list[ID] = field(default_factory=list)  # that is animated with the objects
+
+    @property
+    def owners(self) -> list[ID]:
+        return [*self.objects, *self.data]
 
     @property
     def tracks(self) -> list[Track]:
@@ -148,10 +158,38 @@ def sources_in(action: Action, slot: int, uses: list[Use]) -> Iterator[tuple[str
         yield bone, from_curves.Source(action, slot, found[1] or "", found[3], curves, uses)
 
 
-def select(target: object, bones: Names = None, vectors: tuple[str, ...] = ()) -> Selection:
+def _add_companions(selection: Selection, whole: list[Object]) -> None:
+    """Of the `whole` objects, even data that plays with none of their actions."""
+    blocks, users = companions.blocks_of(selection.objects), companions.users()
+    selection.leads = companions.leads(blocks, selection.uses)
+    selection.data = list(dict.fromkeys(block for own in blocks.values() for block in own))
+    alone = [use.key for obj in whole for block in blocks[obj] for use in actions.uses_by(block)]
+    for key in dict.fromkeys([*selection.uses, *selection.leads, *alone]):
+        selection.uses[key] = [*selection.uses.get(key, ()), *users.get(key, ())]
+
+
+def _bind_numbers(selection: Selection, key: Key, chosen: Callable[[Place], bool]) -> None:
+    for place, source in numbers.sources_in(key, selection.uses[key]):
+        if _PATH.fullmatch(source.path) or not chosen(place):
+            continue
+        try:
+            track = numbers.track(place, source, selection.around)
+        except UnsafeError as reason:
+            if numbers.ends_differ(source):
+                selection.warnings.append(f"{place}: it does not end as it starts, and was left so, since {reason}")
+        else:
+            selection.bindings.append(Binding(track, *key, source.path, source.uses))
+
+
+def _is_chosen(own_bones: set[str] | None, names: Any, place: Place) -> bool:
+    return (own_bones is None or place.bone in own_bones) and matches(place.bone or place.object, names)
+
+
+def select(target: object, bones: Names = None, vectors: tuple[str, ...] = (), with_data: bool = False) -> Selection:
     """Every rotation track of the target, once; and its tracks in these of `modes.VECTORS`.
 
-    `bones` keeps those of matching bones, or of matching objects.
+    `bones` keeps those of matching bones, or of matching objects. `with_data` takes in the slots that animate the
+    objects' data and shape keys, as `modes.NUMBERS` does.
     """
     import bpy
 
@@ -164,12 +202,16 @@ def select(target: object, bones: Names = None, vectors: tuple[str, ...] = ()) -
         users.setdefault(use.key, []).append(use)
     selection = Selection(objects=objects)
     for (action, slot), own_bones in wanted.items():
-        uses = users.get((action, slot), [])
+        uses = selection.uses[action, slot] = users.get((action, slot), [])
         for bone, source in sources_in(action, slot, uses):
             place = Place(action.name, bone, source.name, uses[0].owner.name if uses else "")
-            chosen = (own_bones is None or bone in own_bones) and matches(bone or place.object, names)
+            chosen = _is_chosen(own_bones, names, place)
             if chosen and (source.name not in from_curves.VECTORS or from_curves.VECTORS[source.name] in vectors):
                 _bind(selection, place, source)
+    if with_data or modes.NUMBERS in vectors:
+        _add_companions(selection, [item for item in flattened(target) if isinstance(item, bpy.types.Object)])
+    for key in selection.uses if modes.NUMBERS in vectors else ():
+        _bind_numbers(selection, key, partial(_is_chosen, wanted.get(selection.leads.get(key, key)), names))
     return selection
 
 

@@ -35,7 +35,7 @@ def write_tracks(edit: Edit, selection: Selection, tracks: list[Track], *, copy:
     """Write the tracks that changed. Returns the copy of each action, if copies are asked for."""
     changed = [(b, track) for b, track in zip(selection.bindings, tracks, strict=True) if track is not b.track]
     originals = dict.fromkeys(binding.action for binding, _ in changed) if copy else {}
-    copies = {action: edit.copy(action, selection.objects) for action in originals}
+    copies = {action: edit.copy(action, selection.owners) for action in originals}
     for binding, track in changed:
         write_track(edit, binding, track, action=copies.get(binding.action))
     edit.publish()

@@ -1,0 +1,1 @@
+"""Cutting clips to a range of frames, for the jobs that ask for it before they run."""
