@@ -5,16 +5,26 @@ from __future__ import annotations
 import argparse
 import codecs
 import math
+import re
 from collections.abc import Callable
 from typing import NoReturn
 
 from quatinterp_core import __version__
 from quatinterp_core.animation.names import printable
+from quatinterp_core.jobs import convert, loop, trim
 from quatinterp_core.jobs.options import BaseOptions, FlagField, flags_of
 from quatinterp_core.jobs.report import KINDS
 from quatinterp_core.jobs.table import JOBS, Job
 
 from ..files.suffixes import FORMATS
+
+_RANGE_HELP = "work only on these frames, as reports count them, both included"
+_OWN_RANGE_HELP: dict[type[BaseOptions], str] = {
+    trim.Options: "the frames to keep, as reports count them, both included",
+    loop.Options: "the two frames that are to meet; with --find, the frames to search",
+    convert.Options: argparse.SUPPRESS,  # its options say why it takes none
+}
+_NEGATIVE_SPAN = re.compile(r"-[\d.]+:.*")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -46,6 +56,13 @@ def _span(text: str) -> tuple[float, float]:
         first, last = map(float, text.split(":"))
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not two numbers with a colon between, such as 10:40") from None
+    return first, last
+
+
+def _range(text: str) -> tuple[float, float]:
+    first, last = _span(text)
+    if not -math.inf < first < last < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a first frame and a later last one, such as 10:40")
     return first, last
 
 
@@ -114,6 +131,17 @@ def _add_option(command: argparse.ArgumentParser, option: FlagField) -> None:
     )
 
 
+def _add_range(command: argparse.ArgumentParser, job: Job) -> None:
+    command.add_argument(
+        "--range",
+        dest="frame_range",
+        type=_range,
+        required=job.options is trim.Options,
+        metavar="FIRST:LAST",
+        help=_OWN_RANGE_HELP.get(job.options, _RANGE_HELP),
+    )
+
+
 def _add_shared(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     for flag, dest, what in (("--action", "actions", "actions or clips"), ("--bone", "bones", "bones or objects")):
@@ -131,6 +159,7 @@ def _add_arguments(command: argparse.ArgumentParser, job: Job) -> None:
     command.add_argument("inputs", nargs="+", metavar="INPUT", help="files, folders or globs")
     if job.changes:
         _add_output(command)
+    _add_range(command, job)
     _add_verdict(command)
     for option in flags_of(job.options):
         _add_option(command, option)
@@ -139,7 +168,7 @@ def _add_arguments(command: argparse.ArgumentParser, job: Job) -> None:
 
 def options_of(job: Job, given: argparse.Namespace) -> BaseOptions:
     values = {option.field: getattr(given, option.field) for option in flags_of(job.options)}
-    return job.options(**{**job.command_defaults, **values})
+    return job.options(frame_range=given.frame_range, **{**job.command_defaults, **values})
 
 
 def parser(chosen: str | None = None) -> argparse.ArgumentParser:
@@ -159,3 +188,14 @@ def parser(chosen: str | None = None) -> argparse.ArgumentParser:
             command = commands.add_parser(name, help=job.summary, description=description, allow_abbrev=False)
             _add_arguments(command, job)
     return top
+
+
+def parse(argv: list[str]) -> argparse.Namespace:
+    """A range that starts with a minus is joined to its flag, since argparse would take it for another flag."""
+    words: list[str] = []
+    for word in argv:
+        if words[-1:] == ["--range"] and _NEGATIVE_SPAN.fullmatch(word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return parser(argv[0] if argv else None).parse_args(words)

@@ -89,7 +89,7 @@ def run(argv: list[str]) -> int:
     """Returns the exit status."""
     escape_what_cannot_be_shown()
     try:
-        given = arguments.parser(argv[0] if argv else None).parse_args(argv)
+        given = arguments.parse(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
     try:
