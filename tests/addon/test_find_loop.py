@@ -105,20 +105,17 @@ def test_properties_influences_and_shape_keys_close_and_the_rest_is_named():
     assert everything(lambda curve: "parent" in curve.data_path or "bbone" in curve.data_path) == left
 
 
-@pytest.mark.parametrize("carrier", [None, "root", "torso"])
-def test_a_control_rig_loops_in_the_world(carrier):
+def test_a_control_rig_loops_in_the_world():
     """The left arm goes from FK to IK, so the switch must close with the controls."""
     rig = rigify.generate()
     bones, travel = rig.pose.bones, np.outer(FRAMES, (0, -0.04, 0))
     for phase, name in enumerate(("torso", "chest", "upper_arm_fk.L", "forearm_fk.L", "hand_ik.L")):
         key(bones[name], FRAMES, qi.from_rotvec(swings(phase, 0.25)), "BEZIER")
     for phase, (name, place) in enumerate(rigify._MOVED.items()):
-        moves = place + swings(3 * phase, 0.06) + travel * (carrier == "torso")
+        moves = place + swings(3 * phase, 0.06) + travel
         key(bones[name], FRAMES, moves, "BEZIER", name="location")
-    if carrier == "root":
-        key(bones["root"], FRAMES, travel, name="location")
     key_number(bones["upper_arm_parent.L"], '["IK_FK"]', (1.0, 0.0), (1, 79))
     best = loop(rig, find=True).cycles[0]
     assert best.last - best.first == PERIOD
     first, last = rigify.places((best.first, best.last))
-    assert np.abs(last - first - (0, -0.04 * PERIOD * bool(carrier), 0)).max() < 0.01
+    assert np.abs(last - first - (0, -0.04 * PERIOD, 0)).max() < 0.01

@@ -126,6 +126,23 @@ def test_everything_that_plays_with_the_action_is_cut():
     assert [(marker.name, marker.frame) for marker in action.pose_markers] == [("at 12", 3), ("at 50", 41)]
 
 
+def test_checkboxes_and_whole_numbers_change_on_the_frames_that_they_did():
+    obj = moving()
+    key_number(obj, "hide_render", (False, True, False))
+    key_number(obj, "pass_index", (0, 5, 2))
+    for curve in curves(obj):
+        for point in curve.keyframe_points:
+            point.interpolation = "LINEAR"
+    trim_alike(obj, lambda: [obj.hide_render, obj.pass_index], 16, 38, 1)
+
+
+def test_shape_keys_under_a_rig_whose_action_is_empty():
+    rig = armature(["a"])
+    rig.animation_data_create().action = bpy.data.actions.new("Empty")
+    smile = face(rig)
+    trim_alike(rig, lambda: [smile.value], 5, 30, 1)
+
+
 def test_a_manual_range_follows():
     obj = moving()
     action = obj.animation_data.action
@@ -142,14 +159,15 @@ def test_a_target_with_only_properties_or_shape_keys():
     assert frames_of(obj, "glow") == frames_of(smile.id_data, "value") == [1, 16, 26]
 
 
+@pytest.mark.parametrize("copy", [False, True])
 @pytest.mark.parametrize(("reverse", "scene_frames"), [(False, (119, 159)), (True, (123, 163))])
-def test_a_strip_plays_what_is_kept_where_it_did(reverse, scene_frames):
+def test_a_strip_plays_what_is_kept_where_it_did(reverse, scene_frames, copy):
     obj = moving()
     strip = push_down(obj, 101)
     strip.scale, strip.use_reverse = 2, reverse
     frames = np.linspace(*scene_frames, 81)
     before = watch(frames, pose(obj))
-    assert not trim(obj, 10, 30, 1).warnings
+    assert not trim(obj, 10, 30, 1, copy=copy).warnings
     np.testing.assert_allclose(watch(frames, pose(obj)), before, atol=2e-5)
     assert (strip.frame_start, strip.frame_end, strip.action_frame_start, strip.action_frame_end) == (
         *scene_frames,

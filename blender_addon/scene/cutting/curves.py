@@ -92,6 +92,15 @@ def _cut_in_steps(channel: Channel, stepped: Any, cut: Cut) -> Channel:
     return _joined([replace(held, extrapolates=rest.extrapolates, easings=rest.easings), rest])
 
 
+def _is_a_switch(curve: FCurve, channel: Channel) -> bool:
+    """A checkbox or a menu plays in steps whatever its keys say, and only playing it tells."""
+    ramps = np.flatnonzero((channel.interpolation[:-1] != CONSTANT) & (np.diff(channel.values) != 0))
+    if not len(ramps) or (channel.values % 1).any() or any(own.type != "CYCLES" for own in curve.modifiers):
+        return False
+    start, end = channel.times[ramps[0] : ramps[0] + 2]
+    return bool(curve.evaluate(0.01 * start + 0.99 * end) == channel.values[ramps[0]])
+
+
 def _splits_an_easing(channel: Channel, cut: Cut) -> bool:
     ends = np.array([[cut.first], [cut.last]])
     within = (channel.times[:-1] + ON_FRAME < ends) & (ends < channel.times[1:] - ON_FRAME)
@@ -102,9 +111,10 @@ def cut_curve(edit: Edit, curve: FCurve, cut: Cut) -> bool:
     """Returns whether an easing was split. What is kept of one becomes linear keys."""
     splits = False
     if len(curve.keyframe_points):
-        old = whole = keys.read(curve)
+        old = keys.read(curve)
+        whole = replace(old, interpolation=np.zeros_like(old.interpolation)) if _is_a_switch(curve, old) else old
         if (cycles := _modifier(curve, "CYCLES")) and len(old) > 1:
-            whole = _unrolled(old, cycles, cut)
+            whole = _unrolled(whole, cycles, cut)
         stepped = _modifier(curve, "STEPPED")
         new = _cut_in_steps(whole, stepped, cut) if stepped else cut.of(whole)
         edit.write(curve, new.stored(), was=old)

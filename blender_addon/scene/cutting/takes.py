@@ -75,7 +75,7 @@ def whole_clip(take: Take, tracks: tuple[Track, ...], scene: Scene, rigs: Rigs) 
     clip = as_clips.clip_on(take.lead, owners, tracks, scene, rigs)
     others = take.plain_tracks(frozenset(track.address for track in (*clip.tracks, *clip.fixed)))
     clip = replace(clip, fixed=(*clip.fixed, *others))
-    ends = [frame for key in take.uses for curve in _curves(key) if _has_points(curve) for frame in curve.range()]
+    ends = [frame for key in take.uses for curve in _curves(key) if _has_points(curve) for frame in curve.range()[:]]
     return clip if action.use_frame_range or not ends else replace(clip, start=min(ends), end=max(ends))
 
 

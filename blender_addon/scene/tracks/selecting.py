@@ -161,7 +161,8 @@ def sources_in(action: Action, slot: int, uses: list[Use]) -> Iterator[tuple[str
 def _add_companions(selection: Selection, whole: list[Object]) -> None:
     """Of the `whole` objects, even data that plays with none of their actions."""
     blocks, users = companions.blocks_of(selection.objects), companions.users()
-    selection.leads = companions.leads(blocks, selection.uses)
+    keyed = {(action, slot) for action, slot in selection.uses if actions.curves_by_slot(action).get(slot)}
+    selection.leads = companions.leads(blocks, keyed)
     selection.data = list(dict.fromkeys(block for own in blocks.values() for block in own))
     alone = [use.key for obj in whole for block in blocks[obj] for use in actions.uses_by(block)]
     for key in dict.fromkeys([*selection.uses, *selection.leads, *alone]):
