@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 from .ascii import AsciiDocument
 from .binary import MAGIC, BinaryDocument
 
@@ -15,3 +17,9 @@ def parse(data: bytes) -> Document:
         ValueError: the file is damaged, or older than FBX 7. An array's content is checked when it is read.
     """
     return BinaryDocument(data) if data.startswith(MAGIC) else AsciiDocument(data)
+
+
+def copy_of(document: Document) -> Document:
+    twin = copy(document)
+    twin.root = document.root.copy()
+    return twin

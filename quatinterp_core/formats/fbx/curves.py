@@ -17,8 +17,7 @@ from .encoding import Encoder, ticks_of
 from .records import Long, ObjectName, Record
 from .tangents import Keys
 
-__all__ = ["Clock", "Curve", "KeyArrays", "arrays", "is_empty", "keys_of", "new_record", "read", "settled", "store"]
-
+CYCLES = ("repeat", "offset", "mirror")
 _EXTRAPOLATIONS = {"C": "constant", "K": "slope", "R": "repeat", "A": "offset", "M": "mirror"}
 _EXTRAPOLATION_RECORDS = ("Pre-Extrapolation", "Post-Extrapolation")
 _KEY_VERSION = 4009
@@ -100,7 +99,7 @@ def _extrapolation(record: Record, name: str) -> str:
     raise UnsafeError(f"it repeats a set number of times, {repetitions!r}")
 
 
-def _with_early_steps(channel: Channel, holds_next: Array) -> Channel:
+def with_early_steps(channel: Channel, holds_next: Array) -> Channel:
     """With a key just after each one that holds the next key's value, to step up to it."""
     early = np.flatnonzero(holds_next[:-1])
     if not len(early):
@@ -139,7 +138,7 @@ def _channel(keys: Keys, before: str, after: str, clock: Clock, scale: float) ->
     left_values = values - back * np.append(outer_slopes[0], ends)
     right_values = values + forth * np.append(starts, outer_slopes[1])
     handles = times - back, left_values, times + forth, right_values
-    return _with_early_steps(Channel(times, values, *handles, kinds, origin, shaped, extrapolates), keys.holds_next())
+    return with_early_steps(Channel(times, values, *handles, kinds, origin, shaped, extrapolates), keys.holds_next())
 
 
 def _ends_ambiguously(keys: Keys) -> bool:
@@ -221,7 +220,10 @@ def arrays(channel: Channel, old: Curve | None, record: Record | None, clock: Cl
 
     Auto and TCB keys stay so where a reader will work out the channel's tangents, as it will for a `settled` one.
     """
-    keys = _encoded(channel, old, clock, scale)
+    return packed(_encoded(channel, old, clock, scale))
+
+
+def packed(keys: Keys) -> KeyArrays:
     differs = (keys.flags[1:] != keys.flags[:-1]) | (keys.attributes[1:] != keys.attributes[:-1]).any(axis=1)
     firsts = np.flatnonzero(np.append(True, differs))
     counts = np.diff(firsts, append=len(keys.ticks)).astype(np.int32)
@@ -258,8 +260,14 @@ def store(record: Record, new: KeyArrays) -> None:
         attributes.set_float_bits(new.attributes)
 
 
-def _copy(record: Record) -> Record:
-    return Record.new(record.name, record.values, map(_copy, record.children))
+def delay(record: Record, ticks: int) -> None:
+    times = _part(record, "KeyTime")
+    times.set_array(times.array(np.int64) + ticks)
+
+
+def hold_ends(record: Record) -> None:
+    """Take its extrapolation away."""
+    record.children = [child for child in record.children if child.name not in _EXTRAPOLATION_RECORDS]
 
 
 def new_record(object_id: int, new: KeyArrays, like: Record | None) -> Record:
@@ -277,5 +285,5 @@ def new_record(object_id: int, new: KeyArrays, like: Record | None) -> Record:
         Record.new("KeyAttrRefCount", array=new.counts),
     ]
     if like is not None:
-        children += [_copy(child) for child in like.children if child.name in _EXTRAPOLATION_RECORDS]
+        children += [child.copy() for child in like.children if child.name in _EXTRAPOLATION_RECORDS]
     return Record.new("AnimationCurve", [Long(object_id), ObjectName("", "AnimCurve"), ""], children)

@@ -12,6 +12,7 @@ from ...animation.skeleton import Inheritance, Joint, Pivots, Skeleton
 from . import lenses, meshes
 from .objects import Graph, Object
 
+BONES = ("LimbNode", "Limb", "Root")
 _ORDERS = ("XYZ", "XZY", "YZX", "YXZ", "ZXY", "ZYX")
 _INHERITANCE: dict[float, Inheritance] = {0: "by axis", 1: "whole", 2: "not the parent's"}
 _ZERO = (0.0, 0.0, 0.0)

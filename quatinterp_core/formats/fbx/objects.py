@@ -6,10 +6,11 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 from math import isfinite
 
 from .container import Document
-from .records import Long, Record
+from .records import Long, ObjectName, Record
 
 _FIRST_VALUE = 4  # of a property's record: after its name, two types and flags
 
@@ -41,6 +42,10 @@ class Properties:
 
     def number(self, name: str, default: float = 0) -> float:
         return self.numbers(name, (default,))[0]
+
+    def type_of(self, name: str) -> str:
+        entry = self._own.get(name) or self._template.get(name)
+        return str(entry.values[1]) if entry and len(entry.values) > 1 else ""
 
     def is_muted(self, name: str) -> bool:
         """In any component. Its flags, such as "A+L2M2", then have an M and a mask of those."""
@@ -90,13 +95,16 @@ class Graph:
     def __init__(self, document: Document) -> None:
         self._root = root = document.root
         self._types = {str(own.values[0]): own for own in self._section("Definitions", "ObjectType") if own.values}
-        templates = {kind: _properties_of(own.child("PropertyTemplate")) for kind, own in self._types.items()}
+        self._templates = templates = {
+            kind: _properties_of(own.child("PropertyTemplate")) for kind, own in self._types.items()
+        }
         self.settings = Properties(root.child("GlobalSettings"), {})
         self.objects: dict[int, Object] = {}
         for record in self._section("Objects"):
             number = record.values[0] if record.values else None
             if isinstance(number, int):
                 self.objects[number] = Object(number, record, Properties(record, templates.get(record.name, {})))
+        self._new_ids = count(1 << 40)
         self._to: dict[Object, list[Connection]] = defaultdict(list)
         self._from: dict[Object, list[Connection]] = defaultdict(list)
         self._properties_connected: set[tuple[Object, str]] = set()
@@ -132,34 +140,62 @@ class Graph:
         return [connection for connection in self._from.get(child, ()) if kind in (None, connection.parent.kind)]
 
     def unused_id(self) -> int:
-        taken = self.objects.keys() | {own.values[0] for own in self._section("Documents", "Document") if own.values}
-        return next(number for number in range(1 << 40, 1 << 41) if number not in taken)
+        documents = {own.values[0] for own in self._section("Documents", "Document") if own.values}
+        return next(number for number in self._new_ids if number not in self.objects and number not in documents)
 
     def add(self, record: Record, number: int) -> Object:
         """A new object, which `Definitions` then counts."""
         objects, definitions = self._root.child("Objects"), self._root.child("Definitions")
         assert objects
         objects.append(record)
+        if definitions and record.name not in self._types:
+            self._types[record.name] = Record.new("ObjectType", [record.name], [Record.new("Count", [0])])
+            definitions.append(self._types[record.name])
         for owner in (definitions, self._types.get(record.name)):
-            count = owner and owner.child("Count")
-            if count and count.values and isinstance(count.values[0], int):
-                count.set_value(0, count.values[0] + 1)
-        self.objects[number] = Object(number, record, Properties(record, {}))
+            total = owner and owner.child("Count")
+            if total and total.values and isinstance(total.values[0], int):
+                total.set_value(0, total.values[0] + 1)
+        self.objects[number] = Object(number, record, Properties(record, self._templates.get(record.name, {})))
         return self.objects[number]
+
+    def create(self, kind: str, name: ObjectName, subtype: str, contents: list[Record]) -> Object:
+        number = self.unused_id()
+        return self.add(Record.new(kind, (Long(number), name, subtype), contents), number)
+
+    def link(self, child: Object, parent: Object | None, name: str = "") -> None:
+        """Connect it to `parent`, or to its property of that name. None is the scene."""
+        ends = Long(child.id), Long(parent.id if parent else 0)
+        record = Record.new("C", ("OP", *ends, name) if name else ("OO", *ends))
+        connections = self._root.child("Connections")
+        assert connections
+        connections.append(record)
+        self._index(record)
+
+    def replace_child(self, old: Connection, child: Object) -> None:
+        """The connection keeps its place in the order."""
+        new, siblings = Connection(child, old.parent, old.property, old.record), self._to[old.parent]
+        old.record.set_value(1, Long(child.id))
+        siblings[siblings.index(old)] = new
+        self._from[old.child].remove(old)
+        self._from[child].append(new)
 
     def connect(self, child: Object, parent: Object, name: str) -> None:
         """Make `child` the one object of its kind that is connected to a property of `parent`."""
         old = [connection for connection in self.children(parent, child.kind) if connection.property == name]
         for connection in old:
-            self._to[parent].remove(connection)
-            self._from[connection.child].remove(connection)
-            connection.record.set_value(1, child.id)
-            self._index(connection.record)
+            self.replace_child(connection, child)
         if not old:
-            record, connections = (
-                Record.new("C", ("OP", Long(child.id), Long(parent.id), name)),
-                self._root.child("Connections"),
-            )
-            assert connections
-            connections.append(record)
-            self._index(record)
+            self.link(child, parent, name)
+
+    def put_above(self, new: Object, child: Object, parent: Object | None) -> None:
+        """`new` takes the child's place under `parent`, or in the scene, and the child hangs from it."""
+        place = ["OO", child.id, parent.id if parent else 0]
+        records = [record for record in self._section("Connections", "C") if record.values == place]
+        for connection in self.parents(child):
+            if connection.record in records:
+                self.replace_child(connection, new)
+        for record in records:
+            record.set_value(1, Long(new.id))
+        if not records:
+            self.link(new, parent)
+        self.link(child, new)

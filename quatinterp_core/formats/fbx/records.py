@@ -104,6 +104,13 @@ class Record:
             record.set_array(array)
         return record
 
+    def copy(self) -> Record:
+        """One that can be changed by itself, children and all."""
+        twin = Record(self.name, [child.copy() for child in self.children], self.stored)
+        twin.new_values, twin.new_array, twin.holds_bits = dict(self.new_values), self.new_array, self.holds_bits
+        twin._values = self._values
+        return twin
+
     def __repr__(self) -> str:
         return f"<Record {self.name}: {len(self.children)} children>"
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +11,7 @@ import numpy as np
 from ...animation.channel import BEZIER
 from ...animation.clip import Clip, Style
 from ...animation.names import Place
+from ...animation.reshaping import Reshaping
 from ...animation.selection import matches
 from ...animation.skeleton import Skeleton
 from ...animation.timeline import KEY_GAP
@@ -21,14 +22,14 @@ from ...jobs.running import Outcome
 from ..files import write_whole
 from ..key_times import CUT, Mended
 from ..source import Patterns, Source
-from . import blender_objects, container, curves, key_times, nodes, timing, tracks
+from . import blender_objects, container, curves, custom_curves, key_times, new_root, nodes, takes, timing, tracks
+from .clock import Clock
 from .container import Document
-from .curves import Clock, KeyArrays
+from .curves import KeyArrays
 from .objects import Graph, Object
 from .tracks import Target
 
 _STYLE = Style(linear=True, any_time=True, both_ways=True)
-_BONES = ("LimbNode", "Limb", "Root")
 
 
 def _target(track: Track) -> Target:
@@ -71,7 +72,7 @@ class FbxSource:
         """What Blender's importer calls the target's action: after its object, which for a bone is the armature."""
         owner: Object | None = target.model
         for _ in self.graph.objects:  # bounded, since a damaged file's models may form a ring
-            if owner is None or owner.record.values[-1] not in _BONES:
+            if owner is None or owner.record.values[-1] not in nodes.BONES:
                 break
             owner = nodes.parent_of(self.graph, owner)
         return f"{owner.name if owner else 'Armature'}|{target.take.name}|{target.layer.name}"
@@ -155,18 +156,46 @@ class FbxSource:
             up=int(self.graph.settings.number("UpAxis", 1)),
             metres_per_unit=self.metres_per_unit,
             unmeasured=self._unmeasured(take),
+            address=take.id,
         )
 
     def read(
         self, actions: Patterns, bones: Patterns, whole: bool, points: bool = False, progress: Progress = unwatched
     ) -> list[Clip]:
         skeleton = nodes.skeleton(self.graph, points) if whole else None
-        takes, clips = self.graph.of_kind("AnimationStack"), []
-        for done, take in enumerate(takes):
+        stacks, clips = self.graph.of_kind("AnimationStack"), []
+        for done, take in enumerate(stacks):
             clips.append(
-                self._clip(take, actions, bones, skeleton, part(progress, done / len(takes), (done + 1) / len(takes)))
+                self._clip(take, actions, bones, skeleton, part(progress, done / len(stacks), (done + 1) / len(stacks)))
             )
         return [clip for clip in clips if clip]
+
+    def _object(self, address: Hashable) -> Object:
+        assert isinstance(address, int)
+        return self.graph.objects[address]
+
+    def numbers(self, clip: Clip) -> tuple[list[Track], list[tuple[Place, str]]]:
+        take = self._object(clip.address)
+        found, skipped = custom_curves.of_take(self.graph, take, lambda target: self._curves_of(target, self.clock))
+        return [_with_take_ends(track, clip.start, clip.end) for track in found], skipped
+
+    def reshaped(self, reshapings: Mapping[Hashable, Reshaping]) -> tuple[Source, list[str]]:
+        copy = FbxSource(container.copy_of(self.document))
+        graph, warnings = copy.graph, []
+        wanted = dict.fromkeys(own.new_root for own in reshapings.values() if own.new_root)
+        roots = {(joint, name): new_root.insert(graph, copy._object(joint), name) for joint, name in wanted}
+        for take in graph.of_kind("AnimationStack"):
+            own = reshapings.get(take.id, Reshaping())
+            if own.cut:
+                warnings += takes.cut_take(graph, copy.document.root, take, own.cut, copy.clock)
+            for model in map(copy._object, own.keyed):
+                takes.key_still(graph, take, model, takes.ends_of(graph, take))
+            for request, root in roots.items():
+                if request == own.new_root:
+                    takes.key_still(graph, take, root, takes.ends_of(graph, take))
+                elif any(tracks.targets_of(graph, take)):  # or a player leaves it where the last take put it
+                    takes.key_still(graph, take, root, takes.ends_of(graph, take)[:1])
+        return copy, warnings
 
     def _with_repeats(self, actions: Patterns, bones: Patterns) -> list[tuple[Place, Object]]:
         """The curves that match and repeat a time, and what each animates: any property, of any object."""
@@ -186,7 +215,7 @@ class FbxSource:
     def with_sound_times(self, actions: Patterns, bones: Patterns) -> Mended[Source] | None:
         if not self._with_repeats(actions, bones):
             return None
-        copy = FbxSource(container.parse(self._content or self.document.to_bytes()))
+        copy = FbxSource(container.copy_of(self.document))
         faulty = copy._with_repeats(actions, bones)
         results = {curve: key_times.mend(curve.record, copy.clock) for curve in {curve for _, curve in faulty}}
         cuts: dict[tuple[Place, float], bool] = {}
@@ -210,7 +239,7 @@ class FbxSource:
 
     def _new_keys(self, old: Track, new: Track, clock: Clock) -> list[tuple[Target, int, KeyArrays]]:
         target, results = _target(new), []
-        found = tracks.curve_objects(self.graph, target.node)
+        found = tracks.curve_objects(self.graph, target.node, target.components)
         was = self._curves_of(target, clock)
         for i, (channel, before, curve) in enumerate(zip(new.channels, old.channels, found, strict=True)):
             if channel is not None and channel is not before:
@@ -221,13 +250,12 @@ class FbxSource:
     def _store(self, target: Target, component: int, arrays: KeyArrays) -> None:
         """A curve that something else uses too is left to that, and the target gets a new one."""
         self._curves.pop(target.node, None)
-        curve = tracks.curve_objects(self.graph, target.node)[component]
+        curve = tracks.curve_objects(self.graph, target.node, target.components)[component]
         if curve and len(self.graph.parents(curve)) == 1:
             curves.store(curve.record, arrays)
-            return
-        number = self.graph.unused_id()
-        added = self.graph.add(curves.new_record(number, arrays, curve.record if curve else None), number)
-        self.graph.connect(added, target.node, tracks.COMPONENTS[component])
+        else:
+            like = curve.record if curve else None
+            tracks.add_curve(self.graph, target.node, target.components[component], arrays, like)
 
     def _import_warnings(self, outcome: Outcome) -> list[str]:
         """Name the rotations with new keys that Blender's importers blend in a way that no job allows for."""

@@ -14,26 +14,29 @@ from ...animation.names import Place
 from ...animation.steps import BAKED_WITHIN
 from ...animation.track import Reading, Track, UnsafeError
 from . import binary_values, curves, nodes
-from .curves import Clock, Curve
-from .objects import Graph, Object
+from .clock import Clock
+from .curves import Curve
+from .objects import Connection, Graph, Object
+from .records import Record
 
-ROTATION = "Lcl Rotation"
+TRANSLATION, ROTATION = "Lcl Translation", "Lcl Rotation"
 COMPONENTS = ("d|X", "d|Y", "d|Z")
-HOLDS = {ROTATION: "rotations", "Lcl Translation": "locations", "Lcl Scaling": "scales"}
-_VECTORS = {"Lcl Translation": modes.LOCATION, "Lcl Scaling": modes.SCALE}
-_CYCLES = ("repeat", "offset", "mirror")
+HOLDS = {ROTATION: "rotations", TRANSLATION: "locations", "Lcl Scaling": "scales"}
+_VECTORS = {TRANSLATION: modes.LOCATION, "Lcl Scaling": modes.SCALE}
+MUTED = "a channel of it is muted, which only some readers heed: unmute it or delete its keys"
 _LIMITS = [f"Rotation{end}{axis}" for end in ("Min", "Max") for axis in "XYZ"]
 
 
 @dataclass(frozen=True)
 class Target:
-    """A transform property that a curve node of a take animates. It is its track's address."""
+    """A property that a curve node of a take animates. It is its track's address."""
 
     take: Object
     layer: Object
     node: Object
-    model: Object
+    model: Object  # or, for a custom curve, any object
     channel: str  # the name of the property
+    components: tuple[str, ...] = COMPONENTS
 
     @property
     def place(self) -> Place:
@@ -43,6 +46,12 @@ class Target:
     def scale(self) -> float:
         """From the file's numbers to the track's."""
         return pi / 180 if self.channel == ROTATION else 1.0
+
+
+def place_of(graph: Graph, take: Object, use: Connection) -> Place:
+    """Of the property that a curve node drives. A camera's or a light's goes by the name of its model."""
+    models = graph.parents(use.parent, "Model") if use.parent.kind == "NodeAttribute" else []
+    return Place(take.name, (models[0] if models else use).parent.name, use.property)
 
 
 def layers_of(graph: Graph, take: Object) -> list[Object]:
@@ -57,10 +66,16 @@ def targets_of(graph: Graph, take: Object) -> Iterator[Target]:
                     yield Target(take, layer, node, connection.parent, connection.property)
 
 
-def curve_objects(graph: Graph, node: Object) -> list[Object | None]:
+def curve_objects(graph: Graph, node: Object, components: tuple[str, ...] = COMPONENTS) -> list[Object | None]:
     """One for each component."""
     found = {own.property: own.child for own in reversed(graph.children(node, "AnimationCurve"))}
-    return [found.get(name) for name in COMPONENTS]
+    return [found.get(name) for name in components]
+
+
+def add_curve(graph: Graph, node: Object, component: str, keys: curves.KeyArrays, like: Record | None) -> None:
+    """In place of any that the component has."""
+    number = graph.unused_id()
+    graph.connect(graph.add(curves.new_record(number, keys, like), number), node, component)
 
 
 def read_curves(
@@ -82,7 +97,7 @@ def read_curves(
         known[identity] = curves.read(curve.record, clock, target.scale)
         return known[identity]
 
-    return [read(curve) for curve in curve_objects(graph, target.node)]
+    return [read(curve) for curve in curve_objects(graph, target.node, target.components)]
 
 
 def as_played(target: Target, own: list[Curve | None]) -> Track:
@@ -100,11 +115,11 @@ def as_played(target: Target, own: list[Curve | None]) -> Track:
     )
 
 
-def _loop(track: Track) -> str:
+def loop_of(track: Track) -> str:
     kinds = {kind for channel, ends in zip(track.channels, track.beyond, strict=True) if channel for kind in ends}
     if "slope" in kinds:
         raise UnsafeError("it is extrapolated along a slope that new keys could not keep")
-    cycles = kinds.intersection(_CYCLES)
+    cycles = kinds.intersection(curves.CYCLES)
     same_laps = len({ends for channel, ends in zip(track.channels, track.beyond, strict=True) if channel}) == 1
     same_frames = len({(channel.times[0], channel.times[-1]) for channel in track.keyed}) == 1
     if len(cycles) > 1 or (cycles and not (same_laps and same_frames)):
@@ -157,8 +172,8 @@ def for_jobs(graph: Graph, track: Track, above: list[Target]) -> Track:
     if len(uses) > 1 or len(graph.parents(target.node, "AnimationLayer")) > 1:
         raise UnsafeError("its curve node animates something else too")
     if target.model.properties.is_muted(target.channel):
-        raise UnsafeError("a channel of it is muted, which only some readers heed: unmute it or delete its keys")
-    track = replace(track, loop=_loop(track))
+        raise UnsafeError(MUTED)
+    track = replace(track, loop=loop_of(track))
     readings = _layer_readings(graph, target, above)
     if not track.is_rotation:
         return replace(track, readings=tuple(readings))
