@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from math import ceil, floor
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,7 @@ def _lap(curve: Curve, number: int) -> Channel:
 def _with_room_to_jump(lap: Channel, number: int) -> Channel:
     """On the frame where two laps meet, the one further from lap 0 plays; but lap 0 has both its ends."""
     first, last = lap.times[[0, -1]]
-    moment = min(max(_JUMP_LASTS, 8 * rounding(last), 8 * rounding(first)), (last - first) / 4)
+    moment = min(max(_JUMP_LASTS, 8 * float(rounding(lap.times).max())), float(last - first) / 4)
     first += moment * (number < 0 or number == 1)
     last -= moment * (number > 0 or number == -1)
     return Cut(first, last, first).of(lap)
@@ -79,7 +80,8 @@ def _unrolled(curve: Curve, cut: Cut) -> Channel:
         if jumps and number and (curve.before if number < 0 else curve.after) == "repeat":
             lap = _with_room_to_jump(lap, number)
         laps.append(lap)
-    joined = replace(channel, **{name: np.concatenate([getattr(lap, name) for lap in laps]) for name in PER_KEY})
+    arrays: dict[str, Any] = {name: np.concatenate([getattr(lap, name) for lap in laps]) for name in PER_KEY}
+    joined = replace(channel, **arrays)
     seams = np.cumsum([len(lap) for lap in laps[:-1]]) - 1
     joined.interpolation[seams] = CONSTANT
     doubled = seams[np.isclose(joined.times[seams], joined.times[seams + 1], rtol=1e-12, atol=1e-9)]
