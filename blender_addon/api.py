@@ -31,6 +31,7 @@ from quatinterp_core.jobs import loop as _loop
 from quatinterp_core.jobs import reduce as _reduce
 from quatinterp_core.jobs import resample as _resample
 from quatinterp_core.jobs import retime as _retime
+from quatinterp_core.jobs import root as _root
 from quatinterp_core.jobs import smooth as _smooth
 from quatinterp_core.jobs import spikes as _spikes
 from quatinterp_core.jobs import trim as _trim
@@ -61,6 +62,7 @@ __all__ = [
     "reduce",
     "remove_spikes",
     "resample",
+    "root_motion",
     "smooth",
     "trim",
 ]
@@ -268,6 +270,31 @@ def close_loop(
     """
     options = _loop.Options(blend=blend, find=find, root=root, up=up, frame_range=frame_range)
     return _steps("loop", options, target, bones, copy, progress)
+
+
+@_blocking
+def root_motion(
+    target: Target,
+    mode: str,
+    *,
+    root: str | None = None,
+    hips: str | None = None,
+    up: str | None = None,
+    turn: bool = False,
+    copy: bool = False,
+    progress: Progress | None = None,
+) -> Steps[Report]:
+    """Take a character's travel along the ground out, or move it between its hips and its root.
+
+    Args:
+        mode: "remove" plays it in place, and gives `report.speeds`. "extract" moves the travel from the hips to the
+            root, and "merge" moves it back; after either, the character plays the same in the world.
+        root: the name of a bone above the hips, or of the object. Like `hips` and `up`, it is otherwise worked out.
+        up: an axis such as "Z" or "-Y".
+        turn: remove or extract the heading too.
+    """
+    options = _root.Options(mode=mode, root=root, hips=hips, up=up, turn=turn)
+    return _steps("root", options, target, copy=copy, progress=progress)
 
 
 @_blocking

@@ -45,17 +45,17 @@ def _cause(error: Exception) -> str:
     return cause if cause and isinstance(error, ValueError | RuntimeError) else f"{type(error).__name__}: {cause}"
 
 
-def _through_blender(task: Task) -> tuple[Outcome, float]:
+def _through_blender(task: Task, progress: Progress | None) -> tuple[Outcome, float]:
     sniff.check_header(task.source)
     _require_bpy()
     from ..files.conversion import convert
 
-    return convert(task.source, task.target, JOBS[task.job], task.options, task.settings)
+    return convert(task.source, task.target, JOBS[task.job], task.options, task.settings, progress)
 
 
 def attempt(task: Task, verbose: bool, progress: Progress | None) -> Result:
     try:
-        outcome, fps = _through_blender(task) if task.needs_blender else direct.run(task, progress)
+        outcome, fps = _through_blender(task, progress) if task.needs_blender else direct.run(task, progress)
         if not task.plot:
             return Result(task, outcome.report)
         from . import plot

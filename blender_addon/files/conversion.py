@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import tempfile
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 from math import inf, pi
 from pathlib import Path
@@ -14,11 +15,11 @@ from quatinterp_core.animation.selection import matches
 from quatinterp_core.formats import asset, sizes
 from quatinterp_core.formats.fbx.source import open_fbx
 from quatinterp_core.jobs import convert as convert_job
-from quatinterp_core.jobs import fix, reduce, resample
+from quatinterp_core.jobs import fix, loop, reduce, resample, root, trim
 from quatinterp_core.jobs.options import BaseOptions
 from quatinterp_core.jobs.reduce import lengths
 from quatinterp_core.jobs.report import Report
-from quatinterp_core.jobs.running import Outcome
+from quatinterp_core.jobs.running import Outcome, Progress
 from quatinterp_core.jobs.table import JOBS, Job
 
 from ..scene import runner
@@ -26,6 +27,7 @@ from ..scene.fcurves.units import metres_per_unit
 from ..scene.nla import takes
 from ..scene.rate import timing
 from . import loading, saving
+from .loading import Loaded
 from .settings import Intent, Settings, warn_if_nothing_matched
 from .suffixes import suffix
 
@@ -70,14 +72,15 @@ def _before_sampling(job: Job, options: BaseOptions) -> tuple[Job, BaseOptions]:
     if options.allowed_change is None and not isinstance(options, reduce.Options):
         return job, _without(options, "tolerance")
     repair = JOBS["fix"]  # all that is left of a job that keeps the motion
-    return repair, replace(repair.options(), **repair.command_defaults)  # type: ignore[arg-type]
+    return repair, replace(repair.options(frame_range=options.frame_range), **repair.command_defaults)  # type: ignore[arg-type]
 
 
 def _after_sampling(job: Job, options: BaseOptions) -> tuple[Job, BaseOptions]:
     """What thins the exported keys, which already have the job's motion and rate."""
     tolerance = getattr(options, "tolerance", None)
     if tolerance and options.allowed_change is None:
-        return JOBS["reduce"], reduce.Options(tolerance=tolerance, cubic=getattr(options, "cubic", False))
+        cubic = getattr(options, "cubic", False)
+        return JOBS["reduce"], reduce.Options(tolerance=tolerance, cubic=cubic, frame_range=options.frame_range)
     return job, _without(options, "fps")
 
 
@@ -90,6 +93,23 @@ def _in_scene_units(options: BaseOptions, source: Path, scene: Scene) -> BaseOpt
         return options
     length = options.distance if unit else f"{number * _metres_per_fbx_unit(source)}m"
     return replace(options, distance=lengths.in_units(length, metres_per_unit(scene), 0.0))
+
+
+def _shifted(options: BaseOptions, frames: int) -> BaseOptions:
+    if not options.frame_range:
+        return options
+    first, last = options.frame_range
+    return replace(options, frame_range=(first + frames, last + frames))
+
+
+def _in_exported_frames(options: BaseOptions, scene: Scene, wanted: tuple[str, ...] | None) -> BaseOptions:
+    """A glTF's clips begin at zero."""
+    if not options.frame_range:
+        return options
+    origins = {take.frames()[0] - take.delay for take in takes.find(scene)[0] if saving.is_chosen(take, wanted)}
+    if len(origins) > 1:
+        raise ValueError("its clips begin on different frames, which an export moves: choose one with --action")
+    return _shifted(options, -min(origins, default=0))
 
 
 def _metres_per_fbx_unit(source: Path) -> float:
@@ -143,11 +163,12 @@ def _to_fbx(work: _Work) -> None:
 
 def _to_gltf(work: _Work) -> None:
     settings, report = work.settings, work.report
+    options = _in_exported_frames(work.options, work.scene, settings.actions) if work.options.thins else work.options
     source, warnings = saving.as_gltf(work.scene)
     report.warnings += warnings
     exported = asset.Asset(source, settings.loop)
     if work.options.thins:
-        job, options = _after_sampling(work.job, work.options)
+        job, options = _after_sampling(work.job, options)
         _add_thinning(report, asset.apply(exported, job, options, settings.actions, settings.bones).report)
     if not settings.dry_run:
         report.warnings += exported.save(work.target)
@@ -173,37 +194,76 @@ def _report_as_written(report: Report, target: Path, settings: Settings) -> None
         report.keys_after = found.keys_before
 
 
+def _needs_whole_clips(options: BaseOptions) -> bool:
+    return isinstance(options, trim.Options | root.Options) or (
+        isinstance(options, loop.Options) and bool(options.find)
+    )
+
+
+def _done_before_import(
+    source: Path, job: Job, options: BaseOptions, settings: Settings, progress: Progress | None
+) -> tuple[Loaded, Outcome, float]:
+    """An importer may scatter one clip over many actions, so what must treat a clip as one is done in the file."""
+    edited = asset.load(source, loop=settings.loop, encoding=settings.encoding)
+    outcome = asset.apply(edited, job, options, settings.actions, settings.bones, progress)
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, source.name)
+        outcome.report.warnings += edited.save(copy)
+        return loading.load(copy, Intent(settings, original=source)), outcome, edited.fps
+
+
+def _done_in_the_scene(
+    loaded: Loaded, job: Job, options: BaseOptions, settings: Settings, progress: Progress | None
+) -> Outcome:
+    chosen: list[Action | Scene] = [*_chosen_actions(loaded.scene, settings.actions)]
+    if isinstance(options, convert_job.Options) and not settings.actions:
+        chosen += bpy.data.scenes  # bones that have no keys, or only spare actions, are meant too
+    return runner.apply(job, options, chosen, settings.bones, progress=progress, loop=settings.loop)
+
+
+def _lost_in_export(options: BaseOptions, loaded: Loaded, target: Path) -> Iterator[str]:
+    if loaded.added_armatures and suffix(target) in (".glb", ".gltf"):
+        added = ", ".join(loaded.added_armatures)
+        yield f"Blender adds a node above the root bone, which changes its path: {added}"
+    if isinstance(options, trim.Options) and options.start is not None and suffix(target) != ".blend":
+        yield "an export starts each clip at the beginning, whatever --start says: trim the written file to move it"
+
+
 def convert(
-    source: Path, target: Path | None, job: Job, options: BaseOptions, settings: Settings
+    source: Path,
+    target: Path | None,
+    job: Job,
+    options: BaseOptions,
+    settings: Settings,
+    progress: Progress | None = None,
 ) -> tuple[Outcome, float]:
-    """Returns the outcome in the scene, with the report of the whole trip; and the source's frame rate."""
+    """Returns the job's outcome, with the report of the whole trip; and the source's frame rate."""
     if target and suffix(target) not in _WRITERS:
         raise ValueError(f"Blender cannot write a {suffix(target)}, which can be made only from glTF: write a .glb")
-    converts_modes = isinstance(options, convert_job.Options)
-    if converts_modes and target and suffix(target) != ".blend":
+    if isinstance(options, convert_job.Options) and target and suffix(target) != ".blend":
         raise ValueError(
             f"an export to {suffix(target)} would not keep the rotation mode: write a .blend, or convert a BVH to a BVH"
         )
-    loaded = loading.load(source, _intent(options, settings))
-    scene, fps = loaded.scene, timing.rate_of(loaded.scene)
-    options = _in_scene_units(options, source, scene)
     keeps_keys = target is None or suffix(target) == ".blend"
-    if target and keeps_keys:
-        loading.refuse_newer_blend(source)
-    scene_job, scene_options = (job, options) if keeps_keys else _before_sampling(job, options)
-    chosen: list[Action | Scene] = [*_chosen_actions(scene, settings.actions)]
-    if converts_modes and not settings.actions:  # bones that have no keys, or only spare actions, are meant too
-        chosen += bpy.data.scenes
-    outcome = runner.apply(scene_job, scene_options, chosen, settings.bones, loop=settings.loop)
+    if _needs_whole_clips(options) and suffix(source) != ".blend":
+        loaded, outcome, fps = _done_before_import(source, job, options, settings, progress)
+    else:
+        loaded = loading.load(source, _intent(options, settings))
+        fps, options = (
+            timing.rate_of(loaded.scene),
+            _in_scene_units(_shifted(options, loaded.shift), source, loaded.scene),
+        )
+        if target and keeps_keys:
+            loading.refuse_newer_blend(source)
+        scene_job, scene_options = (job, options) if keeps_keys else _before_sampling(job, options)
+        outcome = _done_in_the_scene(loaded, scene_job, scene_options, settings, progress)
     outcome.report.fixed += loaded.fixed
-    outcome.report.warnings += loaded.warnings
-    if loaded.added_armatures and target and suffix(target) in (".glb", ".gltf"):
-        added = ", ".join(loaded.added_armatures)
-        outcome.report.warnings.append(f"Blender adds a node above the root bone, which changes its path: {added}")
+    outcome.report.warnings += [own for own in loaded.warnings if own not in outcome.report.warnings]
+    outcome.report.warnings += _lost_in_export(options, loaded, target) if target else ()
     warn_if_nothing_matched(outcome.report, settings)
     if target:
         source_bytes = sizes.on_disk(source) if options.compacts else 0
-        _WRITERS[suffix(target)](_Work(scene, source, target, job, options, settings, outcome.report))
+        _WRITERS[suffix(target)](_Work(loaded.scene, source, target, job, options, settings, outcome.report))
         if options.compacts and not settings.dry_run:
             sizes.note(outcome.report, source_bytes, sizes.on_disk(target), comparable=False)
         if not keeps_keys and not settings.dry_run:

@@ -62,10 +62,10 @@ def import_fbx(path: Path, intent: Intent) -> tuple[FbxSource, list[Fault], list
     animated = list(fbx_curves.animated_in(source))
     warnings = fbx_losses.warnings(source, animated)
     keyed = fbx_keys.key_every_frame(source, animated, intent)
-    if source.document.binary and not (dropped or fixed or keyed):
+    if source.document.binary and not (dropped or fixed or keyed or intent.original):
         _run_importer(path)
         return source, fixed, warnings
-    _anchor_images(source.graph, path.parent)
+    _anchor_images(source.graph, (intent.original or path).resolve().parent)
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, path.name)
         copy.write_bytes(fbx_binary.to_bytes(source.document))

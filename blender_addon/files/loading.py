@@ -29,6 +29,7 @@ class Loaded:
     fixed: list[Fault] = field(default_factory=list)  # by the importer
     warnings: list[str] = field(default_factory=list)
     added_armatures: list[str] = field(default_factory=list)  # objects that stand for no node of an FBX
+    shift: int = 0  # the scene's frame, less the file's
 
 
 def _set_rate(scene: Scene, fps: float, imported_at: float | None = None, anchor: float = 0) -> None:
@@ -82,7 +83,7 @@ def _fbx(path: Path, intent: Intent) -> Loaded:
     fbx_bones.free_moving_bones(scene)
     in_file = {model.name for model in source.graph.of_kind("Model")}
     added = [obj.name for obj in scene.objects if obj.pose and obj.name not in in_file]
-    return Loaded(scene, fixed, warnings, added)
+    return Loaded(scene, fixed, warnings, added, fbx_takes.FIRST_FRAME)
 
 
 def _gltf(path: Path, intent: Intent) -> Loaded:

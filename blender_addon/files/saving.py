@@ -27,7 +27,7 @@ from .settings import Settings
 from .suffixes import suffix
 
 
-def _chosen(take: takes.Take, wanted: tuple[str, ...] | None) -> bool:
+def is_chosen(take: takes.Take, wanted: tuple[str, ...] | None) -> bool:
     return any(matches(name, wanted) for name in (take.name, *(action.name for action, _ in take.parts.values())))
 
 
@@ -47,7 +47,7 @@ def save_blend(source: Path, target: Path) -> None:
 def _as_bvh(scene: Scene, wanted: tuple[str, ...] | None) -> tuple[Object, int, int]:
     """Leave the scene playing the one take that a BVH can hold. Returns its armature and frames."""
     rigs = [obj for obj in scene.objects if obj.pose and obj.pose.bones]
-    found = [take for take in takes.find(scene)[0] if _chosen(take, wanted) and set(take.parts) & set(rigs)]
+    found = [take for take in takes.find(scene)[0] if is_chosen(take, wanted) and set(take.parts) & set(rigs)]
     animated = list(dict.fromkeys(owner for take in found for owner in take.parts if owner in rigs))
     if len(found) > 1 or len(animated) > 1:
         names = ", ".join(take.name for take in found[:5]) + (", ..." if len(found) > 5 else "")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from quatinterp_core.jobs.report import Report
 
@@ -23,6 +24,7 @@ class Intent:
     settings: Settings
     shortens_spins: bool = False
     resplines: bool = False  # whether it runs a new curve through the chosen rotations' keys
+    original: Path | None = None  # of which the file is an edited copy; its images are beside that
 
 
 def warn_if_nothing_matched(report: Report, settings: Settings) -> None:

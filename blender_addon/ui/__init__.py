@@ -15,11 +15,14 @@ from . import (
     overlay,
     panels,
     remedies,
+    root_motion,
     scene_operators,
     state,
+    trim,
 )
 
-_MODULES = (state, modal, faults, remedies, operators, capture, convert, loop, scene_operators, findings, panels)
+_TOOLS = (operators, capture, convert, trim, loop, root_motion, scene_operators)
+_MODULES = (state, modal, faults, remedies, *_TOOLS, findings, panels)
 _CLASSES = [cls for module in _MODULES for cls in module.CLASSES]
 _MENUS = ("GRAPH_MT_key", "DOPESHEET_MT_key", "VIEW3D_MT_object_animation")
 _FORGET_AFTER = ("load_post", "undo_post", "redo_post")

@@ -26,14 +26,19 @@ _CURVE_TOOLS = (
     _Button("quatinterp.smooth", "Smooth...", "MOD_SMOOTH"),
     _Button("quatinterp.resample", "Resample...", "IPO_BEZIER"),
     _Button("quatinterp.reduce", "Reduce Keys...", "DECORATE_KEYFRAME"),
-    _Button("quatinterp.close_loop", "Close Loop...", "FILE_REFRESH"),
     _Button("quatinterp.convert", "Convert Mode...", "ORIENTATION_GIMBAL"),
+)
+_CLIP_TOOLS = (
+    _Button("quatinterp.trim", "Trim...", "PREVIEW_RANGE"),
+    _Button("quatinterp.close_loop", "Close Loop...", "FILE_REFRESH"),
+    _Button("quatinterp.root_motion", "Root Motion...", "CON_LOCLIKE"),
 )
 _SCENE_TOOLS = (
     _Button("quatinterp.change_fps", "Change Frame Rate...", "TIME"),
     _Button("quatinterp.align_actions", "Align Actions", "NLA"),
     _Button("quatinterp.aim", "Aim at Selected", "CON_TRACKTO"),
 )
+_TOOLS = (_CURVE_TOOLS, _CLIP_TOOLS, _SCENE_TOOLS)
 
 
 def _draw_buttons(context: Context, layout: UILayout, *buttons: _Button) -> None:
@@ -64,7 +69,7 @@ class _Panel:
         if panel.is_current:
             findings.draw(context, layout)
         layout.separator()
-        for tools in (_CURVE_TOOLS, _SCENE_TOOLS):
+        for tools in _TOOLS:
             _draw_buttons(context, layout.column(align=True), *tools)
         forms.draw_advanced(layout, panel, "selected_range", "copy")
 
@@ -85,7 +90,7 @@ class QUATINTERP_MT_tools(Menu):
         assert layout and context
         layout.operator_context = "INVOKE_DEFAULT"
         _draw_buttons(context, layout, _CHECK, *_REPAIRS)
-        for tools in (_CURVE_TOOLS, _SCENE_TOOLS):
+        for tools in _TOOLS:
             layout.separator()
             _draw_buttons(context, layout, *tools)
 

@@ -1,5 +1,7 @@
 """What an operator acts on."""
 
+from typing import cast
+
 import bpy
 from bpy.props import BoolProperty, EnumProperty
 from bpy.types import Action, Context, Object, PoseBone
@@ -72,6 +74,12 @@ def targets(context: Context, scope: str) -> Target:
     if not objects:
         raise ValueError("nothing is selected: select an animated object, or act on All Actions")
     return list(objects)
+
+
+def whole_targets(context: Context, scope: str) -> Target:
+    """For a job on a whole character: a selected bone stands for its armature."""
+    chosen = targets(context, scope)
+    return list(dict.fromkeys(cast(Object, own.id_data) if isinstance(own, PoseBone) else own for own in chosen))
 
 
 def frame_range(settings: ScopeSettings, target: Target) -> FrameRange | None:

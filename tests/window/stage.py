@@ -19,14 +19,25 @@ def about_z(degrees):
     return Quaternion((0, 0, 1), radians(degrees))
 
 
-def thing(name="Thing", mode="QUATERNION"):
+def thing(name="Thing", mode="QUATERNION", data=None):
     """It is selected and active."""
-    obj = bpy.data.objects.new(name, None)
+    obj = bpy.data.objects.new(name, data)
     bpy.context.scene.collection.objects.link(obj)
     obj.rotation_mode = mode
     obj.select_set(True)
     bpy.context.view_layer.objects.active = obj
     return obj
+
+
+def thing_with_bones(parents):
+    rig = thing(data=bpy.data.armatures.new("Thing"))
+    bpy.ops.object.mode_set(mode="EDIT")
+    for number, (name, parent) in enumerate(parents.items()):
+        bone = rig.data.edit_bones.new(name)
+        bone.head, bone.tail = (0.1 * number, 0, 0.5 if parent else 1), (0.1 * number, 0.5, 0.5 if parent else 1)
+        bone.parent = rig.data.edit_bones.get(parent or "")
+    bpy.ops.object.mode_set(mode="OBJECT")
+    return rig
 
 
 def key(obj, poses):
@@ -90,6 +101,19 @@ def open_loop():
         curve.update()
 
 
+def walk():
+    """Four strides of 20 frames, which drift a little. The preview range is the second."""
+    rig = thing_with_bones({"Hips": None, "Left": "Hips", "Right": "Hips"})
+    for frame in range(1, 82):
+        phase, bones = radians(18 * (frame - 1)), rig.pose.bones
+        bones["Hips"].location = 0.05 * (frame - 1), 0, 0.02 * sin(2 * phase)
+        bones["Hips"].keyframe_insert("location", frame=frame)
+        for name, swing in (("Hips", 3), ("Left", 30), ("Right", -30)):
+            key(bones[name], {frame: about_z(swing * sin(phase) + frame / 100)})
+    scene = bpy.context.scene
+    scene.use_preview_range, scene.frame_preview_start, scene.frame_preview_end = True, 21, 41
+
+
 def wrong_mode():
     key(thing(), {1: about_z(10), 21: about_z(30)}).rotation_mode = "XYZ"
 
@@ -145,6 +169,19 @@ def poses(frames, name="Thing"):
 
 def key_count():
     return max(len(curve.keyframe_points) for curve in curves(_owner("Thing").animation_data.action))
+
+
+def keyed_range():
+    return list(_owner("Thing").animation_data.action.curve_frame_range)
+
+
+def travel():
+    """Along X over the walk, in the world: of the hips, and of the object."""
+    scene, rig, places = bpy.context.scene, _owner("Thing"), []
+    for frame in (81, 1):
+        scene.frame_set(frame)
+        places.append([(rig.matrix_world @ rig.pose.bones["Hips"].head).x, rig.matrix_world.translation.x])
+    return np.subtract(*places).tolist()
 
 
 def action_names():

@@ -139,6 +139,24 @@ def loops(unchanged_until):
     return judge
 
 
+def keeps(first, last):
+    def judge(window, before):
+        assert window.call("keyed_range") == [first, last]
+
+    return judge
+
+
+def has_one_stride(window, before):
+    assert np.ptp(window.call("keyed_range")) == 20
+
+
+def travels(hips, root):
+    def judge(window, before):
+        assert window.call("travel") == pytest.approx([hips, root], abs=1e-3)
+
+    return judge
+
+
 def the_keys_play(window, before):
     assert window.ask("bpy.data.objects['Thing'].rotation_mode") == "XYZ"
     assert [z_at(window, frame) for frame in (1, 21)] == pytest.approx([10, 30], abs=0.1)
@@ -195,6 +213,13 @@ CASES = {
     ),
     "close_loop": Case(
         "open_loop", in_panel("close_loop", asks=True), loops(0), adjusting("blend", text="10"), loops(29)
+    ),
+    "close_loop, finding a cycle": Case(
+        "walk", in_panel("close_loop", asks=True), keeps(1, 81), adjusting("find"), has_one_stride
+    ),
+    "trim": Case("walk", in_panel("trim", asks=True), keeps(21, 41), adjusting("move"), keeps(1, 21)),
+    "root_motion": Case(
+        "walk", in_panel("root_motion", asks=True), travels(0, 0), adjusting("mode", "TWO"), travels(4, 4)
     ),
     "convert": Case(
         "euler_wave",

@@ -3,5 +3,6 @@
     python -m tests.addon.generated 0 500           # the failing seeds, by promise
     python -m tests.addon.generated 17 --describe   # what is in one scene, and what each job reports
 
-A new job takes one row in `jobs.JOBS`. Nothing here uses the product, but for its public `api`.
+A new job takes one row in `jobs.JOBS`, or in `clip_jobs.JOBS` if it cuts or adds tracks. Nothing here uses the product,
+but for its public `api`.
 """

@@ -22,7 +22,7 @@ def label(subject):
     return " / ".join(filter(None, subject))
 
 
-def _held(promise, subject, take, other, where, limit, turns_only=False):
+def held(promise, subject, take, other, where, limit, turns_only=False):
     """A breach, if the take is further than `limit` from the other at any of the frames that `where` marks."""
     where = np.broadcast_to(where, take.frames.shape)
     frames_held[promise.__name__] += int(where.sum())
@@ -48,7 +48,7 @@ def the_rest_is_untouched(trial):
             yield f"{label(track)} was changed, though it is {'skipped' if track in trial.skipped else 'no rotation'}"
     for subject, old in trial.before.items():
         if not trial.changed_layers(old):
-            yield from _held(the_rest_is_untouched, subject, trial.after[subject], old, True, ROUNDING)
+            yield from held(the_rest_is_untouched, subject, trial.after[subject], old, True, ROUNDING)
 
 
 def fix_moves_no_keyed_pose(trial):
@@ -63,7 +63,7 @@ def fix_moves_no_keyed_pose(trial):
             # So has a blend that went the long way round, and is listed as fixed.
             if any(fault.object in old.names and tracks.name_of(fault) in dict(old.layers) for fault in clashes):
                 where &= np.logical_not(old.blending)
-            yield from _held(fix_moves_no_keyed_pose, subject, trial.after[subject], old, where, SAME)
+            yield from held(fix_moves_no_keyed_pose, subject, trial.after[subject], old, where, SAME)
 
 
 def reduce_stays_in_tolerance(trial):
@@ -73,7 +73,7 @@ def reduce_stays_in_tolerance(trial):
     for subject, meant in trial.repaired.items():
         if trial.changed_layers(meant):
             where = is_whole(meant.frames) & meant.in_range
-            yield from _held(
+            yield from held(
                 reduce_stays_in_tolerance,
                 subject,
                 trial.after[subject],
@@ -122,7 +122,7 @@ def resample_keeps_keyed_poses(trial):
             where = _everywhere(trial.on_key(*layer) for layer in layers)
             # Keys between frames that are closer together than the step are what a step of one frame thins out.
             where &= _everywhere(is_whole(own) | ~trial.is_crowded(track, own) for track, own in layers)
-            yield from _held(resample_keeps_keyed_poses, subject, trial.after[subject], old, where, SAME)
+            yield from held(resample_keeps_keyed_poses, subject, trial.after[subject], old, where, SAME)
 
 
 def outside_the_range_stays(trial):
@@ -141,7 +141,7 @@ def outside_the_range_stays(trial):
     for subject, old in trial.before.items():
         if layers := trial.changed_layers(old):
             where = _everywhere(is_outside(*layer) for layer in layers)
-            yield from _held(outside_the_range_stays, subject, trial.after[subject], old, where, SAME)
+            yield from held(outside_the_range_stays, subject, trial.after[subject], old, where, SAME)
 
 
 def _is_named(trial, take):
@@ -172,7 +172,7 @@ def new_rate_plays_the_same(trial):
         for (track, old_frames), (_, new_frames) in zip(old.layers, new.layers, strict=True):
             if track in trial.changed:
                 where &= _survives_a_new_rate(trial, track, old_frames, new_frames)
-        yield from _held(new_rate_plays_the_same, subject, new, old, where, SAME)
+        yield from held(new_rate_plays_the_same, subject, new, old, where, SAME)
 
 
 def new_rate_keeps_locations(trial):
@@ -194,7 +194,7 @@ def convert_plays_the_same(trial):
         if not repaired & {track for track, _ in old.layers}:
             where = np.logical_not(old.blending & any(name in fades for name in old.names)) & old.in_range
             gain = 3 if any(f"the driver of {subject[0]}" in warning for warning in trial.report.warnings) else 1
-            yield from _held(convert_plays_the_same, subject, trial.after[subject], old, where, gain * limit)
+            yield from held(convert_plays_the_same, subject, trial.after[subject], old, where, gain * limit)
     for track, (successor, mode) in trial.now.items():
         if track not in trial.skipped and trial.options["mode"] not in (mode, "BEST_EULER"):
             yield f"{label(successor)} is in {mode} mode, and is not skipped"

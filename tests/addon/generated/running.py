@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from tests.addon.scenes import bpy
 
+from . import clip_jobs
 from .building import build
 from .claims import OF_EVERY_REPORT
 from .dice import Dice
@@ -14,8 +15,10 @@ from .jobs import JOBS
 from .linking import as_overrides
 from .promises import OF_EVERY_JOB
 from .trial import Trial
+from .walker import random_gait
 
 _OVERRIDDEN, _REOPENED = 0.1, 0.15  # shares of the scenes; the second includes the first
+_WITH_A_CLIP_JOB = 0.5
 
 
 class Breach(NamedTuple):
@@ -63,4 +66,25 @@ def _run_jobs(seed, dice, built, folder, say, most_jobs):
         if breaches := [Breach(seed, name, own.__name__, detail) for own in promises for detail in own(trial)]:
             return breaches
         trial.hand_over()
-    return []
+    return _run_clip_job(seed, dice.apart("clips"), built, folder, say) if most_jobs is None else []
+
+
+def _run_clip_job(seed, dice, built, folder, say):
+    """These cut and add tracks, which no later job could be judged by, so one of them comes last."""
+    if not dice.chance(_WITH_A_CLIP_JOB):
+        return []
+    job = dice.choice(clip_jobs.JOBS)
+    name, options = job.call.__name__, job.options(dice, bpy.context.scene)
+    gait = random_gait(dice) if dice.chance(job.walkers) else None
+    say(f"{name}(scene, **{options})" + f", with a Walker: {gait}" * bool(gait))
+    try:
+        trial = clip_jobs.ClipTrial(built, job.call, options, gait, folder)
+    except Exception as error:
+        say(traceback.format_exc())
+        return [Breach(seed, name, "raises_nothing", repr(error))]
+    if trial.refusal:
+        say(f"  refused: {trial.refusal}")
+    else:
+        _tell_report(trial.report, say)
+    promises = (clip_jobs.a_refusal_is_clean,) if trial.refusal else job.promises
+    return [Breach(seed, name, own.__name__, detail) for own in promises for detail in own(trial)]

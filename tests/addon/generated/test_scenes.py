@@ -5,11 +5,12 @@ from quatinterp_blender import api
 
 from tests.addon.scenes import bpy, curves
 
-from . import claims, promises
+from . import claims, clip_jobs, promises
 from .building import build
 from .dice import Dice
 from .running import run
 from .trial import Trial
+from .walker import Gait
 
 BATCH = 10
 
@@ -74,3 +75,19 @@ def _change_only_the_rate(scene, fps):
 )
 def test_the_judge_notices_harm(job, options, promise):
     assert any(list(promise(Trial(build(Dice(seed)), job, options))) for seed in range(10))
+
+
+@pytest.mark.parametrize(
+    ("job", "options", "promise"),
+    [
+        (_nudge_in_silence, {"frame_range": (3, 8)}, clip_jobs.kept_curves_play_the_same),
+        (_nudge_in_silence, {"frame_range": (3, 8)}, clip_jobs.kept_frames_play_the_same),
+        (_boast, {"frame_range": (3, 8)}, clip_jobs.the_rest_is_cut),
+        (_boast, {}, clip_jobs.a_stride_is_found),
+        (_nudge_in_silence, {"mode": "extract"}, clip_jobs.the_world_stays),
+        (_boast, {"mode": "extract"}, clip_jobs.the_travel_goes_where_asked),
+        (_boast, {"mode": "remove"}, clip_jobs.the_travel_goes_where_asked),
+    ],
+)
+def test_the_judge_notices_harm_to_clips(job, options, promise):
+    assert any(list(promise(clip_jobs.ClipTrial(build(Dice(seed)), job, options, Gait()))) for seed in range(10))

@@ -10,7 +10,8 @@ from tests.addon.ui.test_operators import busy_scene, ops
 from tests.motion import METHODS
 
 ui = importlib.import_module("quatinterp_blender.ui")  # only now, when a Python without bpy has skipped
-TOOLS = ["Smooth...", "Resample...", "Reduce Keys...", "Close Loop...", "Convert Mode..."]
+TOOLS = ["Smooth...", "Resample...", "Reduce Keys...", "Convert Mode..."]
+TOOLS += ["Trim...", "Close Loop...", "Root Motion..."]
 TOOLS += ["Change Frame Rate...", "Align Actions", "Aim at Selected"]
 
 
@@ -112,6 +113,16 @@ def test_only_the_options_that_apply_show(method):
     assert {"step", "tolerance"} & set(options_of("resample", spacing="FEWEST")) == {"tolerance"}
 
 
+def test_the_clip_tools_show_only_the_options_that_apply():
+    for name, option, shows, hides in (
+        ("trim", "start", {"move": True}, {"move": False}),
+        ("close_loop", "longest", {"find": True}, {"find": False}),
+        ("root_motion", "turn", {"mode": "EXTRACT"}, {"mode": "MERGE"}),
+    ):
+        assert option in options_of(name, **shows)
+        assert option not in options_of(name, **hides)
+
+
 def test_a_folded_option_that_is_on_shows_in_the_heading():
     assert options_of("resample", False, spacing="STEP", copy=False, selected_range=False) == [
         *("method", "keep_easing", "spacing", "step", "scope"),
@@ -123,7 +134,7 @@ def test_a_folded_option_that_is_on_shows_in_the_heading():
 def test_every_operator_draws_and_explains_its_options():
     busy_scene()
     drawing = [cls for cls in ui._CLASSES if issubclass(cls, bpy.types.Operator) and hasattr(cls, "draw")]
-    assert len(drawing) == 13
+    assert len(drawing) == 15
     for cls in drawing:
         name = cls.bl_idname.partition(".")[2]
         properties = getattr(ops, name).get_rna_type().properties

@@ -8,6 +8,7 @@ import pytest
 from quatinterp_blender import api
 from quatinterp_blender.scene.fcurves import actions
 
+from tests.addon.generated.walker import walker
 from tests.addon.scenes import keyed
 from tests.motion import Z
 
@@ -20,6 +21,8 @@ CALLS = {
     "remove_spikes": lambda obj: (obj,),
     "smooth": lambda obj: (obj, 2),
     "close_loop": lambda obj: (obj,),
+    "trim": lambda obj: (obj, (5, 15)),
+    "root_motion": lambda obj: (walker(), "extract"),
     "convert": lambda obj: (obj, "XYZ"),
     "change_fps": lambda obj: (bpy.context.scene, 60),
     "aim": lambda obj: (obj, [target((5, 0, 0)), target((0, 5, 0))], [1, 20]),
