@@ -116,8 +116,16 @@ def plain_extent(document: Document, accessor: Json) -> tuple[int, int, int] | N
     return (buffer, start + offset, start + offset + size) if is_sound else None
 
 
-def read(document: Document, index: int, kind: str, expected: int | None = None) -> Array:
-    """An accessor's `expected` elements as float64, shape `(count, width)`. Without `expected` they are key times."""
+def is_whole(accessor: Json) -> bool:
+    """Whether it holds integers that stand for themselves, as a switch or an index does."""
+    return accessor.get("componentType") != FLOAT and not accessor.get("normalized")
+
+
+def read(document: Document, index: int, kind: str, expected: int | None = None, whole: bool = False) -> Array:
+    """An accessor's `expected` elements as float64, shape `(count, width)`. Without `expected` they are key times.
+
+    With `whole`, they may be integers that are not normalised.
+    """
     accessor, where = document.items("accessors")[index], f"accessor {index}"
     _refuse_compressed(accessor, where)
     parts, count, dtype = (
@@ -127,7 +135,8 @@ def read(document: Document, index: int, kind: str, expected: int | None = None)
     )
     if accessor["type"] != kind:
         raise ValueError(f"{where} is {accessor['type']}, where the animation needs {kind}")
-    if dtype.kind != "f" and (expected is None or dtype.itemsize > 2 or not accessor.get("normalized")):
+    is_as_stored = dtype.kind == "f" or (whole and is_whole(accessor))
+    if not is_as_stored and (expected is None or dtype.itemsize > 2 or not accessor.get("normalized")):
         raise ValueError(f"{where} holds plain integers, where the animation needs floats")
     if expected not in (None, count):
         raise ValueError(f"{where} claims {count:,} elements, where its sampler's times call for {expected:,}")
@@ -140,7 +149,7 @@ def read(document: Document, index: int, kind: str, expected: int | None = None)
             if stored["indices"].dtype.kind != "u" or stored["indices"].max() >= count:
                 raise ValueError(f"{where} has sparse indices that are signed or beyond its {count:,} elements")
             values[stored["indices"][:, 0]] = stored["values"]
-    return values if dtype.kind == "f" else np.maximum(values / np.iinfo(dtype).max, -1)
+    return values if is_as_stored else np.maximum(values / np.iinfo(dtype).max, -1)
 
 
 def encoded(values: Array, component: int) -> Array:

@@ -36,6 +36,20 @@ def _input(document: Document, sampler: Json, known: dict[int, Array]) -> Array:
         return np.empty(0)
 
 
+def readable(document: Document, of_samplers: list[Json]) -> list[Array]:
+    """The times of those samplers whose times can be read."""
+    known: dict[int, Array] = {}
+    return [times for sampler in of_samplers if len(times := _input(document, sampler, known))]
+
+
+def span(document: Document, animation: int) -> Array:
+    """The seconds of an animation's first and last key, in any of its channels."""
+    own = document.items("animations")[animation]
+    playing = [own["samplers"][int(channel["sampler"])] for channel in own.get("channels", ())]
+    times = readable(document, playing) or [np.zeros(1)]
+    return np.array([min(seconds[0] for seconds in times), max(seconds[-1] for seconds in times)])
+
+
 def _without_repeats(times: Array, outputs: Array, interpolation: str) -> tuple[Array, Array, Array]:
     """New times and outputs that play the same, and the times of the cuts. `outputs` is `(keys, 1 or 3, width)`.
 

@@ -19,7 +19,7 @@ from .samplers import Link
 from .schema import Json
 
 _COMPONENTS = {np.dtype(dtype): code for code, dtype in accessors.DTYPES.items()}
-_TYPES = {1: "SCALAR", 3: "VEC3", 4: "VEC4"}
+_TYPES = {1: "SCALAR", 2: "VEC2", 3: "VEC3", 4: "VEC4"}
 _SAMPLER_FIELDS = {"input", "output", "interpolation"}
 _NOTES = ("name", "extras", "extensions")  # what an author may have put on an accessor
 

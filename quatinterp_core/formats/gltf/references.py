@@ -11,6 +11,7 @@ from .schema import Json
 Reference = tuple[Json, str]  # an object, and its key that holds an index
 
 INSTANCING, DRACO = "EXT_mesh_gpu_instancing", "KHR_draco_mesh_compression"
+RETARGETED = "VRMC_vrm_animation"  # its clips play on other models, whose rest poses differ
 _KNOWN_FAMILIES = ("KHR_materials_", "KHR_texture_", "EXT_texture_", "VRMC_")
 _KNOWN = {
     INSTANCING,

@@ -19,7 +19,7 @@ from .container import Document
 from .schema import Json
 
 Extent = tuple[int, int, int]  # buffer, first byte, one past the last
-Slot = tuple[Json, str, Array]  # a sampler, "input" or "output", and the data to store there
+Slot = tuple[Json, str, Array]  # a sampler or a skin, its key that holds an accessor, and the data to store there
 
 
 def _nested(value: Any) -> Iterator[Json]:
@@ -46,7 +46,8 @@ def _freed_accessors(document: Document, slots: list[Slot], others: list[Json]) 
         for sampler in animation.get("samplers", []):
             used += [sampler.get(key) for key in ("input", "output") if (id(sampler), key) not in replaced]
     for item in others:
-        used += [value for key, value in item.items() if key in ("indices", "inverseBindMatrices") or "ccessor" in key]
+        keys = [key for key in item if key in ("indices", "inverseBindMatrices") or "ccessor" in key]
+        used += [item[key] for key in keys if (id(item), key) not in replaced]
         targets = item.get("targets")
         for table in [item.get("attributes"), *(targets if isinstance(targets, list) else ())]:
             used += table.values() if isinstance(table, dict) else ()
@@ -123,15 +124,14 @@ def _component(data: Array) -> int:
     return next(code for code, dtype in accessors.DTYPES.items() if np.dtype(dtype) == data.dtype)
 
 
-def _describe(accessor: Json, data: Array, key: str) -> None:
+def _describe(accessor: Json, data: Array, key: str, is_whole: bool) -> None:
     bounded = key == "input" or "min" in accessor
     for name in ("bufferView", "byteOffset", "sparse", "normalized", "min", "max"):
         accessor.pop(name, None)
     component = _component(data)
-    accessor.update(
-        componentType=component, count=len(data), type="SCALAR" if data.shape[1] == 1 else f"VEC{data.shape[1]}"
-    )
-    if component != accessors.FLOAT:
+    kind = next(kind for kind, width in accessors.WIDTHS.items() if width == data.shape[1])
+    accessor.update(componentType=component, count=len(data), type=kind)
+    if component != accessors.FLOAT and not is_whole:
         accessor["normalized"] = True
     if bounded:
         accessor.update(min=data.min(axis=0).tolist(), max=data.max(axis=0).tolist())
@@ -140,18 +140,19 @@ def _describe(accessor: Json, data: Array, key: str) -> None:
 def _assign_accessors(document: Document, slots: list[Slot], freed: set[int]) -> list[tuple[Json, bytes]]:
     """Point each slot at an accessor for its data, sharing where that is safe."""
     table, spare = document.items("accessors"), set(freed)
-    known: dict[tuple[int, str, bytes, str, int | None], int] = {}
+    known: dict[tuple[int, str, bytes, str, int | None, bool], int] = {}
+    whole = {index for index, accessor in enumerate(table) if accessors.is_whole(accessor)}
     pending = []
     for sampler, key, data in slots:
         old = int(sampler[key])
         owner = accessors.owner(old, _component(data), key == "input")
-        content = data.shape[1], data.dtype.str, data.tobytes(), key, owner
+        content = data.shape[1], data.dtype.str, data.tobytes(), key, owner, old in whole
         if old in spare or content not in known:
             if old not in spare:
                 table.append({})
             known[content] = old if old in spare else len(table) - 1
             spare.discard(old)
-            _describe(table[known[content]], data, key)
+            _describe(table[known[content]], data, key, old in whole)
             pending.append((table[known[content]], content[2]))
         sampler[key] = known[content]
     return pending

@@ -14,7 +14,7 @@ from ...animation import modes
 from ...animation.channel import BEZIER, CONSTANT, LINEAR, Channel
 from ...animation.names import Place
 from ...animation.track import Track
-from . import accessors, schema
+from . import accessors, references, schema
 from .accessors import FLOAT
 from .container import Document
 from .schema import Json
@@ -23,6 +23,7 @@ TRANSFORMS = ("translation", "rotation", "scale")
 _KINDS = {"STEP": CONSTANT, "LINEAR": LINEAR, "CUBICSPLINE": BEZIER}
 _SCALAR_FIRST = np.array([3, 0, 1, 2])
 _TYPES = {"translation": "VEC3", "rotation": "VEC4", "scale": "VEC3"}
+_MOST_ZEROS = 10**8  # elements of an accessor that stores none, or only the sparse ones
 _MODES = {
     "translation": (modes.LOCATION, (0.0, 0.0, 0.0)),
     "rotation": (modes.QUATERNION, (1.0, 0.0, 0.0, 0.0)),
@@ -52,14 +53,19 @@ class Link(NamedTuple):
     path: str
 
 
+def pointer_of(channel: Json, where: str = "a channel") -> str:
+    """What it animates through KHR_animation_pointer, or nothing."""
+    if channel["target"]["path"] != "pointer":
+        return ""
+    extension = references.extension(channel["target"], where, "KHR_animation_pointer")
+    return schema.field(extension, where, "pointer", str, "")
+
+
 def _target(document: Document, channel: Json, where: str) -> tuple[int, str]:
     target = schema.field(channel, where, "target", dict)
     path = schema.field(target, where, "path", str)
     if path == "pointer":
-        pointer = schema.field(
-            schema.field(target, where, "extensions", dict, {}), where, "KHR_animation_pointer", dict, {}
-        )
-        found = re.fullmatch(r"/nodes/(\d{1,9})/(\w+)", schema.field(pointer, where, "pointer", str, ""))
+        found = re.fullmatch(r"/nodes/(\d{1,9})/(\w+)", pointer_of(channel, where))
         target, path = ({"node": int(found[1])}, found[2]) if found else ({}, path)
     return (schema.index(target, where, "node", document.items("nodes")), path) if "node" in target else (-1, "")
 
@@ -91,8 +97,28 @@ def sampler_json(document: Document, link: Link) -> Json:
     return document.items("animations")[link.animation]["samplers"][link.sampler]
 
 
+def _any_outputs(document: Document, index: int, rows: int) -> Array:
+    """Of any type. Morph weights and other lists have several scalars to a row."""
+    accessor, where = document.items("accessors")[index], f"accessor {index}"
+    kind, count = schema.field(accessor, where, "type", str), schema.field(accessor, where, "count", int)
+    if kind.startswith("MAT"):
+        raise ValueError(f"{where} holds matrices, which glTF cannot animate")
+    if "bufferView" not in accessor and count > _MOST_ZEROS:
+        raise ValueError(f"{where} claims {count:,} elements, but has no data for them")
+    return accessors.read(document, index, kind, rows * max(count // rows, 1), whole=True)
+
+
+def is_rotation(animation: Json, link: Link) -> bool:
+    """Whether it plays quaternions, of a node or of anything else. A texture's rotation is only an angle."""
+    channel = animation["channels"][link.channel]
+    pointer = pointer_of(channel)
+    return channel["target"]["path"] == "rotation" or (
+        pointer.endswith("/rotation") and "texture" not in pointer.lower()
+    )
+
+
 class Reader:
-    """Reads the samplers of translations, rotations and scales, each only once."""
+    """Reads samplers. Plain translations, rotations and scales are read only once."""
 
     def __init__(self, document: Document) -> None:
         self._document = document
@@ -148,7 +174,10 @@ class Reader:
             raise ValueError(f"{where} has the unknown interpolation {interpolation[:20]!r}")
         times, each = self._input(link, sampler), 3 if interpolation == "CUBICSPLINE" else 1
         output = schema.index(sampler, where, "output", document.items("accessors"))
-        values = accessors.read(document, output, _TYPES[link.path], len(times) * each)
+        if link.path in _TYPES:
+            values = accessors.read(document, output, _TYPES[link.path], len(times) * each)
+        else:
+            values = _any_outputs(document, output, len(times) * each)
         return interpolation, times, values.reshape(len(times), each, -1)
 
     def keys(self, link: Link) -> tuple[str, Array, Array]:
@@ -164,8 +193,12 @@ class Reader:
         return self._names[table, index]
 
     def place(self, link: Link) -> Place:
-        node = self._name("nodes", link.node) if link.node >= 0 else f"channel {link.channel}"
-        return Place(self._name("animations", link.animation), node, link.path)
+        action = self._name("animations", link.animation)
+        if link.node >= 0:
+            return Place(action, self._name("nodes", link.node), link.path)
+        channel = self._document.items("animations")[link.animation]["channels"][link.channel]
+        owner, _, path = pointer_of(channel).rpartition("/")
+        return Place(action, owner or f"channel {link.channel}", path)
 
     def rotation(self, link: Link) -> Sampler:
         interpolation, times, values = self.keys(link)
@@ -185,17 +218,36 @@ class Reader:
         else:
             values = rows[:, 0]
             stack = Channel(frames, values, frames, values, frames, values, kinds, origin, unshaped)
-        (mode, rest), place = _MODES[link.path], self.place(link)
-        return Track.of_stack(stack, place=place, mode=mode, rest=rest, address=link, joint=link.node, spherical=True)
+        mode, rest = _MODES.get(link.path) or (modes.NUMBERS, (0.0,) * len(rows))
+        place, joint = self.place(link), None if mode == modes.NUMBERS else link.node
+        return Track.of_stack(stack, place=place, mode=mode, rest=rest, address=link, joint=joint, spherical=True)
+
+    def numbers(self, link: Link, rate: float) -> Track:
+        """Of a channel that moves no node. Raises the reason if it cannot be worked on as plain numbers."""
+        animation = self._document.items("animations")[link.animation]
+        channel = animation["channels"][link.channel]
+        if link.path != "weights" and not pointer_of(channel):
+            raise ValueError("what it animates is unknown")
+        if is_rotation(animation, link):
+            raise ValueError("it rotates something other than a node")
+        track = self.track(link, rate)
+        if accessors.is_whole(self._document.items("accessors")[int(sampler_json(self._document, link)["output"])]):
+            raise ValueError("it is a switch or a whole number, with no values in between")
+        return track
+
+
+def frames_of(seconds: Array, rate: float) -> Array:
+    """A time that is a whole frame but for its rounding to float32 gives that very frame."""
+    frames = seconds * rate
+    whole = np.round(frames)
+    return np.where(np.abs(frames - whole) <= 1e-5 + 3e-7 * frames, whole, frames)
 
 
 @lru_cache(maxsize=16)  # the samplers of one animation mostly share their times
 def _timing(seconds: bytes, rate: float, kind: int) -> tuple[Array, Array, Array, Array]:
     """The frames of keys at these times; and their `interpolation`, `origin` and `shaped`, as a channel has them."""
-    frames = np.frombuffer(seconds) * rate
-    whole = np.round(frames)
-    snapped = np.where(np.abs(frames - whole) <= 1e-5 + 3e-7 * frames, whole, frames)
-    frames = snapped if (snapped[1:] > snapped[:-1]).all() else frames
+    snapped = frames_of(np.frombuffer(seconds), rate)
+    frames = snapped if (snapped[1:] > snapped[:-1]).all() else np.frombuffer(seconds) * rate
     timing = frames, np.full(len(frames), kind, np.uint8), np.arange(len(frames)), np.zeros(len(frames), bool)
     for array in timing:
         array.flags.writeable = False

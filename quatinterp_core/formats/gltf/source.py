@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping
 from copy import copy
 from functools import cached_property
 from pathlib import Path
 
 from ...animation import together
 from ...animation.clip import Clip, Style
+from ...animation.names import Place
 from ...animation.rates import guess_rate
+from ...animation.reshaping import Reshaping
 from ...animation.selection import matches
 from ...animation.track import Track
 from ...jobs.progress import Progress, unwatched, watched
@@ -16,17 +19,16 @@ from ...jobs.report import Fault
 from ...jobs.running import Outcome, tracks_of
 from ..key_times import Mended
 from ..source import Patterns, Source
-from . import accessors, container, editing, key_times, keys, meshes, nodes, references, samplers, still
+from . import accessors, container, editing, key_times, keys, meshes, nodes, references, reshaping, samplers, still
 from .container import Document
 from .keys import Edits, Keys
 from .samplers import Link, Sampler
 
 _STYLE = Style(linear=True, any_time=True, quantizes=True)
-_RETARGETED = "VRMC_vrm_animation"  # its clips play on other models, whose rest poses differ
 
 
 class GltfSource(Source):
-    """A track's address is its `Link`."""
+    """A track's address is its `Link`, and a clip's is the index of its animation."""
 
     def __init__(self, document: Document) -> None:
         self._tracks: dict[Link, Track] = {}
@@ -89,7 +91,8 @@ class GltfSource(Source):
 
     @cached_property
     def fps(self) -> float:
-        return guess_rate([self._reader.times(link) for link in self._rotation_links])
+        playing = [samplers.sampler_json(self._sound, link) for link in self._rotation_links or self._links]
+        return guess_rate(key_times.readable(self._sound, playing))
 
     def _read_tracks(self, links: list[Link]) -> None:
         """A track is kept until its sampler or the rate changes."""
@@ -115,31 +118,50 @@ class GltfSource(Source):
         for index, links in watched(list(chosen.items()), progress):
             self._read_tracks(links)
             tracks = [self._tracks[link] for link in links]
-            start = min((float(track.times[0]) for track in tracks), default=0.0)
-            end = max((float(track.times[-1]) for track in tracks), default=0.0)
+            ends = [float(track.times[key]) for track in tracks for key in (0, -1)]
+            if whole and len(links) < len(document.items("animations")[index].get("channels", ())):
+                ends += samplers.frames_of(key_times.span(self._sound, index), self.fps).tolist()
             free = tuple(track for track in tracks if matches(track.place.bone, bones))
             fixed = tuple(track for track in tracks if whole and not matches(track.place.bone, bones))
             clip = Clip(
                 names[index],
                 self.fps,
-                start,
-                end,
+                min(ends, default=0.0),
+                max(ends, default=0.0),
                 _STYLE,
                 free,
                 fixed,
                 skeleton,
                 metres_per_unit=1.0,
                 unmeasured=unmeasured,
+                address=index,
             )
             clips.append(clip)
         return clips
 
+    def numbers(self, clip: Clip) -> tuple[list[Track], list[tuple[Place, str]]]:
+        tracks, skipped = [], []
+        for link in self._links:
+            if link.animation == clip.address and link.path not in samplers.TRANSFORMS:
+                try:
+                    tracks.append(self._reader.numbers(link, self.fps))
+                except ValueError as reason:
+                    skipped.append((self._reader.place(link), str(reason)))
+        return tracks, skipped
+
+    def reshaped(self, reshapings: Mapping[Hashable, Reshaping]) -> tuple[GltfSource, list[str]]:
+        document, warnings = reshaping.reshaped(self._document, self._links, reshapings, self.fps)
+        source = GltfSource(document)
+        source.fps = self.fps
+        return source, warnings
+
     def _keys_of(self, outcome: Outcome, link: Link, old: Track, new: Track) -> Keys:
         component = keys.SHORT if new.quantized else accessors.FLOAT
+        output = self._document.items("accessors")[int(samplers.sampler_json(self._document, link)["output"])]
         if new is outcome.repaired.get(link):  # negated integers are still exact, but new poses are not
-            output = samplers.sampler_json(self._document, link)["output"]
-            component = self._document.items("accessors")[int(output)]["componentType"]
-        return keys.from_track(new, old, self._reader.times(link), outcome.clips[0].fps, component)
+            component = output["componentType"]
+        made = keys.from_track(new, old, self._reader.times(link), outcome.clips[0].fps, component)
+        return made._replace(outputs=made.outputs.reshape(-1, accessors.WIDTHS[output["type"]]))
 
     def _with_still_channels_collapsed(self, outcome: Outcome, edits: Edits) -> Edits:
         """The report's counts become those of the file."""
@@ -148,7 +170,7 @@ class GltfSource(Source):
         links = [link for link in stored if link in given]
         skipped = {(skip.action, skip.bone) for skip in report.skipped}
         chosen = [link for link in links if (given[link].place.action, given[link].place.bone) not in skipped]
-        may_drop = references.all_known(document) and _RETARGETED not in references.extension_names(document)
+        may_drop = references.all_known(document) and references.RETARGETED not in references.extension_names(document)
         edits = edits | still.after_reducing(document, stored, edits, chosen, may_drop)
         written = [edits.get(link, stored[link]) for link in links]
         report.tracks, report.tracks_changed = len(links), len(edits)
@@ -178,7 +200,7 @@ class GltfSource(Source):
 
     def _quantizing_warning(self) -> str:
         remedy = "leave out quantize (--quantize)"
-        if {"VRM", "VRMC_vrm", _RETARGETED} & references.extension_names(self._document):
+        if {"VRM", "VRMC_vrm", references.RETARGETED} & references.extension_names(self._document):
             return f"UniVRM, which most VRM apps use, and assimp misread 16-bit rotations: for this file, {remedy}"
         return f"assimp and UniVRM misread 16-bit rotations, though glTF allows them: for those readers, {remedy}"
 
