@@ -8,8 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .channel import Channel
+from ..algebra.checks import Array
+from .channel import BEZIER, Channel
 from .editing import with_keys_at
+
+_SHORTEST_HALVED = 0.05  # frames: Blender merges keys within 0.01
+
+
+def _split(channel: Channel, frames: Array) -> Channel:
+    """Keyed at these frames. A handle that reaches past the next key is played shorter, so such a part is halved."""
+    keyed = with_keys_at(channel, frames)
+    starts, ends, added = keyed.times[:-1], keyed.times[1:], ~np.isin(keyed.times, channel.times)
+    overreaches = (keyed.right_times[:-1] > ends) | (keyed.left_times[1:] < starts)
+    halved = overreaches & (keyed.interpolation[:-1] == BEZIER) & (added[:-1] | added[1:])
+    halved &= ends - starts > _SHORTEST_HALVED
+    return _split(channel, np.union1d(frames, (starts + ends)[halved] / 2)) if halved.any() else keyed
 
 
 class Cut(NamedTuple):
@@ -28,7 +41,7 @@ class Cut(NamedTuple):
         ends = np.array([self.first, self.last])
         nearest = channel.times[np.abs(channel.times - ends[:, None]).argmin(axis=1)]
         ends = np.where(np.abs(nearest - ends) < 1e-4 + 3e-7 * np.abs(ends), nearest, ends)
-        keyed = with_keys_at(channel, np.unique(ends))
+        keyed = _split(channel, np.unique(ends))
         kept = keyed.take(np.flatnonzero((keyed.times >= ends[0]) & (keyed.times <= ends[1])))
         times = kept.times.copy()
         times[[0, -1]] = self.first, self.last

@@ -24,6 +24,12 @@ def _values(action, frames):
     return {(c.data_path, c.array_index): np.array([c.evaluate(f) for f in frames.tolist()]) for c in curves(action)}
 
 
+def _actions_of_the_scene():
+    """The frames of a constraint's action are not times."""
+    by_constraints = {own.action for obj in bpy.context.scene.objects for own in tracks.action_constraints(obj)}
+    return [action for action in bpy.data.actions if action not in by_constraints]
+
+
 class ClipTrial:
     """`before` and `after` hold a `Take` of each subject. A `ValueError` from the job is kept as its `refusal`."""
 
@@ -34,7 +40,7 @@ class ClipTrial:
         frames = recording.quarter_frames(*recording.extent())
         self.frames = frames if "frame_range" in options else frames[::4]
         self.old_keys, self.before = tracks.snapshot(), recording.record(self.frames, built.modes)
-        self.old_ranges = {action.name: tuple(action.curve_frame_range) for action in bpy.data.actions}
+        self.old_ranges = {action.name: tuple(action.curve_frame_range) for action in _actions_of_the_scene()}
         self.old_values = {name: _values(bpy.data.actions[name], self.kept(name)) for name in self.to_cut()}
         try:
             self.report = job(bpy.context.scene, **options)
