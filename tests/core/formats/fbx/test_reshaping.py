@@ -96,7 +96,9 @@ def test_a_trimmed_file_has_its_new_duration_everywhere(data, tmp_path, name):
     before, after = node.play(data / name, 30), node.play(target, 30)
     assert before.keys() == after.keys()
     (old,) = ufbx_reader.takes(data / name, [0]).values()
-    nodes = {own.replace(".", ""): played for own, played in old.nodes.items()}  # as three.js names them
+    nodes = {
+        own.replace(".", "").replace(" ", "_"): played for own, played in old.nodes.items()
+    }  # as three.js names them
     for key, played in after.items():
         # three.js ignores tangents, so between the old keys it never played what the file holds.
         keyed = np.intersect1d(np.round(nodes[key[1]].key_times * 30, 3), np.arange(5, 18)).astype(int)
