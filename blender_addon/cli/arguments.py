@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from quatinterp_core import __version__
 from quatinterp_core.animation.names import printable
-from quatinterp_core.jobs import convert, loop, trim
+from quatinterp_core.jobs import convert, loop, resample, trim
 from quatinterp_core.jobs.options import BaseOptions, FlagField, flags_of
 from quatinterp_core.jobs.report import KINDS
 from quatinterp_core.jobs.table import JOBS, Job
@@ -168,6 +168,8 @@ def _add_arguments(command: argparse.ArgumentParser, job: Job) -> None:
 
 def options_of(job: Job, given: argparse.Namespace) -> BaseOptions:
     values = {option.field: getattr(given, option.field) for option in flags_of(job.options)}
+    if job.options is resample.Options:
+        values["fits_loops"] = given.loop
     return job.options(frame_range=given.frame_range, **{**job.command_defaults, **values})
 
 

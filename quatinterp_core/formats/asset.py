@@ -83,6 +83,7 @@ class Asset:
             clamp=clamp,
             cubic=cubic,
             keep_easing=keep_easing,
+            fits_loops=self._loop,
         )
         return apply(self, JOBS["resample"], options, actions, bones).report
 

@@ -62,6 +62,7 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     ratio = options.fps / clips[0].fps
     refuse_too_many(rotations_of(clips), 1 / ratio, None)
     clips = rate.converted(run.repair(clips, baked_only=True), options.fps, run)
+    rate.warn_of_uneven_loops(clips, run)
     if ratio < 1:
         read = [track for track in rotations_of(clips) if track.readings and not len(track.invalid_keys())]
         origin = clips[0].origin

@@ -44,6 +44,9 @@ class ArraySource(Source):
         for clip in outcome.clips:
             tracks = tuple(replace(track, loop="", seams=()) for track in (*clip.tracks, *clip.fixed))
             self._clip = replace(clip, tracks=tracks, fixed=(), loop=False)
+            ends = [float(track.times[end]) for track in tracks for end in (0, -1)]
+            if clip.loop and min(ends) < max(ends):  # it may have been fitted to whole frames
+                self._clip = replace(self._clip, start=min(ends), end=max(ends))
 
     def save(self, path: Path) -> list[str]:
         if path.suffix.lower() == ".bvh":

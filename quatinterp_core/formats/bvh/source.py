@@ -90,7 +90,7 @@ class BvhSource(Source):
         if fps == self.fps:
             motion = self._document.bvh.motion.copy()
         else:
-            motion = self._blank_rows(fps, warnings)
+            motion = self._blank_rows(outcome.clips[0], warnings)
             kept = {track.address for _, track in changed}
             self._carry_over(motion, fps, kept, warnings)
         rows, lost = self._tracks(motion), set[turns.Step]()
@@ -118,10 +118,12 @@ class BvhSource(Source):
             rotations[address_of(track).joint].store(track.values, motion)
         self._document, self._columns = editing.with_motion(document, motion), columns
 
-    def _blank_rows(self, fps: float, warnings: list[str]) -> Array:
-        """As many rows as the clip needs at another rate."""
-        count, width = self._document.bvh.motion.shape
+    def _blank_rows(self, clip: Clip, warnings: list[str]) -> Array:
+        """As many rows as the clip needs at its new rate."""
+        (count, width), fps = self._document.bvh.motion.shape, clip.fps
         duration = (count - 1) * fps / self.fps
+        if clip.loop and not clip.fixed:  # it may have been fitted to whole frames
+            duration = max(float(track.times[-1]) for track in clip.tracks) - FIRST_FRAME
         if duration * width > MOST_KEYS:
             raise ValueError(f"this would take {duration * width:,.0f} numbers, over {MOST_KEYS:,}: use a lower rate")
         steps = ceil(duration - ON_A_FRAME)

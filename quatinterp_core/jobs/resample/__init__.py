@@ -9,7 +9,7 @@ from math import degrees, radians
 import numpy as np
 
 from ...algebra.checks import positive
-from ...animation import change
+from ...animation import change, modes
 from ...animation.channel import BEZIER
 from ...animation.clip import Clip, Style
 from ...animation.names import counted
@@ -22,7 +22,7 @@ from ..options import BaseOptions, option
 from ..progress import part, watched
 from ..refitting import CUBIC_HELP, EVERY_FRAME, Plan, barely_moves, completed, warn_of_tangents
 from ..running import Run, Tracks, refuse_too_many, rotations_of
-from . import placing, planning, rate
+from . import loops, placing, planning, rate
 from .bundles import bundled
 from .settings import Resampling
 
@@ -35,12 +35,13 @@ _AT_ONCE = 64  # tracks
 class Options(BaseOptions):
     method: str = option("squad", "default: squad", "choice", choices=METHODS)
     order: int | None = option(None, "for the methods that take one; default: 3", "count", metavar="N")
-    fps: float | None = option(None, "a new frame rate; the duration in seconds is kept", "positive", metavar="F")
+    fps: float | None = option(None, "a new frame rate; seconds are kept, but a --loop is fitted to whole frames", "positive", metavar="F")
     step: float = option(1.0, "frames between keys; default: 1", "positive", metavar="S")
     clamp: bool = option(True, "let the curve overshoot keys and drift in holds", flag="--no-clamp")
     keep_easing: bool = option(False, "keep the timing of handles and easings, along the curve's path")
     tolerance: float | None = option(None, "write the fewest keys that follow the curve this closely", "angle")
     cubic: bool = option(False, CUBIC_HELP)
+    fits_loops: bool = False  # the clips loop, so at a new rate all their tracks may stretch to whole frames
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -50,6 +51,12 @@ class Options(BaseOptions):
             positive("tolerance", self.tolerance)
         if self.fps is not None:
             object.__setattr__(self, "fps", exact_rate(self.fps))
+            if self.frame_range is not None:
+                raise ValueError("a frame rate holds for all frames, so fps (--fps) takes no frame range: trim first")
+
+    @property
+    def vectors(self) -> tuple[str, ...]:
+        return modes.VECTORS if self.fps and self.fits_loops else ()
 
     @property
     def thins(self) -> bool:
@@ -140,6 +147,8 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     clips = run.repair(clips)
     if options.fps and (ratio != 1 or not style.any_time):
         clips = rate.converted(clips, options.fps, run)
+        clips = [loops.on_whole_frames(clip, options.fits_loops, run) for clip in clips]
+        rate.warn_of_uneven_loops(clips, run)
     # A still track with only its end keys has none to lose, and may gain none.
     wanted = [track for track in rotations_of(clips) if len(track.times) > 2 or not _is_still(track)]
     tracks = resampled(wanted, settings, style.with_cubic(options.cubic), run)
