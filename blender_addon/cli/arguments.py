@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from quatinterp_core import __version__
 from quatinterp_core.animation.names import printable
-from quatinterp_core.jobs import convert, loop, resample, trim
+from quatinterp_core.jobs import convert, loop, resample, root, trim
 from quatinterp_core.jobs.options import BaseOptions, FlagField, flags_of
 from quatinterp_core.jobs.report import KINDS
 from quatinterp_core.jobs.table import JOBS, Job
@@ -22,7 +22,9 @@ _RANGE_HELP = "work only on these frames, as reports count them, both included"
 _OWN_RANGE_HELP: dict[type[BaseOptions], str] = {
     trim.Options: "the frames to keep, as reports count them, both included",
     loop.Options: "the two frames that are to meet; with --find, the frames to search",
-    convert.Options: argparse.SUPPRESS,  # its options say why it takes none
+    # These take none, and say why.
+    convert.Options: argparse.SUPPRESS,
+    root.Options: argparse.SUPPRESS,
 }
 _NEGATIVE_SPAN = re.compile(r"-[\d.]+:.*")
 
