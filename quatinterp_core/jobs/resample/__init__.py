@@ -35,7 +35,9 @@ _AT_ONCE = 64  # tracks
 class Options(BaseOptions):
     method: str = option("squad", "default: squad", "choice", choices=METHODS)
     order: int | None = option(None, "for the methods that take one; default: 3", "count", metavar="N")
-    fps: float | None = option(None, "a new frame rate; seconds are kept, but a --loop is fitted to whole frames", "positive", metavar="F")
+    fps: float | None = option(
+        None, "a new frame rate; seconds are kept, but a --loop is fitted to whole frames", "positive", metavar="F"
+    )
     step: float = option(1.0, "frames between keys; default: 1", "positive", metavar="S")
     clamp: bool = option(True, "let the curve overshoot keys and drift in holds", flag="--no-clamp")
     keep_easing: bool = option(False, "keep the timing of handles and easings, along the curve's path")

@@ -20,7 +20,9 @@ from . import placing
 _TIMES = ("times", "left_times", "right_times")
 
 
-def _retimed(channel: Channel, ratio: float, origin: float, shift: float, done: dict[tuple[int, ...], Channel]) -> Channel:
+def _retimed(
+    channel: Channel, ratio: float, origin: float, shift: float, done: dict[tuple[int, ...], Channel]
+) -> Channel:
     """Channels that shared their times, as the hundred of a long capture do, go on sharing them."""
     shared = tuple(id(getattr(channel, name)) for name in _TIMES)
     if shared not in done:

@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 import pytest
-
 from quatinterp_blender.cli.main import main
+
 from quatinterp_core.formats.asset import from_arrays, load
 
 FRAMES = np.arange(100)
