@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from quatinterp_core.animation.names import frame_text
 from quatinterp_core.formats import sizes
 from quatinterp_core.formats.asset import apply, load
 from quatinterp_core.jobs.report import Report
@@ -23,6 +24,17 @@ def _note_size(report: Report, source: Path, written: Path) -> None:
         sizes.note(report, report.bytes_before, sizes.on_disk(written), comparable)
 
 
+def _warn_of_an_empty_range(task: Task, outcome: Outcome) -> None:
+    """A job that cuts its clips has judged the range against their old frames."""
+    cuts = task.job == "trim" or getattr(task.options, "find", False)
+    if cuts or not task.options.frame_range or not outcome.before:
+        return
+    first, last = task.options.frame_range
+    start, end = min(clip.start for clip in outcome.before), max(clip.end for clip in outcome.before)
+    if first > end or last < start:
+        outcome.report.warnings.append(f"--range is outside its frames, {frame_text(start)} to {frame_text(end)}")
+
+
 def run(task: Task, progress: Progress | None) -> tuple[Outcome, float]:
     """Returns the outcome, and the source's frame rate."""
     settings = task.settings
@@ -34,6 +46,7 @@ def run(task: Task, progress: Progress | None) -> tuple[Outcome, float]:
     fps = asset.fps
     outcome = apply(asset, JOBS[task.job], task.options, settings.actions, settings.bones, progress)
     warn_if_nothing_matched(outcome.report, settings)
+    _warn_of_an_empty_range(task, outcome)
     if task.target and not settings.dry_run:
         outcome.report.warnings += asset.save(task.target)
         _note_size(outcome.report, task.source, task.target)

@@ -6,6 +6,8 @@ from scipy.spatial.transform import Rotation
 
 from quatinterp_core.formats.asset import from_arrays, load
 
+from .gltf.files import Builder, File
+
 SUFFIXES = [".bvh", ".glb"]
 
 
@@ -49,6 +51,21 @@ def test_a_loop_is_fitted_to_whole_frames_and_keeps_its_travel(tmp_path, suffix,
     asset = reloaded(asset, tmp_path / f"out{suffix or '.bvh'}")
     asset.close_loop()
     assert_even(asset, frames)
+
+
+def test_morph_weights_and_still_tracks_stretch_with_the_rest(tmp_path):
+    times, builder = np.arange(126) / 120, Builder()
+    builder.track(times, cycle().clips[0].sample(times).rotations[:, 1]).track(times[[0, -1]], [[1, 0, 0, 0]] * 2)
+    for path, kind, values in ("weights", "SCALAR", [0, 1, 0]), ("scale", "VEC3", [1] * 9):
+        output = builder.accessor(bufferView=builder.view(np.array(values, "<f4").tobytes()), count=3, type=kind)
+        builder.channel({"input": builder.times(times[[0, 50, -1]]), "output": output}, path)
+    asset = load(builder.write(tmp_path / "in.glb"), loop=True)
+    asset.resample(fps=30)
+    asset.save(tmp_path / "out.glb")
+    file = File(tmp_path / "out.glb")
+    written = [file.array(sampler["input"])[:, 0] * 30 for sampler in file.json["animations"][0]["samplers"]]
+    assert [own[-1] for own in written] == pytest.approx([31] * 4)
+    assert written[2] == pytest.approx([0, 12.4, 31])
 
 
 def test_a_loop_that_starts_between_frames_is_moved_onto_one(tmp_path):
