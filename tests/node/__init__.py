@@ -55,3 +55,8 @@ def poses(paths, times):
 def spoilt_by_additive_clips(path):
     """The clips whose keys change when those before them are made additive."""
     return _run("additive.js", path)
+
+
+def trimmed(before, after, first, shift):
+    """For each clip, its two "durations", and the "degrees" and "numbers" by which what was kept plays otherwise."""
+    return _run("trimmed.js", before, after, first, shift)
