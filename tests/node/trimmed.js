@@ -2,14 +2,21 @@
 // FIRST + SHIFT to its end. Prints as JSON each clip's two durations, and how far apart their tracks get: rotations in
 // degrees, and the other numbers, morph weights among them.
 import fs from "node:fs";
+import path from "node:path";
 import { Quaternion } from "three";
 import { GLTFLoader } from "three/examples/jsm/loaders/GLTFLoader.js";
 
 const SAMPLES = 97;
 
 async function clipsOf(file) {
-  const loader = new GLTFLoader().register(() => ({ name: "no_images", loadTexture: async () => null }));
-  globalThis.ProgressEvent ??= Event; // for a buffer in a data URI
+  const loader = new GLTFLoader().register((parser) => {
+    const embedded = parser.loadBuffer.bind(parser);
+    parser.loadBuffer = async (i) => {
+      const { uri } = parser.json.buffers[i];
+      return uri ? new Uint8Array(fs.readFileSync(path.resolve(path.dirname(file), uri))).buffer : embedded(i);
+    };
+    return { name: "no_images", loadTexture: async () => null };
+  });
   return (await loader.parseAsync(new Uint8Array(fs.readFileSync(file)).buffer, "")).animations;
 }
 

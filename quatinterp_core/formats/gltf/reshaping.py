@@ -30,7 +30,7 @@ def reshaped(
             if matrices:  # a second root in the same skin adds to these
                 rewrite.replace(draft, matrices)
     slots: list[rewrite.Slot] = []
-    warnings: list[str] = []
+    warnings = rigging.unplayed(draft, {_index(node) for own in reshapings.values() for node in own.keyed})
     for address, reshaping in reshapings.items():
         animation, cut = _index(address), reshaping.cut
         own = [link for link in links if link.animation == animation]

@@ -54,6 +54,22 @@ def key_node(draft: Document, animation: int, links: list[Link], node: int, span
     return slots
 
 
+def unplayed(draft: Document, keyed: set[int]) -> list[str]:
+    """A warning for each of these nodes that the apps which play a VRM animation would pass over."""
+    owner = references.extension(draft.json, "the file", references.RETARGETED)
+    if not owner:
+        return []
+    for name in ("humanoid", "humanBones"):
+        owner = schema.field(owner, references.RETARGETED, name, dict, {})
+    bones = [bone.get("node") for bone in owner.values() if isinstance(bone, dict)]
+    return [
+        f"{printable(samplers.name_of(draft, 'nodes', node))} is not a humanoid bone, so VRM apps will not play its "
+        "motion: keep the travel on the hips"
+        for node in sorted(keyed)
+        if node not in bones
+    ]
+
+
 def _rest_matrix(draft: Document, index: int) -> Array:
     matrix = nodes.rest_value(draft, index, "matrix").reshape(4, 4).T.copy()
     if "matrix" not in draft.items("nodes")[index]:

@@ -56,7 +56,9 @@ def every_kind(rng):
         morph(builder, sampler(builder, SECONDS, rng.random(12 * each), "SCALAR", interpolation))
     builder.track(SECONDS, smooth(SECONDS) * [[1], [-1], [1], [1], [-1], [1]]).track([0.2], Z([30]))
     builder.track(SECONDS, smooth(SECONDS), component=5122).channel(0)
-    return morph(builder, sampler(builder, SECONDS, rng.integers(0, 255, 12), "SCALAR", component=5121, normalized=True))
+    return morph(
+        builder, sampler(builder, SECONDS, rng.integers(0, 255, 12), "SCALAR", component=5121, normalized=True)
+    )
 
 
 def assert_plays_the_same(before, after, first, last, start, rate):
@@ -81,10 +83,10 @@ def test_every_kind_of_channel_plays_as_it_did(tmp_path, out, rng, first, last, 
 def test_real_files_play_as_they_did(data, out, known_errors, name):
     known_errors.update(error["code"] for error in node.validation_errors(data / name))
     asset = qi.load(data / name)
-    asset.trim((0.5, 17.25), start=2)
+    asset.trim((1.5, 17.25), start=3)
     asset.save(out / "out.glb")
-    played = node.trimmed(data / name, out / "out.glb", 0.5 / asset.fps, 1.5 / asset.fps)
-    moving = [clip for clip in played if clip["durations"][0] > 0.5 / asset.fps]
+    played = node.trimmed(data / name, out / "out.glb", 1.5 / asset.fps, 1.5 / asset.fps)
+    moving = [clip for clip in played if clip["durations"][0] > 1.5 / asset.fps]
     assert moving
     for clip in moving:
         old, new = clip["durations"]
@@ -163,7 +165,9 @@ def test_morph_weights_close_in_a_loop(tmp_path, out, interpolation):
         slopes = np.gradient(rows, seconds, axis=0)
         rows = np.concatenate([slopes, rows, slopes], axis=1)
     builder = Builder().track(seconds, Z(20 * wave))
-    asset = qi.load(morph(builder, sampler(builder, seconds, rows.ravel(), "SCALAR", interpolation)).write(tmp_path / "in.glb"))
+    asset = qi.load(
+        morph(builder, sampler(builder, seconds, rows.ravel(), "SCALAR", interpolation)).write(tmp_path / "in.glb")
+    )
     asset.close_loop()
     asset.save(out / "out.glb")
     weights = outputs(out / "out.glb")[1].reshape(-1, *rows.shape[1:])[:, int(cubic)]
@@ -207,7 +211,7 @@ def test_a_real_character_plays_the_same_under_a_new_root(data, out, known_error
     path = data / "game/Fox.glb"
     known_errors.update(error["code"] for error in node.validation_errors(path))
     old = File(path)
-    hips = next(i for i, own in enumerate(old.json["nodes"]) if "Hip" in own.get("name", ""))
+    hips = old.json["skins"][0]["joints"][0]
     open_gltf(path).reshaped({1: Reshaping(keyed=(hips,), new_root=(hips, "root"))})[0].save(out / "out.glb")
     before, after, new = world_matrices(path), world_matrices(out / "out.glb"), File(out / "out.glb")
     assert all(np.allclose(before[name], after[name], atol=1e-4) for name in before)
@@ -224,3 +228,10 @@ def test_a_sheared_node_and_a_vrm_animation_are_refused_with_advice(tmp_path):
         source.reshaped({0: Reshaping(keyed=(1,))})
     with pytest.raises(ValueError, match="leave it on the hips"):
         source.reshaped({0: Reshaping(new_root=(0, "root"))})
+
+
+@pytest.mark.parametrize(("hips", "warnings"), [(0, 0), (1, 1)])
+def test_keying_what_vrm_apps_do_not_play_is_warned_of(tmp_path, hips, warnings):
+    builder = skinned()
+    builder.json["extensions"] = {"VRMC_vrm_animation": {"humanoid": {"humanBones": {"hips": {"node": hips}}}}}
+    assert len(open_gltf(builder.write(tmp_path / "in.glb")).reshaped({0: Reshaping(keyed=(0,))})[1]) == warnings
