@@ -185,7 +185,8 @@ def in_three_js(path, seconds):
 
 
 @pytest.mark.parametrize(
-    ("top", "root", "interpolation"), [("Root", "Root", "LINEAR"), ("Group", "root", "LINEAR"), ("Root", "Root", "STEP")]
+    ("top", "root", "interpolation"),
+    [("Root", "Root", "LINEAR"), ("Group", "root", "LINEAR"), ("Root", "Root", "STEP")],
 )
 def test_a_gltf_plays_the_same_in_three_js_between_frames_too(tmp_path, top, root, interpolation):
     paths = extracted_and_merged(rig(tmp_path / "walk.glb", top, interpolation=interpolation))
