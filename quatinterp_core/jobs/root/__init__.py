@@ -7,7 +7,7 @@ from dataclasses import replace
 from ...animation import change
 from ...animation.body import Body
 from ...animation.clip import Clip
-from ...animation.names import frame_text, printable
+from ...animation.names import counted, frame_text, printable
 from ...animation.track import Track, UnsafeError
 from ..faults import detect
 from ..progress import unwatched, watched
@@ -19,6 +19,8 @@ from .planning import Plan, plan
 from .preparing import involved, prepare
 
 __all__ = ["MODES", "Options", "prepare", "run"]
+
+_MOST_NAMED = 3  # clips in one note
 
 
 def _refuse_new_faults(old: Track, new: Track) -> None:
@@ -51,13 +53,14 @@ def _keyed(planned: Plan, tracks: list[Track], options: Options, run: Run) -> tu
     return repaired | new, error
 
 
-def _done(clip: Clip, options: Options, run: Run) -> Clip:
+def _done(clip: Clip, options: Options, run: Run, left: dict[str, list[str]]) -> Clip:
+    """`left` gathers the names of the clips that stay as they are, by the reason."""
     planned, name, report = plan(clip, options), printable(clip.name), run.report
     body, joints = planned.body, [goal.joint for goal in planned.goals]
     if planned.needs_a_root:
         raise ValueError(f"{name} has no root above its hips to take the travel: add one, and name it as the root")
     if not joints:
-        report.notes.append(f"{name} {planned.note}")
+        left.setdefault(planned.note, []).append(name)
         return clip
     tracks = [track for track in involved(body, joints) if track.address in run.given]
     refuse_too_many(tracks, 1, None)
@@ -68,7 +71,7 @@ def _done(clip: Clip, options: Options, run: Run) -> Clip:
             run.skip(track, reason)
         return clip
     if all(track is run.given[address] for address, track in new.items()):
-        report.notes.append(f"{name} needed no change")
+        left.setdefault("nothing to move", []).append(name)
         return clip
     report.notes.append(f"{name} {planned.note}")
     if planned.speed is not None:
@@ -82,4 +85,9 @@ def _done(clip: Clip, options: Options, run: Run) -> Clip:
 
 
 def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
-    return [_done(clip, options, run) for clip in watched(clips, run.progress)]
+    left: dict[str, list[str]] = {}
+    done = [_done(clip, options, run, left) for clip in watched(clips, run.progress)]
+    for reason, names in left.items():
+        which = ", ".join(names) if len(names) <= _MOST_NAMED else counted(len(names), "clip")
+        run.report.notes.append(f"{which} {'were left as they are' if names[1:] else 'was left as it is'}: {reason}")
+    return done

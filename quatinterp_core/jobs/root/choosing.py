@@ -8,11 +8,13 @@ import numpy as np
 
 from ...algebra.checks import Array
 from ...animation.body import Body
+from ...animation.clip import Clip
 from ...animation.names import printable
 from ...animation.track import UnsafeError
 from .path import Path, goes_along
 
 _ROOT = re.compile(r"root(?!_?node)|reference|trajectory", re.IGNORECASE)
+_LOOKS = 24  # frames on which a height is judged
 _STILL = 1e-5  # of the body's size, or of an axis
 
 
@@ -35,6 +37,19 @@ def has_vertices(body: Body, joint: int) -> bool:
 
 def _is_called_root(body: Body, joint: int) -> bool:
     return bool(_ROOT.search(body.joints[joint].name))
+
+
+def body_of(clip: Clip, hips: str | None, up: str | None) -> Body:
+    """The root of a body that lies down is within it, but it is still no hips: it stays at one height."""
+    body = Body(clip, hips, up)
+    if hips is not None or not body.joints or not _is_called_root(body, body.hips):
+        return body
+    heights = body.world(np.linspace(clip.start, clip.end, _LOOKS))[body.hips, :, :3, 3] @ body.up
+    half = len(body.below(body.hips)) / 2
+    carrying = [child for child in children(body, body.hips) if len(body.below(child)) > half]
+    if carrying and np.ptp(heights) <= _STILL * body.size:
+        return Body(clip, body.joints[carrying[0]].name, up)
+    return body
 
 
 def fitting_root(body: Body) -> int | None:

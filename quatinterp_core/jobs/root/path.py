@@ -21,6 +21,7 @@ _SWAY = 0.04, np.radians(20)  # to either side of a steady path
 _STRAY = 0.15, np.radians(45)  # from a path that is not steady
 
 _WIDTHS = 0.4, 0.28, 0.2, 0.14, 0.1, 0.05  # seconds, of the blur. The first leaves 4% of a sway of 1 Hz
+_ROUNDING = 1e-6  # of the body's size
 _UPSIDE_DOWN = -0.5  # the cosine of a tilt beyond which a body has no heading
 _SAME_PACE = 0.25  # of the fastest step: the first and last steps of a loop differ by less
 
@@ -113,6 +114,7 @@ def travel(hips: Array, up: Array, fps: float, size: float, turn: bool = False) 
     ground[:, :3, 3] = np.outer(shifts, plane.conj()).real
     seconds = (len(hips) - 1) / fps
     length = np.abs(np.diff(shifts + turns * course[0])).sum()
+    length *= length > _ROUNDING * size
     return Path(ground, True, float(length / seconds), float((angles[-1] - angles[0]) / seconds), is_steady)
 
 

@@ -28,7 +28,7 @@ class Goal(NamedTuple):
 @dataclass
 class Plan:
     body: Body
-    note: str
+    note: str  # what becomes of the clip; without goals, why it is left as it is
     goals: list[Goal] = field(default_factory=list)  # each after those above it
     root: int | None = None  # the one joint that moves, where the character does not
     needs_a_root: bool = False
@@ -67,7 +67,7 @@ def _remove(body: Body, options: Options) -> Plan:
     world = body.world(_frames(body.clip))
     path = _path(body, world[body.hips], options.turn)
     if not path.travels:
-        return Plan(body, "does not travel, and was left as it is")
+        return Plan(body, "no travel")
 
     def in_place(frames: Array, old: Array) -> Array:
         return np.linalg.inv(_ground_at(body, path, frames)) @ old
@@ -80,13 +80,13 @@ def _extract(body: Body, options: Options) -> Plan:
     root = choosing.fitting_root(body) if options.root is None else choosing.named_root(body, options.root)
     world = body.world(_frames(body.clip))
     if not _path(body, world[body.hips], options.turn).travels:
-        return Plan(body, "does not travel, and was left as it is")
+        return Plan(body, "no travel")
     # What a root does already stays on it. Only what the hips add is moved there.
     holder = body.joints[body.hips].parent if root is None else root
     held = world[holder] if holder >= 0 else np.eye(4)[None]
     path = _path(body, held[0] @ np.linalg.pinv(held) @ world[body.hips], options.turn)
     if not path.travels:
-        return Plan(body, f"has its travel on {_name(body, holder)} or above already, and was left as it is")
+        return Plan(body, f"the travel is on {_name(body, holder)} or above already")
     if root is None:
         return Plan(body, "needs a root", needs_a_root=True)
 
@@ -105,16 +105,16 @@ def _merge(body: Body, options: Options) -> Plan:
     frames = _frames(body.clip)
     root = choosing.moving_root(body, frames) if options.root is None else choosing.named_root(body, options.root)
     if root is None:
-        return Plan(body, "has no root that moves, and was left as it is")
+        return Plan(body, "no root moves")
     note = f"has the motion of {_name(body, root)} on its children now"
     return Plan(body, note, [Goal(root, None, between_frames=False), *_staying(body, root)], root)
 
 
 def plan(clip: Clip, options: Options) -> Plan:
     """Raises UnsafeError if the named root is none for this clip."""
-    body = Body(clip, options.hips, options.up)
+    body = choosing.body_of(clip, options.hips, options.up)
     if not body.joints or clip.end <= clip.start:
-        return Plan(body, "does not travel, and was left as it is")
+        return Plan(body, "no travel")
     if options.hips is None and body.joints[body.hips].lens:
-        return Plan(body, "moves a camera or a light, and was left as it is")
+        return Plan(body, "only a camera or a light moves")
     return {"remove": _remove, "extract": _extract, "merge": _merge}[options.mode](body, options)

@@ -43,7 +43,8 @@ def _movements(before: Body, after: Body, root: str | None) -> Iterator[tuple[fl
             moved = (new[indices[name]] - old[index])[:, :3] @ np.vstack([points.T, np.ones(len(points))])
             distances = np.linalg.norm(moved, axis=1).max(axis=1)
             if distances.max() > least:
-                yield float(distances.max()), Place(clip.name, joint.name, "").at_frame(frames[distances.argmax()])
+                where = f"{Place(clip.name, joint.name).at_frame(frames[distances.argmax()])} of {printable(clip.name)}"
+                yield float(distances.max()), where
 
 
 @dataclass

@@ -3,9 +3,13 @@ import pytest
 
 import quatinterp_core as qi
 from quatinterp_core.formats.asset import apply
+from quatinterp_core.formats.fbx import curves, tracks
+from quatinterp_core.formats.fbx.source import open_fbx
 from quatinterp_core.jobs.root import Options, path
 from quatinterp_core.jobs.table import JOBS
 from tests import node, ufbx_reader
+from tests.core.formats.fbx.test_curves import CLOCK, curve_record
+from tests.core.formats.fbx.test_readers import STRAIGHT
 from tests.core.formats.gltf.files import Builder
 from tests.core.jobs.test_find_loop import OFFSETS, PARENTS, TO_Z_UP
 
@@ -107,6 +111,16 @@ def test_a_root_is_put_under_hips_that_begin_far_from_it():
     asset.root_motion("extract", turn=True)
     root, hips = positions(asset).swapaxes(0, 1)[:2]
     assert np.abs(root - hips * (1, 0, 1)).max() < 0.031
+
+
+def test_the_root_of_a_body_that_falls_is_not_taken_for_its_hips():
+    quats, fall = np.tile([1.0, 0, 0, 0], (31, 6, 1)), np.minimum(4 * STRIDE, 1)
+    quats[:, 0] = qi.from_rotvec(np.outer(fall, (1.5, 0, 0)))
+    places = np.column_stack([0 * fall, 0.9 - 0.8 * fall, STRIDE])
+    asset = qi.from_arrays(quats, places, fps=30, parents=PARENTS, offsets=OFFSETS)
+    assert asset.root_motion("extract").tracks_changed
+    assert not asset.root_motion("extract").tracks_changed
+    assert asset.root_motion("merge").tracks_changed
 
 
 def test_bad_requests_change_nothing():
@@ -214,9 +228,26 @@ def positions_of_all(asset):
     return [clip.sample(STRIDE).positions for clip in asset.clips]
 
 
-def test_an_fbx_plays_the_same_in_ufbx(data, tmp_path):
-    source = tmp_path / "walk.fbx"
-    source.write_bytes((data / "walk.fbx").read_bytes())
+def turning_on_pivots(source):
+    """The walk's hips get pivots, a pre- and a post-rotation, and turn by 4° more on each frame."""
+    graph = source.graph
+    targets = (own for take in graph.of_kind("AnimationStack") for own in tracks.targets_of(graph, take))
+    target = next(own for own in targets if own.model.name == "Hips" and own.channel == tracks.ROTATION)
+    keys = curves.read(curve_record(np.arange(41), 4.0 * np.arange(41), STRAIGHT), CLOCK, 1.0)
+    curves.store(
+        tracks.curve_objects(graph, target.node)[1].record, curves.arrays(keys.channel, keys, None, CLOCK, 1.0)
+    )
+    target.model.properties.set("RotationActive", ("bool", ""), 1)
+    for name in ("PreRotation", "PostRotation", "RotationPivot", "RotationOffset"):
+        target.model.properties.set(name, ("Vector3D", "Vector"), 7.0, len(name) / 2, -4.0)
+
+
+@pytest.mark.parametrize("turning", [False, True])
+def test_an_fbx_plays_the_same_in_ufbx(data, tmp_path, turning):
+    source, given = tmp_path / "walk.fbx", open_fbx(data / "walk.fbx")
+    if turning:
+        turning_on_pivots(given)
+    source.write_bytes(given.document.to_bytes())
     files = ufbx_reader.takes_of_each(extracted_and_merged(source))
     versions = [{name: own.world for name, own in file["walk"].nodes.items()} for file in files]
     assert_only_the_root_moved(versions, "root", within=100 * TENTH_OF_A_MM)
