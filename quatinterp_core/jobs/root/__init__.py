@@ -13,7 +13,7 @@ from ..faults import detect
 from ..progress import unwatched, watched
 from ..running import Run, Tracks, refuse_too_many, tracks_of
 from . import choosing
-from .keying import NEAR, Keyer
+from .keying import NEAR, STEP, Keyer
 from .options import MODES, Options
 from .planning import Plan, plan
 from .preparing import involved, prepare
@@ -78,6 +78,8 @@ def _done(clip: Clip, options: Options, run: Run, left: dict[str, list[str]]) ->
         report.speeds[clip.name] = planned.speed
     if error > 2 * NEAR * body.size:
         report.notes.append(f"between frames, the new keys of {name} are off by up to {error:.2g} units")
+    if not clip.style.every_frame and any(track.cuts.any() and not track.is_still for track in tracks):
+        report.notes.append(f"in the new keys of {name}, the jump of a stepped key takes {STEP:g} of a frame")
     if planned.root is not None and choosing.has_vertices(body, planned.root):
         root = printable(body.joints[planned.root].name)
         report.warnings.append(f"{name}: vertices hang on {root} itself, and they follow its new keys")

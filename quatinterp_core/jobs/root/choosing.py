@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ...animation.track import UnsafeError
 from .path import Path, goes_along
 
 _ROOT = re.compile(r"root(?!_?node)|reference|trajectory", re.IGNORECASE)
+_FEW = 4  # joints: a branch of no more is no other character
 _LOOKS = 24  # frames on which a height is judged
 _STILL = 1e-5  # of the body's size, or of an axis
 
@@ -52,25 +54,32 @@ def body_of(clip: Clip, hips: str | None, up: str | None) -> Body:
     return body
 
 
-def fitting_root(body: Body) -> int | None:
-    """A joint above the hips that is called a root, or else holds only the body and its animated controls."""
+def _holders(body: Body) -> Iterator[tuple[int, list[bool]]]:
+    """Upwards from the hips, the joints that hold no camera or other character; and which side branches are keyed."""
     keyed = {body.joint_of(track) for track in (*body.clip.tracks, *body.clip.fixed)}
-    count, fitting = len(body.below(body.hips)), []
+    most = max(len(body.below(body.hips)) / 2, _FEW)
     for joint in body.carriers[1:]:
         others = [body.below(child) for child in children(body, joint) if child not in body.carriers]
         has_a_lens = any(body.joints[own].lens for branch in ([joint], *others) for own in branch)
-        if has_a_lens or any(len(branch) > max(count / 2, 4) for branch in others):
-            break
-        if not has_vertices(body, joint):
-            if _is_called_root(body, joint):
-                return joint
-            if others and all(keyed.intersection(branch) for branch in others):
-                fitting.append(joint)
-    return next(iter(fitting), None)
+        if has_a_lens or any(len(branch) > most for branch in others):
+            return
+        yield joint, [not keyed.isdisjoint(branch) for branch in others]
+
+
+def fitting_root(body: Body) -> int | None:
+    """A joint above the hips that is called a root, or else holds only the body and its animated controls."""
+    free = [(joint, keyed) for joint, keyed in _holders(body) if not has_vertices(body, joint)]
+    called = [joint for joint, _ in free if _is_called_root(body, joint)]
+    return next(iter(called or [joint for joint, keyed in free if keyed and all(keyed)]), None)
+
+
+def top_of(body: Body) -> int:
+    """The joint for a new root to go above, so that an engine moves the feet and controls beside the hips with it."""
+    return min((joint for joint, keyed in _holders(body) if any(keyed)), default=body.hips)
 
 
 def moving_root(body: Body, frames: Array) -> int | None:
-    """Of the joints above the hips that move, one that is called a root, or else the nearest."""
+    """Of the joints above the hips that move, the highest that is called a root, or else the nearest."""
     poses = body.clip.poses(frames)
 
     def moves(joint: int) -> bool:
@@ -79,7 +88,7 @@ def moving_root(body: Body, frames: Array) -> int | None:
         return bool(shift > _STILL * body.size or turn > _STILL)
 
     moving = list(filter(moves, body.carriers[1:]))
-    return next((joint for joint in moving if _is_called_root(body, joint)), next(iter(moving), None))
+    return next((joint for joint in reversed(moving) if _is_called_root(body, joint)), next(iter(moving), None))
 
 
 def travellers(body: Body, world: Array, path: Path, carrier: int | None) -> list[int]:

@@ -25,7 +25,7 @@ _SAME = 2e-6  # of the body's size, or in radians: a track that would change by 
 _HALVINGS = 4  # of the step between two keys
 _PROBES = np.array([0.25, 0.5, 0.75])
 _APART = 2e-3  # frames; nearer keys are one
-_STEP = 0.01  # frames that a stepped key's jump takes, once the keys are linear
+STEP = 0.01  # frames that a stepped key's jump takes, once the keys are linear
 
 
 class Solved(NamedTuple):
@@ -103,7 +103,7 @@ class Keyer:
         times = _with_times(times, single(np.array([clip.start, clip.end])))
         times = _with_times(times, np.arange(np.ceil(clip.start), clip.end))
         for track in () if clip.style.every_frame else moving:
-            times = _with_times(times, single(track.times[1:][track.cuts] - _STEP))
+            times = _with_times(times, single(track.times[1:][track.cuts] - STEP))
         return times
 
     def _error(self, placed: Array, wanted: Array) -> Array:
@@ -149,7 +149,7 @@ class Keyer:
         frames = (times[:-1, None] + np.diff(times)[:, None] * _PROBES).ravel()
         placed = _world(self._new.with_tracks({track.address: track for track in tracks}), frames)[-1]
         errors = self._error(placed, self._goal.place(frames, _world(self._old, frames)[-1]))
-        return errors.reshape(-1, len(_PROBES)).max(axis=1) * (np.diff(times) > 1.5 * _STEP)
+        return errors.reshape(-1, len(_PROBES)).max(axis=1) * (np.diff(times) > 1.5 * STEP)
 
     def keyed(self) -> Keyed:
         """The tracks that have to change, with keys between frames where those help and the source can hold them."""

@@ -82,7 +82,7 @@ def _extract(body: Body, options: Options) -> Plan:
     if not _path(body, world[body.hips], options.turn).travels:
         return Plan(body, "no travel")
     # What a root does already stays on it. Only what the hips add is moved there.
-    holder = body.joints[body.hips].parent if root is None else root
+    holder = body.joints[choosing.top_of(body)].parent if root is None else root
     held = world[holder] if holder >= 0 else np.eye(4)[None]
     path = _path(body, held[0] @ np.linalg.pinv(held) @ world[body.hips], options.turn)
     if not path.travels:

@@ -17,6 +17,7 @@ from ...animation.reshaping import Reshaping
 from ...animation.track import Track, UnsafeError
 from ..preparing import Preparation
 from ..report import Report, Skipped
+from .choosing import top_of
 from .keying import NEAR, Keyer
 from .options import Options
 from .planning import Plan, plan
@@ -101,12 +102,12 @@ def _lacking(planned: Plan) -> tuple[Hashable, ...]:
 
 
 def _new_roots(plans: list[Plan]) -> Iterator[tuple[Body, Reshaping]]:
-    """One for each character, above the highest joint that is its hips in any clip."""
+    """One for each character, above the highest joint that any of its clips needs it above."""
     taken, names = {joint.name for own in plans for joint in own.body.joints}, dict[int, str]()
     free = (name for name in (f"root_{n}" if n else "root" for n in count()) if name not in taken)
-    hips = {own.body.hips for own in plans}
+    tops = {top_of(own.body) for own in plans}
     for body in (own.body for own in plans):
-        top = min(hips.intersection(body.carriers))
+        top = min(tops.intersection(body.carriers))
         names[top] = names.get(top) or next(free)
         yield body, Reshaping(keyed=(body.joints[top].key,), new_root=(body.joints[top].key, names[top]))
 
@@ -118,7 +119,7 @@ def prepare(clips: list[Clip], options: Options) -> Preparation:
         try:
             planned = plan(clip, options)
             body = planned.body
-            joints = [body.hips] if planned.needs_a_root else [goal.joint for goal in planned.goals]
+            joints = [top_of(body)] if planned.needs_a_root else [goal.joint for goal in planned.goals]
             if not joints:
                 continue
             _refuse_what_cannot_change(body, joints)

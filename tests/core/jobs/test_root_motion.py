@@ -4,13 +4,14 @@ import pytest
 import quatinterp_core as qi
 from quatinterp_core.formats.asset import apply
 from quatinterp_core.formats.fbx import curves, tracks
+from quatinterp_core.formats.fbx.records import Record
 from quatinterp_core.formats.fbx.source import open_fbx
 from quatinterp_core.jobs.root import Options, path
 from quatinterp_core.jobs.table import JOBS
 from tests import node, ufbx_reader
 from tests.core.formats.fbx.test_curves import CLOCK, curve_record
 from tests.core.formats.fbx.test_readers import STRAIGHT
-from tests.core.formats.gltf.files import Builder
+from tests.core.formats.gltf.files import Builder, File
 from tests.core.jobs.test_find_loop import OFFSETS, PARENTS, TO_Z_UP
 
 TENTH_OF_A_MM = 1e-4
@@ -204,7 +205,11 @@ def in_three_js(path, seconds):
 )
 def test_a_gltf_plays_the_same_in_three_js_between_frames_too(tmp_path, top, root, interpolation):
     paths = extracted_and_merged(rig(tmp_path / "walk.glb", top, interpolation=interpolation))
-    assert_only_the_root_moved([in_three_js(own, np.arange(0.001, 2, 1 / 97)) for own in paths], root)
+    seconds = np.arange(0.002, 2, 1 / 130)  # none is in the hundredth of a frame that a step takes
+    assert_only_the_root_moved([in_three_js(own, seconds) for own in paths], root)
+    nodes = File(paths[1]).json["nodes"]
+    below = next(own["children"] for own in nodes if own["name"] == root)
+    assert {nodes[child]["name"] for child in below} == ({"Bone0", "Control", "Prop"} if top == root else {top})
     assert not node.validation_errors(*paths[1:])
 
 
@@ -239,7 +244,8 @@ def turning_on_pivots(source):
     )
     target.model.properties.set("RotationActive", ("bool", ""), 1)
     for name in ("PreRotation", "PostRotation", "RotationPivot", "RotationOffset"):
-        target.model.properties.set(name, ("Vector3D", "Vector"), 7.0, len(name) / 2, -4.0)
+        values = name, "Vector3D", "Vector", "", 7.0, len(name) / 2, -4.0
+        target.model.record.child("Properties70").append(Record.new("P", values))
 
 
 @pytest.mark.parametrize("turning", [False, True])
