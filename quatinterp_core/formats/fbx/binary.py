@@ -18,6 +18,12 @@ _VERSION_TO_MARK = 4 + 120
 _LONGEST_FOOTER = _FOOTER_ID_SIZE + 20 + _VERSION_TO_MARK + len(_FOOTER_MARK)
 
 
+def _name_and_label(spelt: bytes) -> tuple[str, str]:
+    """A record's name, and how messages show it."""
+    name = spelt.decode("latin-1")
+    return name, name if name.isprintable() else repr(name)
+
+
 class BinaryDocument:
     """A binary file's records."""
 
@@ -31,6 +37,7 @@ class BinaryDocument:
         self.version = int.from_bytes(data[_VERSION_AT:_HEADER_SIZE], "little")
         check_version(self.version)
         self._data = data
+        self._names: dict[bytes, tuple[str, str]] = {}
         # The offset of the record's end, the count and the size of its properties, and the length of its name.
         self._header = struct.Struct("<QQQB" if self.version >= _FIRST_WIDE_VERSION else "<IIIB")
         self._null_record = bytes(self._header.size)
@@ -46,36 +53,36 @@ class BinaryDocument:
     def _read_list(self, position: int, limit: int, depth: int) -> tuple[list[Record], int]:
         """The records up to a null record or the limit, and where they end."""
         check_depth(depth)
+        data, null_record, header_size = self._data, self._null_record, self._header.size
+        read_header, names = self._header.unpack_from, self._names
         records = []
-        while position + self._header.size <= limit and not self._data.startswith(self._null_record, position):
-            record, position = self._read_record(position, limit, depth)
-            records.append(record)
+        while position + header_size <= limit and not data.startswith(null_record, position):
+            end, count, size, name_length = read_header(data, position)
+            properties_at = position + header_size + name_length
+            children_at = properties_at + size
+            if not children_at <= end <= limit:
+                raise self._false_end(position, end)
+            spelt = data[position + header_size : properties_at]
+            name, label = names.get(spelt) or names.setdefault(spelt, _name_and_label(spelt))
+            offsets = split(label, data, properties_at, children_at, count)
+            children: list[Record] = []
+            terminator = b""
+            if children_at < end:
+                children, children_end = self._read_list(children_at, end, depth + 1)
+                terminator = data[children_end:end]
+                if any(terminator):
+                    raise ValueError(f"the FBX record {label} has a false end offset: its children end before it")
+            records.append(Record(name, children, StoredBinary(label, data, offsets, terminator)))
+            position = end
         return records, position
 
-    def _read_record(self, start: int, limit: int, depth: int) -> tuple[Record, int]:
-        data = self._data
-        end, count, size, name_length = self._header.unpack_from(data, start)
-        name_at = start + self._header.size
-        properties_at = name_at + name_length
-        children_at = properties_at + size
-        if end > len(data):
-            raise ValueError(
+    def _false_end(self, start: int, end: int) -> ValueError:
+        if end > len(self._data):
+            return ValueError(
                 f"the FBX file is truncated, or has a false offset: the record at byte {start} "
-                f"ends at byte {end}, and the file has {len(data)}"
+                f"ends at byte {end}, and the file has {len(self._data)}"
             )
-        if not children_at <= end <= limit:
-            raise ValueError(f"the FBX record at byte {start} has a false length or end offset")
-        name = data[name_at:properties_at].decode("latin-1")
-        label = name if name.isprintable() else repr(name)
-        offsets = split(label, data, properties_at, children_at, count)
-        children: list[Record] = []
-        terminator = b""
-        if children_at < end:
-            children, children_end = self._read_list(children_at, end, depth + 1)
-            terminator = data[children_end:end]
-            if any(terminator):
-                raise ValueError(f"the FBX record {label} has a false end offset: its children end before it")
-        return Record(name, children, StoredBinary(label, data, offsets, terminator)), end
+        return ValueError(f"the FBX record at byte {start} has a false length or end offset")
 
     def to_bytes(self) -> bytes:
         output = bytearray(self._data[:_HEADER_SIZE])

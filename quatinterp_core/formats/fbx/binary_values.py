@@ -13,11 +13,13 @@ from numpy.typing import NDArray
 from .records import Long, NewValue, ObjectName, Record, Value, cast, check_array_length
 
 _NUMBERS = {ord(code): struct.Struct("<" + layout) for code, layout in zip("BCZYILFD", "BBbhiqfd", strict=True)}
+_NUMBER_SIZES = {code: 1 + layout.size for code, layout in _NUMBERS.items()}
 _ARRAYS = {
     ord(code): np.dtype(dtype) for code, dtype in zip("bcilfd", ("u1", "u1", "<i4", "<i8", "<f4", "<f8"), strict=True)
 }
 _STRING, _RAW = b"SR"
 _LENGTH = struct.Struct("<I")
+_TO_CONTENT = 1 + _LENGTH.size  # of a string, from its type code
 _ARRAY_HEADER = struct.Struct("<III")  # how many numbers, whether they are deflated, how many bytes follow
 _CLASS_SEPARATOR = "\0\1"
 _BEST_DEFLATE_RATIO = 1032
@@ -31,14 +33,12 @@ def split(name: str, data: bytes, start: int, end: int, count: int) -> list[int]
         if position >= end:
             raise ValueError(f"the FBX record {name} has a false property count or length")
         code = data[position]
-        position += 1
-        if code in (_STRING, _RAW):
-            content_at = position + _LENGTH.size
-            position = content_at + int.from_bytes(data[position:content_at], "little")
-        elif code in _NUMBERS:
-            position += _NUMBERS[code].size
+        if code in _NUMBER_SIZES:
+            position += _NUMBER_SIZES[code]
         elif code in _ARRAYS:
-            position += _array_size(name, code, data[position : position + _ARRAY_HEADER.size])
+            position += 1 + _array_size(name, code, data[position + 1 : position + 1 + _ARRAY_HEADER.size])
+        elif code in (_STRING, _RAW):
+            position += _TO_CONTENT + int.from_bytes(data[position + 1 : position + _TO_CONTENT], "little")
         else:
             raise ValueError(f"the FBX record {name} has a property of the unknown type {chr(code)!r}")
         offsets.append(position)
@@ -74,15 +74,6 @@ def _inflate(name: str, deflated: bytes, size: int) -> bytes:
     return content
 
 
-def _decode(field: bytes) -> Value:
-    code = field[0]
-    if code in _NUMBERS:
-        number: int | float = _NUMBERS[code].unpack_from(field, 1)[0]
-        return number
-    content = field[1 + _LENGTH.size :]
-    return content.decode(errors="replace") if code == _STRING else content
-
-
 class StoredBinary(NamedTuple):
     """A record's place in a binary file."""
 
@@ -96,13 +87,21 @@ class StoredBinary(NamedTuple):
         return [self.data[start:end] for start, end in pairwise(self.offsets)]
 
     def values(self) -> list[Value]:
-        return [_decode(field) for field in self.fields() if field[0] not in _ARRAYS]
+        data, found = self.data, list[Value]()
+        for start, end in pairwise(self.offsets):
+            code = data[start]
+            if code in _NUMBERS:
+                found += _NUMBERS[code].unpack_from(data, start + 1)
+            elif code not in _ARRAYS:
+                content = data[start + _TO_CONTENT : end]
+                found.append(content.decode(errors="replace") if code == _STRING else content)
+        return found
 
     def array_field(self) -> bytes:
-        fields = self.fields()
-        if len(fields) != 1 or fields[0][0] not in _ARRAYS:
+        offsets = self.offsets
+        if len(offsets) != 2 or self.data[offsets[0]] not in _ARRAYS:
             raise ValueError(f"the FBX record {self.name} holds no array")
-        return fields[0]
+        return self.data[offsets[0] : offsets[1]]
 
     def array(self) -> NDArray[Any]:
         field = self.array_field()

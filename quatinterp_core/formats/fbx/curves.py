@@ -15,13 +15,13 @@ from . import tangents
 from .clock import Clock, rounding
 from .encoding import Encoder, ticks_of
 from .records import Long, ObjectName, Record
-from .tangents import Keys
+from .tangents import Ends, Keys, Sides
 
 CYCLES = ("repeat", "offset", "mirror")
 _EXTRAPOLATIONS = {"C": "constant", "K": "slope", "R": "repeat", "A": "offset", "M": "mirror"}
-_EXTRAPOLATION_RECORDS = ("Pre-Extrapolation", "Post-Extrapolation")
+EXTRAPOLATION_RECORDS = ("Pre-Extrapolation", "Post-Extrapolation")
 _KEY_VERSION = 4009
-_LARGEST_VALUE = 1e30  # so that sums and slopes still fit a float32
+LARGEST_VALUE = 1e30  # so that sums and slopes still fit a float32
 _AT_ONCE = 2.0**-10  # frames after a key that holds the next key's value, when the channel takes that value
 
 
@@ -114,31 +114,38 @@ def with_early_steps(channel: Channel, holds_next: Array) -> Channel:
     return replace(stepped.mapped(1.0, rise), shaped=np.zeros(len(stepped), bool))
 
 
-def _channel(keys: Keys, before: str, after: str, clock: Clock, scale: float) -> Channel:
-    times, values = clock.frames(keys.ticks), keys.values.astype(np.float64) * scale
-    count, widths, kinds = len(times), np.diff(times), keys.kinds()
-    if (widths <= 0).any():
+def end_to_end(keys: Keys, times: Array, ends: Ends, clock: Clock, scale: float) -> Channel:
+    """Curves of two keys or more, as one channel. The outer handles lie along the inner ones."""
+    values, widths = keys.values.astype(np.float64) * scale, Sides.of(np.diff(times), ends)
+    if (widths.right <= 0).any():
         raise UnsafeError("two of its keys lie at one time, but for rounding")
-    origin, shaped = np.arange(count), np.zeros(count, bool)
-    if count == 1:
-        return Channel(times, values, times - 1, values, times + 1, values, kinds, origin, shaped)
+    solved = tangents.solve(keys, clock.ticks_per_second, ends)
+    leaving, arriving = np.append(solved.start_slopes, 0), np.append(0, solved.end_slopes)
+    arriving[ends.firsts], leaving[ends.lasts] = leaving[ends.firsts], arriving[ends.lasts]
+    back, forth = widths.left * np.append(0, solved.end_weights), widths.right * np.append(solved.start_weights, 0)
+    back[ends.firsts], forth[ends.lasts] = widths.left[ends.firsts] / 3, widths.right[ends.lasts] / 3
+    fall, rise = back * (arriving * (scale / clock.fps)), forth * (leaving * (scale / clock.fps))
+    handles = times - back, values - fall, times + forth, values + rise
+    return Channel(times, values, *handles, keys.kinds(), np.arange(len(times)), np.zeros(len(times), bool))
 
-    solved = tangents.solve(keys, clock.ticks_per_second)
-    starts, ends = solved.start_slopes * (scale / clock.fps), solved.end_slopes * (scale / clock.fps)
+
+def _channel(keys: Keys, before: str, after: str, clock: Clock, scale: float) -> Channel:
+    times = clock.frames(keys.ticks)
+    if len(times) == 1:
+        values, origin, shaped = keys.values.astype(np.float64) * scale, np.arange(1), np.zeros(1, bool)
+        return Channel(times, values, times - 1, values, times + 1, values, keys.kinds(), origin, shaped)
+    channel = end_to_end(keys, times, tangents.ONE_CURVE, clock, scale)
     # Beyond an end, FBX carries on along the inner tangent, and a channel along the outer handle.
-    outer_slopes = [starts[0], ends[-1]]
-    extrapolates = "slope" in (before, after)
-    if extrapolates:
-        outer_slopes = [starts[0] * (before == "slope"), ends[-1] * (after == "slope")]
-        kinds[-1] = BEZIER
-        if kinds[0] == LINEAR and before != "slope":
-            kinds[0] = BEZIER
-    back = np.append(widths[0] / 3, widths * solved.end_weights)
-    forth = np.append(widths * solved.start_weights, widths[-1] / 3)
-    left_values = values - back * np.append(outer_slopes[0], ends)
-    right_values = values + forth * np.append(starts, outer_slopes[1])
-    handles = times - back, left_values, times + forth, right_values
-    return with_early_steps(Channel(times, values, *handles, kinds, origin, shaped, extrapolates), keys.holds_next())
+    if "slope" in (before, after):
+        channel = replace(channel, extrapolates=True)
+        channel.interpolation[-1] = BEZIER
+        if after != "slope":
+            channel.right_values[-1] = channel.values[-1]
+        if before != "slope":
+            channel.left_values[0] = channel.values[0]
+            if channel.interpolation[0] == LINEAR:
+                channel.interpolation[0] = BEZIER
+    return with_early_steps(channel, keys.holds_next())
 
 
 def _ends_ambiguously(keys: Keys) -> bool:
@@ -157,9 +164,9 @@ def read(record: Record, clock: Clock, scale: float) -> Curve:
     keys = keys_of(record)
     if reason := tangents.doubt(keys):
         raise UnsafeError(reason)
-    if (np.abs(keys.values) > _LARGEST_VALUE).any():
+    if (np.abs(keys.values) > LARGEST_VALUE).any():
         raise UnsafeError("a key's value is too large to compute with")
-    before, after = (_extrapolation(record, name) for name in _EXTRAPOLATION_RECORDS)
+    before, after = (_extrapolation(record, name) for name in EXTRAPOLATION_RECORDS)
     if after == "slope" and _ends_ambiguously(keys):
         raise UnsafeError("it carries on along an automatic tangent that its last segment does not have")
     return Curve(_channel(keys, before, after, clock, scale), before, after, keys)
@@ -267,7 +274,7 @@ def delay(record: Record, ticks: int) -> None:
 
 def hold_ends(record: Record) -> None:
     """Take its extrapolation away."""
-    record.children = [child for child in record.children if child.name not in _EXTRAPOLATION_RECORDS]
+    record.children = [child for child in record.children if child.name not in EXTRAPOLATION_RECORDS]
 
 
 def new_record(object_id: int, new: KeyArrays, like: Record | None) -> Record:
@@ -285,5 +292,5 @@ def new_record(object_id: int, new: KeyArrays, like: Record | None) -> Record:
         Record.new("KeyAttrRefCount", array=new.counts),
     ]
     if like is not None:
-        children += [child.copy() for child in like.children if child.name in _EXTRAPOLATION_RECORDS]
+        children += [child.copy() for child in like.children if child.name in EXTRAPOLATION_RECORDS]
     return Record.new("AnimationCurve", [Long(object_id), ObjectName("", "AnimCurve"), ""], children)

@@ -92,17 +92,19 @@ def _unrolled(curve: Curve, cut: Cut) -> Channel:
     return replace(joined, shaped=joined.origin == NEW)
 
 
-def cut_keys(record: Record, cut: Cut, clock: Clock) -> KeyArrays | None:
+def cut_keys(record: Record, cut: Cut, clock: Clock, curve: Curve | None = None) -> KeyArrays | None:
     """Keys on both ends of the cut and between them. None if the curve has just those, and need only be moved.
+
+    `curve` is the record, if that has been read.
 
     Raises:
         UnsafeError: where we cannot be sure what it plays.
     """
-    ticks = curves.keys_of(record).ticks
+    ticks = (curve or curves.keys_of(record)).ticks
     ends = np.array([cut.first, cut.last])
     if (np.abs(clock.frames(ticks[[0, -1]]) - ends) < rounding(ends)).all():
         return None
-    curve = curves.read(record, clock, 1.0)
+    curve = curve or curves.read(record, clock, 1.0)
     channel = replace(cut.of(_unrolled(curve, cut)), extrapolates=False)
     moved = curve.keys._replace(ticks=ticks + clock.ticks(cut.shift))
     keys = Encoder(channel, moved, clock, 1.0).exact()

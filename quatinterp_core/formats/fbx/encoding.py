@@ -76,7 +76,7 @@ class Encoder:
             if not kept.all():  # a TCB key has no room for the left tangent of another kind
                 kept &= ~is_tcb
             keys = self._keys(kept)
-            if not kept.any():
+            if not (kept.any() and self._curved.any()):
                 return keys
             wrong = self.misplayed(keys)
             if not (wrong & kept).any():
@@ -110,17 +110,18 @@ class Encoder:
             # An auto key's left bias is stored with the key before it.
             biased = np.flatnonzero(keys.auto()[1:] & ~kept[:-1] & (origin[1:] > 0))
             keys.attributes[biased, NEXT_LEFT_SLOPE] = self._old.attributes[origin[biased + 1] - 1, NEXT_LEFT_SLOPE]
-        self._set_slopes(keys)
-        self._set_weights(keys)
+        if self._curved.any():
+            self._set_slopes(keys)
+            self._set_weights(keys)
         return keys
 
     def _explicit(self) -> Keys:
         """With user tangents, still flat."""
         kinds = self._channel.interpolation
-        broken = ~np.isclose(self._arriving, self._leaving, rtol=1e-5, atol=1e-6)
+        broken = ~(np.abs(self._arriving - self._leaving) <= 1e-6 + 1e-5 * np.abs(self._leaving))
         cubic = np.where(broken, tangents.IS_CUBIC | tangents.BROKEN, tangents.IS_CUBIC) | tangents.USER
         linear = tangents.IS_LINEAR | tangents.USER
-        flags = np.select([kinds == CONSTANT, kinds == LINEAR], [tangents.IS_CONSTANT, linear], cubic)
+        flags = np.where(kinds == CONSTANT, tangents.IS_CONSTANT, np.where(kinds == LINEAR, linear, cubic))
         attributes = np.zeros((len(kinds), 4), np.uint32)
         attributes[:, WEIGHTS] = _THIRDS
         return Keys(self._ticks, self._values, flags.astype(np.int32), attributes)

@@ -119,7 +119,8 @@ class Graph:
         values = record.values
         if len(values) < 3 or values[0] not in ("OO", "OP"):
             return
-        child, parent = (self.objects.get(number) if isinstance(number, int) else None for number in values[1:3])
+        child = self.objects.get(values[1]) if isinstance(values[1], int) else None
+        parent = self.objects.get(values[2]) if isinstance(values[2], int) else None
         if child and parent:
             connection = Connection(child, parent, str(values[3]) if len(values) > 3 else "", record)
             self._to[parent].append(connection)

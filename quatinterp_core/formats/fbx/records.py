@@ -117,6 +117,8 @@ class Record:
     @property
     def values(self) -> list[Value]:
         """Its numbers, strings and raw bytes. An array is not among them."""
+        if self._values is None and self.stored and not self.new_values:
+            self._values = self.stored.values()
         if self._values is None:
             by_index = dict(enumerate(self.stored.values() if self.stored else ()))
             for index, value in self.new_values.items():
@@ -144,13 +146,17 @@ class Record:
         """Every child of that name."""
         return [child for child in self.children if child.name == name]
 
-    def array(self, dtype: DTypeLike) -> NDArray[Any]:
-        """A copy of its array, as that type."""
+    def numbers(self) -> NDArray[Any]:
+        """Its array, in the type that it has. Not to be changed."""
         if self.new_array is not None:
-            return cast(self.name, self.new_array, dtype)
+            return self.new_array
         if self.stored is None:
             raise ValueError(f"the FBX record {self.name} holds no array")
-        return cast(self.name, self.stored.array(), dtype)
+        return self.stored.array()
+
+    def array(self, dtype: DTypeLike) -> NDArray[Any]:
+        """A copy of its array, as that type."""
+        return cast(self.name, self.numbers(), dtype)
 
     def float_bits(self) -> NDArray[np.uint32]:
         """The bits of an array of 32-bit floats, some of which are really packed integers."""

@@ -68,6 +68,12 @@ class FbxSource:
             known[target, clock] = tracks.read_curves(self.graph, target, clock, self._by_contents)
         return known[target, clock]
 
+    def _read_ahead(self, targets: list[Target]) -> None:
+        clock = self.clock
+        unread = [target for target in targets if (target, clock) not in self._curves.get(target.node, ())]
+        for target, own in tracks.read_together(self.graph, unread, clock).items():
+            self._curves.setdefault(target.node, {})[target, clock] = own
+
     def _action_name(self, target: Target) -> str:
         """What Blender's importer calls the target's action: after its object, which for a bone is the armature."""
         owner: Object | None = target.model
@@ -116,6 +122,10 @@ class FbxSource:
             if skeleton or target.channel == tracks.ROTATION:
                 by_property.setdefault((target.model, target.channel), []).append(target)
         take_chosen = any_chosen = matches(take.name, actions)
+        if take_chosen or skeleton:
+            self._read_ahead(
+                [own[0] for (model, _), own in by_property.items() if skeleton or matches(model.name, bones)]
+            )
         base_layer = tracks.layers_of(self.graph, take)[:1]
         free, fixed, skipped = list[Track](), list[Track](), list[tuple[Target, str]]()
         for targets in watched(list(by_property.values()), progress):

@@ -10,7 +10,7 @@ from ...algebra.checks import Array
 from ...animation.names import printable
 from ...animation.reshaping import Cut
 from ...animation.track import UnsafeError
-from . import binary_values, curves, cutting, tangents, tracks
+from . import batches, binary_values, curves, cutting, tangents, tracks
 from .clock import Clock
 from .curves import KeyArrays
 from .objects import Connection, Graph, Object, Properties
@@ -76,7 +76,10 @@ def cut_take(graph: Graph, root: Record, take: Object, cut: Cut, clock: Clock) -
     if max(map(abs, (*cut, cut.last + cut.shift))) / clock.fps * clock.ticks_per_second > _LAST_TICK:
         raise ValueError(f"{printable(take.name)} would lie beyond the times that FBX can hold: start it nearer to 0")
     warnings, known = [], dict[Hashable, KeyArrays | None]()
-    for node in list(_own_nodes(graph, take)):
+    nodes = list(_own_nodes(graph, take))
+    links = [link for node in nodes for link in graph.children(node, "AnimationCurve")]
+    read = batches.read((link.child.record for link in links), clock, 1.0)
+    for node in nodes:
         for link in graph.children(node, "AnimationCurve"):
             if curves.is_empty(link.child.record):
                 continue
@@ -84,7 +87,7 @@ def cut_take(graph: Graph, root: Record, take: Object, cut: Cut, clock: Clock) -
             identity = binary_values.contents(record) or record
             try:
                 if identity not in known:
-                    known[identity] = cutting.cut_keys(record, cut, clock)
+                    known[identity] = cutting.cut_keys(record, cut, clock, read.get(record))
             except UnsafeError as reason:
                 places = [tracks.place_of(graph, take, use) for use in graph.parents(node) if use.property]
                 warnings += [

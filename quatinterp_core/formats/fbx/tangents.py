@@ -11,6 +11,7 @@ from ...animation.channel import BEZIER, CONSTANT, LINEAR
 
 # The bits of KeyAttrFlags.
 IS_CONSTANT, IS_LINEAR, IS_CUBIC = 0x2, 0x4, 0x8
+_KINDS = np.array([CONSTANT if n & IS_CONSTANT else BEZIER if n & IS_CUBIC else LINEAR for n in range(16)], np.uint8)
 HOLDS_NEXT = 0x100  # on a constant key
 TCB, USER, BROKEN = 0x200, 0x400, 0x800
 CLAMP, TIME_INDEPENDENT, PROGRESSIVE = 0x1000, 0x2000, 0x4000
@@ -46,8 +47,7 @@ class Keys(NamedTuple):
 
     def kinds(self) -> Array:
         """The interpolation that starts at each key, in a channel's codes."""
-        moving = np.where(self.flagged(IS_CUBIC), BEZIER, LINEAR)
-        return np.where(self.flagged(IS_CONSTANT), CONSTANT, moving).astype(np.uint8)
+        return _KINDS.take(self.flags & 0xF)
 
     def holds_next(self) -> Array:
         return self.flagged(IS_CONSTANT) & self.flagged(HOLDS_NEXT)
@@ -68,20 +68,36 @@ class Tangents(NamedTuple):
     end_weights: Array
 
 
-class _Sides(NamedTuple):
+class Ends(NamedTuple):
+    """The rows of each curve's first and last key, where many are laid end to end to be solved at once."""
+
+    firsts: Array
+    lasts: Array
+
+
+ONE_CURVE = Ends(np.array([0]), np.array([-1]))
+
+
+class Sides(NamedTuple):
     """Some measure of the segments on both sides of each key. An end key has its one segment twice."""
 
     left: Array
     right: Array
 
     @classmethod
-    def of(cls, segments: Array) -> _Sides:
+    def of(cls, segments: Array, ends: Ends) -> Sides:
         padded = np.concatenate([segments[:1], segments, segments[-1:]])
-        return cls(padded[:-1], padded[1:])
+        left, right = padded[:-1].copy(), padded[1:]
+        left[ends.firsts] = right[ends.firsts]
+        right[ends.lasts] = left[ends.lasts]
+        return cls(left, right)
 
 
 def weights(keys: Keys) -> tuple[Array, Array]:
     """At the start and the end of each segment."""
+    if not keys.flagged(WEIGHTED_RIGHT | WEIGHTED_NEXT_LEFT).any():
+        thirds = np.full(len(keys.flags) - 1, THIRD)
+        return thirds, thirds
     cubic = keys.kinds() == BEZIER
     packed = keys.attributes[:, WEIGHTS]
     start = np.where(cubic & keys.flagged(WEIGHTED_RIGHT), (packed & 0xFFFF) / WEIGHT_STEPS, THIRD)
@@ -89,7 +105,7 @@ def weights(keys: Keys) -> tuple[Array, Array]:
     return start[:-1], end[:-1]
 
 
-def _biased(slopes: Array, bias: Array, chords: _Sides) -> Array:
+def _biased(slopes: Array, bias: Array, chords: Sides) -> Array:
     """Auto slopes, leant towards the next chord by a positive bias, and towards the last by a negative one."""
     share = np.abs(bias) / _FULL_BIAS
     lean = np.where(bias > 0, chords.right, chords.left) - slopes
@@ -97,18 +113,18 @@ def _biased(slopes: Array, bias: Array, chords: _Sides) -> Array:
     return slopes + lean * share + direction * _STEEP_GAIN * np.maximum(share - _STEEP_BIAS, 0) ** 2
 
 
-def _without_overshoot(slopes: Array, chords: _Sides, reach: _Sides) -> Array:
+def _without_overshoot(slopes: Array, chords: Sides, reach: Sides, ends: Ends) -> Array:
     """Flattened until neither handle passes the height of the neighbouring key. The ends are flat."""
     sign = np.sign(slopes)
     steepness = np.abs(slopes)
     for chord, weight in zip(chords, reach, strict=True):
         limit = np.divide(sign * chord, weight, out=np.zeros(len(slopes)), where=weight > 0)
         steepness = np.minimum(steepness, np.maximum(limit, 0))
-    steepness[[0, -1]] = 0
+    steepness[ends.firsts] = steepness[ends.lasts] = 0
     return sign * steepness
 
 
-def _auto_slopes(keys: Keys, bias: Array, chords: _Sides, widths: _Sides, reach: _Sides) -> Array:
+def _auto_slopes(keys: Keys, bias: Array, chords: Sides, widths: Sides, reach: Sides, ends: Ends) -> Array:
     left_share = widths.left / (widths.left + widths.right)
     slopes = chords.left * left_share + chords.right * (1 - left_share)  # from one neighbour to the other
     timed = ~keys.flagged(TIME_INDEPENDENT)
@@ -116,22 +132,22 @@ def _auto_slopes(keys: Keys, bias: Array, chords: _Sides, widths: _Sides, reach:
         slopes = np.where(timed, _biased((chords.left + chords.right) / 2, bias, chords), slopes)
     progressive = keys.flagged(PROGRESSIVE)
     if progressive.any():
-        slopes = np.where(progressive, _without_overshoot(slopes, chords, reach), slopes)
+        slopes = np.where(progressive, _without_overshoot(slopes, chords, reach, ends), slopes)
     beside_a_hold = (chords.left == 0) | (chords.right == 0)
     return np.where(keys.flagged(CLAMP) & beside_a_hold, 0.0, slopes)
 
 
-def _tcb_slopes(keys: Keys, chords: _Sides) -> tuple[Array, Array]:
+def _tcb_slopes(keys: Keys, chords: Sides, ends: Ends) -> tuple[Array, Array]:
     """The arriving and leaving slopes of Kochanek and Bartels. An end key takes all of its one chord."""
     tension, continuity, bias = np.where(keys.tcb()[:, None], keys.numbers[:, :3], 0).astype(np.float64).T
     share = np.full(len(bias), 0.5)
-    share[[0, -1]] = 0, 1
+    share[ends.firsts], share[ends.lasts] = 0, 1
     past = share * (1 - tension) * (1 + bias) * chords.left
     future = (1 - share) * (1 - tension) * (1 - bias) * chords.right
     return past * (1 - continuity) + future * (1 + continuity), past * (1 + continuity) + future * (1 - continuity)
 
 
-def solve(keys: Keys, ticks_per_second: float) -> Tangents:
+def solve(keys: Keys, ticks_per_second: float, ends: Ends = ONE_CURVE) -> Tangents:
     """The tangents that play. Those of a linear segment lie along it, and those of a constant one are flat."""
     widths = np.diff(keys.ticks) / ticks_per_second
     chords = np.diff(keys.values.astype(np.float64)) / widths
@@ -144,19 +160,21 @@ def solve(keys: Keys, ticks_per_second: float) -> Tangents:
 
     leaving = np.append(np.where(cubic, keys.numbers[:-1, RIGHT_SLOPE], 0), 0.0)
     arriving = np.append(0.0, np.where(cubic, keys.numbers[:-1, NEXT_LEFT_SLOPE], 0))
+    arriving[ends.firsts] = leaving[ends.lasts] = 0
     auto, tcb = keys.auto(), keys.tcb()
     if auto.any():
         around = (
-            _Sides.of(chords),
-            _Sides.of(widths),
-            _Sides(_Sides.of(end_weights).left, _Sides.of(start_weights).right),
+            Sides.of(chords, ends),
+            Sides.of(widths, ends),
+            Sides(Sides.of(end_weights, ends).left, Sides.of(start_weights, ends).right),
+            ends,
         )
         left_bias, right_bias = -arriving, leaving
         right = _auto_slopes(keys, right_bias, *around)
         left = right if np.array_equal(left_bias, right_bias) else _auto_slopes(keys, left_bias, *around)
         arriving, leaving = np.where(auto, left, arriving), np.where(auto, right, leaving)
     if tcb.any():
-        left, right = _tcb_slopes(keys, _Sides.of(chords))
+        left, right = _tcb_slopes(keys, Sides.of(chords, ends), ends)
         arriving, leaving = np.where(tcb, left, arriving), np.where(tcb, right, leaving)
     start_slopes, end_slopes = np.where(cubic, leaving[:-1], straight), np.where(cubic, arriving[1:], straight)
     return Tangents(start_slopes, end_slopes, start_weights, end_weights)

@@ -13,7 +13,7 @@ from ...animation.channel import BEZIER
 from ...animation.names import Place
 from ...animation.steps import BAKED_WITHIN
 from ...animation.track import Reading, Track, UnsafeError
-from . import binary_values, curves, nodes
+from . import batches, binary_values, curves, nodes
 from .clock import Clock
 from .curves import Curve
 from .objects import Connection, Graph, Object
@@ -78,11 +78,21 @@ def add_curve(graph: Graph, node: Object, component: str, keys: curves.KeyArrays
     graph.connect(graph.add(curves.new_record(number, keys, like), number), node, component)
 
 
-def read_curves(
-    graph: Graph, target: Target, clock: Clock, known: dict[Hashable, Curve] | None = None
-) -> list[Curve | None]:
+def read_together(graph: Graph, targets: list[Target], clock: Clock) -> dict[Target, list[Curve | None]]:
+    """Of those targets whose curves can all be read in a batch."""
+    found = {target: curve_objects(graph, target.node, target.components) for target in targets}
+    result: dict[Target, list[Curve | None]] = {}
+    for scale in {target.scale for target in targets}:
+        alike = {target: own for target, own in found.items() if target.scale == scale}
+        read = batches.read((curve.record for own in alike.values() for curve in own if curve), clock, scale)
+        for target, own in alike.items():
+            if all(curve.record in read for curve in own if curve):
+                result[target] = [read[curve.record] if curve else None for curve in own]
+    return result
+
+
+def read_curves(graph: Graph, target: Target, clock: Clock, known: dict[Hashable, Curve]) -> list[Curve | None]:
     """None for a component with no keys. Still curves are often the same, and `known` keeps each for the next."""
-    known = {} if known is None else known
 
     def read(curve: Object | None) -> Curve | None:
         if curve is None:
