@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...animation.channel import CONSTANT, NEW, PER_KEY, Channel
+from ...animation.channel import BEZIER, CONSTANT, NEW, PER_KEY, Channel
 from ...animation.reshaping import Cut
 from ...animation.track import UnsafeError
 from . import curves
@@ -92,6 +92,14 @@ def _unrolled(curve: Curve, cut: Cut) -> Channel:
     return replace(joined, shaped=joined.origin == NEW)
 
 
+def _is_level_across(curve: Curve, cut: Cut) -> bool:
+    """Whether it is one level line, as most of a rig's curves are, whose two keys can go to the cut's ends."""
+    channel = curve.channel
+    if len(channel) != 2 or channel.interpolation[0] == BEZIER or channel.values[0] != channel.values[1]:
+        return False
+    return not any(cut.first < time < cut.last for time in channel.times)
+
+
 def cut_keys(record: Record, cut: Cut, clock: Clock, curve: Curve | None = None) -> KeyArrays | None:
     """Keys on both ends of the cut and between them. None if the curve has just those, and need only be moved.
 
@@ -102,9 +110,12 @@ def cut_keys(record: Record, cut: Cut, clock: Clock, curve: Curve | None = None)
     """
     ticks = (curve or curves.keys_of(record)).ticks
     ends = np.array([cut.first, cut.last])
-    if (np.abs(clock.frames(ticks[[0, -1]]) - ends) < rounding(ends)).all():
+    frames = curve.channel.times if curve else clock.frames(ticks)
+    if (np.abs(frames[[0, -1]] - ends) < rounding(ends)).all():
         return None
     curve = curve or curves.read(record, clock, 1.0)
+    if _is_level_across(curve, cut):
+        return curves.packed(curve.keys._replace(ticks=clock.ticks(ends + cut.shift)))
     channel = replace(cut.of(_unrolled(curve, cut)), extrapolates=False)
     moved = curve.keys._replace(ticks=ticks + clock.ticks(cut.shift))
     keys = Encoder(channel, moved, clock, 1.0).exact()

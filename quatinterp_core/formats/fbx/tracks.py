@@ -158,8 +158,7 @@ def _refuse_no_rotation(target: Target, track: Track) -> None:
 
 
 def has_partial_weight(graph: Graph, layer: Object) -> bool:
-    animated = any(connection.property == "Weight" for connection in graph.children(layer, "AnimationCurveNode"))
-    return animated or layer.properties.number("Weight", 100) != 100
+    return graph.is_animated(layer, "Weight") or layer.properties.number("Weight", 100) != 100
 
 
 def _layer_readings(graph: Graph, target: Target, above: list[Target]) -> list[Reading]:
