@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from ...animation import change
@@ -53,6 +54,23 @@ def _keyed(planned: Plan, tracks: list[Track], options: Options, run: Run) -> tu
     return repaired | new, error
 
 
+def _warnings(planned: Plan, new: Tracks) -> Iterator[str]:
+    """Of what may move though the joints stay."""
+    body, root = planned.body, planned.root
+    if root is None:
+        return
+    if choosing.has_vertices(body, root):
+        yield f"vertices hang on {printable(body.joints[root].name)} itself, and they follow its new keys"
+    turns = any(track.is_rotation and body.joint_of(track) == root for track in new.values())
+    if turns and body.clip.style.every_frame:
+        for joint in (body.joints[child] for child in choosing.children(body, root)):
+            if any(joint.location):
+                yield (
+                    f"in a BVH, {printable(joint.name)} has both an OFFSET and a position: it plays as before in "
+                    "Blender, but not in a program that adds the two, such as three.js"
+                )
+
+
 def _done(clip: Clip, options: Options, run: Run, left: dict[str, list[str]]) -> Clip:
     """`left` gathers the names of the clips that stay as they are, by the reason."""
     planned, name, report = plan(clip, options), printable(clip.name), run.report
@@ -80,9 +98,7 @@ def _done(clip: Clip, options: Options, run: Run, left: dict[str, list[str]]) ->
         report.notes.append(f"between frames, the new keys of {name} are off by up to {error:.2g} units")
     if not clip.style.every_frame and any(track.cuts.any() and not track.is_still for track in tracks):
         report.notes.append(f"in the new keys of {name}, the jump of a stepped key takes {STEP:g} of a frame")
-    if planned.root is not None and choosing.has_vertices(body, planned.root):
-        root = printable(body.joints[planned.root].name)
-        report.warnings.append(f"{name}: vertices hang on {root} itself, and they follow its new keys")
+    report.warnings += [f"{name}: {warning}" for warning in _warnings(planned, new)]
     return clip.with_tracks(new)
 
 

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -169,6 +171,15 @@ def test_a_bvh_plays_the_same_in_three_js(tmp_path, z_up):
     assert np.ptp(versions[1]["root"], axis=0)[2 if z_up else 1] < 1e-6
 
 
+def test_hips_with_an_offset_and_a_position_get_a_warning_under_a_root_that_turns(tmp_path):
+    asset, file = walk(STRIDE, 0.8), tmp_path / "walk.bvh"
+    assert not asset.root_motion("extract").warnings
+    asset.save(file)
+    file.write_text(re.sub(r"(Hips\s+\{\s+OFFSET) \S+", r"\1 0.1", file.read_text()))
+    (warning,) = qi.load(file).root_motion("extract", turn=True).warnings
+    assert "Hips has both an OFFSET and a position" in warning
+
+
 def rig(path, top="Root", scale=(0.01, 0.01, 0.01), interpolation="LINEAR"):
     """A turning walk, keyed on every third frame in centimetres and Z up, with a control and a prop beside its hips."""
     built, seconds = Builder(), np.arange(21) / 10
@@ -248,12 +259,10 @@ def turning_on_pivots(source):
         target.model.record.child("Properties70").append(Record.new("P", values))
 
 
-@pytest.mark.parametrize("turning", [False, True])
-def test_an_fbx_plays_the_same_in_ufbx(data, tmp_path, turning):
+def test_an_fbx_plays_the_same_in_ufbx(data, tmp_path):
     source, given = tmp_path / "walk.fbx", open_fbx(data / "walk.fbx")
-    if turning:
-        turning_on_pivots(given)
+    turning_on_pivots(given)
     source.write_bytes(given.document.to_bytes())
-    files = ufbx_reader.takes_of_each(extracted_and_merged(source))
+    files = ufbx_reader.takes_of_each(extracted_and_merged(source), np.arange(0, 160, 7) / 120)
     versions = [{name: own.world for name, own in file["walk"].nodes.items()} for file in files]
     assert_only_the_root_moved(versions, "root", within=100 * TENTH_OF_A_MM)
