@@ -19,6 +19,7 @@ _SETTLES_IN = 8.0  # periods of the cutoff, after which an end is no longer felt
 _STILL = 1e-6
 _SLOWEST_LOOP = 0.25  # cycles per lap; a lower cutoff has nothing left to remove
 _FILLING = 12.0  # Hz: the cutoff of the curve that fills the gaps in noisy keys
+_FILLING_CLEAN = 0.3  # cycles per step: the same in clean keys
 _BASE_SHARE = 0.8  # of the slowest band's cutoff: that of the curve from which rotations are measured
 
 
@@ -238,7 +239,7 @@ def smoothed(
     keys, tracks = samples.weights.shape
     denoises = cutoff is None and keys >= noise.FEWEST_KEYS
     denoises = denoises and (_is_noisy(samples, rate) if noisy is None else noisy)
-    untuned = min(denoising.SLOWEST / rate, 0.1) if denoises else penalised.NYQUIST
+    untuned = min(denoising.SLOWEST / rate, 0.1) if denoises else _FILLING_CLEAN
     lowest = cutoff * samples.step if cutoff else untuned
     lowest = max(lowest, _SLOWEST_LOOP / samples.times[-1] if samples.lap else _LOWEST_CUTOFF)
     reach = _loop_reach(samples, lowest) if samples.lap else 0
@@ -247,8 +248,7 @@ def smoothed(
     if denoises:
         fit, cutoffs = _denoised(around, noise.measured(*samples.moves(), rate), rate, neighbours, progress)
     else:
-        cutoffs = np.full(tracks, lowest)
-        fit = _fit(around, cutoffs)
+        fit, cutoffs = _fit(around, np.full(tracks, lowest)), np.full(tracks, penalised.NYQUIST)
         fit = fit if cutoff else np.where(around.weights > 0, around.bridged(), fit)
     fit, slopes = (own[:, reach : reach + keys] for own in (fit, _slopes(around, fit)))
     if samples.lap:
