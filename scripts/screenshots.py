@@ -70,6 +70,10 @@ def walk_through(window: Session, folder: Path) -> None:
     window.call("desk.wait_for_speed")
     shoot("redo")
 
+    click("root_motion")
+    save(window, folder / "root_motion.png")
+    window.call("pointer.press", "ESC")
+
     window.run("pointer.area(desk.GRAPH).type = 'DOPESHEET_EDITOR'")
     window.call("desk.open_tab", "DOPESHEET_EDITOR")
     window.call("desk.open_menu", "DOPESHEET_EDITOR", "DOPESHEET_MT_key")
