@@ -47,6 +47,11 @@ class _Work:
     settings: Settings
     report: Report
 
+    @property
+    def keeps_in_step(self) -> bool:
+        """A cycle starts at once, wherever in its clip it was found."""
+        return not self.report.cycles
+
 
 def _chosen_actions(scene: Scene, wanted: tuple[str, ...] | None) -> list[Action]:
     """Those whose own name matches, or their take's."""
@@ -151,6 +156,11 @@ def _to_blend(work: _Work) -> None:
 
 def _to_bvh(work: _Work) -> None:
     _warn_of_every_frame(work)
+    if isinstance(work.options, root.Options) and work.options.mode == "extract":
+        work.report.warnings.append(
+            "a BVH has only bones, so its top bone takes any travel that is on an object or node: "
+            "if that is the hips, run root on the BVH"
+        )
     if not work.settings.dry_run:
         work.report.warnings += saving.save_bvh(work.scene, work.target, work.settings)
 
@@ -158,13 +168,13 @@ def _to_bvh(work: _Work) -> None:
 def _to_fbx(work: _Work) -> None:
     _warn_of_every_frame(work)
     if not work.settings.dry_run:
-        work.report.warnings += saving.save_fbx(work.scene, work.target)
+        work.report.warnings += saving.save_fbx(work.scene, work.target, work.keeps_in_step)
 
 
 def _to_gltf(work: _Work) -> None:
     settings, report = work.settings, work.report
     options = _in_exported_frames(work.options, work.scene, settings.actions) if work.options.thins else work.options
-    source, warnings = saving.as_gltf(work.scene)
+    source, warnings = saving.as_gltf(work.scene, work.keeps_in_step)
     report.warnings += warnings
     exported = asset.Asset(source, settings.loop)
     if work.options.thins:

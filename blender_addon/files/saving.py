@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import bpy
@@ -34,6 +35,12 @@ def is_chosen(take: takes.Take, wanted: tuple[str, ...] | None) -> bool:
 def _leave_edit_mode() -> None:
     if bpy.context.object and bpy.context.object.mode != "OBJECT":
         bpy.ops.object.mode_set(mode="OBJECT")
+
+
+def _takes(scene: Scene, in_step: bool) -> tuple[list[takes.Take], list[str]]:
+    """Takes that play together each wait for their turn, unless they need not stay `in_step`. Also gives warnings."""
+    found, warnings = takes.find(scene)
+    return found if in_step else [replace(take, delay=0) for take in found], warnings
 
 
 def save_blend(source: Path, target: Path) -> None:
@@ -75,14 +82,14 @@ def save_bvh(scene: Scene, target: Path, settings: Settings) -> list[str]:
     return turns.loss_warnings(lost)
 
 
-def save_fbx(scene: Scene, target: Path) -> list[str]:
+def save_fbx(scene: Scene, target: Path, in_step: bool = True) -> list[str]:
     """Returns warnings.
 
     The exporter writes each NLA strip as a take, playing it alone, but ours may span many objects. So each take gets
     an empty strip, and the take's actions are assigned whenever the exporter plays that strip.
     """
     _leave_edit_mode()
-    found, warnings = takes.find(scene)
+    found, warnings = _takes(scene, in_step)
     stage = takes.Stage(scene)
     hosts = sorted(scene.objects, key=lambda obj: obj.type == "MESH")
     empty = bpy.data.actions.new("")
@@ -127,10 +134,10 @@ def _lay_out(found: list[takes.Take]) -> dict[str, int]:
     return delays
 
 
-def as_gltf(scene: Scene) -> tuple[GltfSource, list[str]]:
+def as_gltf(scene: Scene, in_step: bool = True) -> tuple[GltfSource, list[str]]:
     """The scene with an animation for each take, sampled on every frame where it moves; and warnings."""
     _leave_edit_mode()
-    found, warnings = takes.find(scene)
+    found, warnings = _takes(scene, in_step)
     takes.clear(scene)
     delays = _lay_out(found)
     # The exporter multiplies by fps_base where it should divide, so leave that out and scale the times afterwards.

@@ -9,7 +9,7 @@ import quatinterp_core as qi
 from quatinterp_core.jobs.table import JOBS
 from tests.addon.cli import joints
 from tests.addon.generated.walker import STRIDE, walker
-from tests.addon.scenes import bpy
+from tests.addon.scenes import bpy, curves
 
 pytestmark = pytest.mark.usefixtures("scene")
 FIRST_FRAMES = {".blend": 1, ".bvh": 1, ".fbx": 0, ".glb": 0}  # as their reports count
@@ -72,3 +72,13 @@ def test_a_range_is_thinned_where_the_source_has_it(out, suffix):
 def test_an_export_says_that_it_cannot_keep_a_start(out):
     report = done("trim", walk(out, ".bvh"), out / "out.glb", frame_range=(5, 15), start=100)
     assert any("--start" in warning for warning in report.warnings)
+
+
+def test_cycles_that_play_together_each_start_at_once(out):
+    walker()
+    for curve in curves(walker()):
+        for point in curve.keyframe_points:
+            point.co_ui.x += 100
+    bpy.ops.wm.save_as_mainfile(filepath=str(out / "two.blend"))
+    done("loop", out / "two.blend", out / "out.glb", find=True)
+    assert [(clip.start, clip.end) for clip in qi.load(out / "out.glb").clips] == [pytest.approx((0, 0.5))] * 2
