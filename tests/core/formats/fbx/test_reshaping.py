@@ -219,3 +219,20 @@ def test_a_switch_is_named_and_not_given(data):
     track.address.model.properties._own[track.place.channel].set_value(1, "bool")
     found, ((place, reason),) = source.numbers(clip)
     assert not found and place == track.place and "switch" in reason
+
+
+def test_travel_that_goes_to_a_new_root_leaves_every_joint_where_it_was(data, tmp_path):
+    source = open_fbx(data / "game/run.fbx")
+    (take,) = source.graph.of_kind("AnimationStack")
+    hips = next(own for own in tracks.targets_of(source.graph, take) if own.place.bone == "Hips" and own.scale == 1)
+    assert hips.channel == tracks.TRANSLATION
+    forward = curves.packed(curves.keys_of(curve_record([0, 20], [0, 250], 0x4)))
+    curves.store(tracks.curve_objects(source.graph, hips.node)[2].record, forward)
+    (tmp_path / "in.fbx").write_bytes(source.document.to_bytes())
+    asset = qi.load(tmp_path / "in.fbx")
+    asset.root_motion("extract")
+    asset.save(tmp_path / "out.fbx")
+    old, new = (own["run"].nodes for own in ufbx_reader.takes_of_each([tmp_path / "in.fbx", tmp_path / "out.fbx"]))
+    (root,) = new.keys() - old.keys()
+    assert new["Hips"].parent == root and np.ptp(new[root].world[:, 2, 3]) > 240
+    assert max(np.abs(new[name].world - own.world).max() for name, own in old.items()) < 0.01  # centimetres
