@@ -21,6 +21,8 @@ class Notes:
     baseline: dict[Hashable, Track] = field(default_factory=dict)  # respelled or made valid, and no more
     sound: set[Hashable] = field(default_factory=set)  # repair has left nothing to repair
     judged_anew: set[Hashable] = field(default_factory=set)  # the faults of its old keys no longer apply
+    root: str | None = None  # the joint that carries the body, and the axis that is up, if the user has named them
+    up: str | None = None
 
     def tell(self, report: Report, kept: dict[Hashable, Track], stretched: bool) -> None:
         """Add them to a report that already has the faults that are left. With `stretched`, every track changed."""

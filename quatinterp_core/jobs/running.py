@@ -149,6 +149,14 @@ class Run:
         if repaired is not old and old is self._notes.baseline.get(old.address, self.given[old.address]):
             self._notes.baseline[old.address] = repaired
 
+    def note_completion(self, track: Track) -> None:
+        """The track with the frame filled in that its source added for the job. Changes are measured from it."""
+        self.made_valid[track.address] = self._notes.baseline[track.address] = track
+
+    def note_body(self, root: str | None, up: str | None) -> None:
+        """What the user has named, so that the faults that are left are judged by the same body."""
+        self._notes.root, self._notes.up = root, up
+
     def note_error(self, track: Track, error: Change) -> None:
         """How closely its new keys fit the curve that they stand for."""
         self._notes.errors[track.address] = max(error, self._notes.errors.get(track.address, error))

@@ -79,7 +79,7 @@ def test_baked_keys(rng, mode, interpolation, blend):
     obj = keyed(range(1, 26), spelled(poses, mode), interpolation, mode)
     api.fix_flips(obj)
     before, width = play(obj, QUARTERS), gap(obj)
-    assert api.close_loop(obj, blend=blend).skipped == []
+    assert api.close_loop(obj, blend=blend, frame_range=(1, 25)).skipped == []
     after = play(obj, QUARTERS)
     steps = (rotation(after[:-4:4]).inv() * rotation(after[4::4])).as_rotvec(degrees=True)
     assert gap(obj) < 0.01 and kink(obj, step=1) <= np.linalg.norm(np.diff(steps, axis=0), axis=1).max()

@@ -11,7 +11,7 @@ from ...animation.track import FrameRange, Track
 from ..notes import Notes
 from ..progress import Progress, part, watched
 from ..report import Fault
-from . import detect, glitches, suspects
+from . import detect, glitches, seams, suspects
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,11 @@ class Remaining:
         doubtful = suspects.among([track for track, _ in found], body) if spikes else set()
         for track, own in watched(found, part(progress, 0.5, 1)):
             faults += glitches.with_spikes(own, track, body, self.frame_range) if track.address in doubtful else own
-        return faults
+        if not any(track.loop or track.seams for track in tracks):
+            return faults
+        left = clip.with_tracks(self.kept)
+        body = Body(left, self.notes.root, self.notes.up)
+        return seams.judged_as_a_body(faults, body, self.frame_range, self.notes.root is not None)
 
     def faults(self, clips: list[Clip], spikes: bool, progress: Progress) -> list[Fault]:
         """Of the clips' rotations and locations, with or without their `spikes`."""

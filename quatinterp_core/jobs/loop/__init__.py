@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from math import degrees
 
 import numpy as np
@@ -18,19 +19,20 @@ from ...animation.names import frame_text
 from ...animation.steps import BAKED_WITHIN
 from ...animation.timeline import KEY_GAP
 from ...animation.track import FrameRange, Track, UnsafeError
-from ..faults import detect
+from ..faults import detect, seams
+from ..faults.travel import Lap, Travel
 from ..options import ROOT_HELP, UP_HELP, BaseOptions, option
 from ..preparing import Preparation
 from ..progress import part_of
-from ..running import Progress, Run, Tracks, refuse_too_many, tracks_of
+from ..running import Progress, Run, refuse_too_many, tracks_of
 from ..smooth import breaks
-from . import finding, screening
+from . import finding, repeating, screening
 from .closing import Closing
 from .seam import INSTANT, kinds_after
-from .travel import Roots, Travel
 
 _SHORTEST_BLEND = 2  # frames: one for the pose, and one for the velocity
 _FAR_BEYOND_THE_GAP = 1.5, np.radians(1)  # times it, and then this much more
+_SWITCH = "it is stepped, and does not end as it starts, so it switches at the seam: key the same value on both ends"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +63,11 @@ class Options(BaseOptions):
         return modes.VECTORS
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Prepared(Options):
+    lengthened: frozenset[Hashable] = frozenset()  # the addresses of the clips that were given a frame to fill in
+
+
 def _ends(track: Track, clip: Clip, frame_range: FrameRange | None) -> FrameRange:
     """The frames that are to meet, each on a key if one is that near."""
     span = float(track.times[0]), float(track.times[-1])
@@ -85,13 +92,22 @@ def _refuse_unless_closable(track: Track, first: float, last: float, jumps: set[
         if first < frame <= first + BAKED_WITHIN or frame == last:
             raise UnsafeError(
                 f"the clip jumps at frame {frame_text(frame)}, as beside a calibration pose, and that would be spread "
-                "through the loop: cut that frame off"
+                "through the loop: trim that frame off, give the loop's frames with --range, or let --find pick them"
             )
 
 
 def _needs_no_closing(track: Track, first: float, last: float) -> bool:
     """A mirrored loop always meets itself."""
     return last - first < KEY_GAP or len(track.times) < 2 or track.loop == "mirror"
+
+
+def _is_a_switch(track: Track, first: float, last: float) -> bool:
+    """Whether it is a stepped number that differs between the ends. Nothing lies between its values."""
+    if track.mode != modes.NUMBERS:
+        return False
+    differs = np.ptp(track.play(np.array([first, last])), axis=1) > screening.ROUNDING
+    stepped = [own is not None and (own.interpolation[:-1] == CONSTANT).all() for own in track.channels]
+    return bool((differs & stepped).any())
 
 
 def _travel_warnings(travel: Travel) -> Iterator[str]:
@@ -117,7 +133,8 @@ def _warnings(closing: Closing, closed: Track) -> Iterator[str]:
 
 
 def _closed(clip: Clip, options: Options, run: Run, progress: Progress) -> Iterator[Track]:
-    roots = Roots(clip)
+    body = Body(clip, options.root, options.up)
+    lap = cache(lambda first, last: Lap(body, first, last, options.root is not None))
     jumps = breaks.cuts_of_clip(clip, [breaks.jumps(track) for track in clip.rotations if not track.is_still])
     ends = options.frame_range or (clip.start, clip.end)
     fine = set() if jumps else screening.looping_already(clip, *ends)
@@ -130,7 +147,10 @@ def _closed(clip: Clip, options: Options, run: Run, progress: Progress) -> Itera
             if _needs_no_closing(track, first, last):
                 continue
             _refuse_unless_closable(track, first, last, jumps)
-            travel = roots.travel_of(track, first, last) if track.loop != "offset" else Travel()
+            if _is_a_switch(track, first, last):
+                run.warn(track, [_SWITCH])
+                continue
+            travel = lap(*(ends if np.allclose((first, last), ends, 0, KEY_GAP) else (first, last))).travel_of(track)
             closing = Closing(track, first, last, travel, clip.style, options.blend)
             if closing.is_needed and kinds_after(track, last - INSTANT) == {CONSTANT}:
                 raise UnsafeError("it ends in a step, so it cuts back to its start as it is")
@@ -147,20 +167,43 @@ def _closed(clip: Clip, options: Options, run: Run, progress: Progress) -> Itera
 
 
 def prepare(clips: list[Clip], options: Options) -> Preparation:
-    if not options.find:
-        return Preparation(options)
-    preparation = Preparation(replace(options, find=False, length=None, frame_range=None))
-    finding.cut_to_cycles(
-        [Body(clip, options.root, options.up) for clip in clips], options.length, options.frame_range, preparation
-    )
+    bodies = [Body(clip, options.root, options.up) for clip in clips]
+    if options.find:
+        preparation = Preparation(replace(options, find=False, length=None, frame_range=None))
+        finding.cut_to_cycles(bodies, options.length, options.frame_range, preparation)
+        return preparation
+    preparation = Preparation(options)
+    if options.frame_range is None:
+        repeating.lengthen(bodies, options.root is not None, preparation)
+    if preparation.reshapings:
+        preparation.options = _Prepared(**vars(options), lengthened=frozenset(preparation.reshapings))
     return preparation
+
+
+def _completed(clip: Clip, options: Options, run: Run) -> Clip:
+    if not (isinstance(options, _Prepared) and clip.address in options.lengthened):
+        return clip
+    tracks = repeating.completed(Body(clip, options.root, options.up), options.root, options.up)
+    for track in tracks:
+        run.note_completion(track)
+    return clip.with_tracks({track.address: track for track in tracks})
+
+
+def _note_closed_locations(before: Clip, after: Clip, options: Options, run: Run) -> None:
+    changed = [old for old, new in zip(before.locations, after.locations, strict=True) if new is not old]
+    if any(track.loop or track.seams for track in changed):
+        pops = seams.location_pops(Body(before, options.root, options.up), options.root is not None)
+        for track in changed:
+            run.note_fixed(track, pops.get(track.address, ()))
 
 
 def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     refuse_too_many(tracks_of(clips).values(), 1.0, options.frame_range)
-    clips = run.repair(clips)
-    tracks: Tracks = {}
+    run.note_body(options.root, options.up)
+    clips = run.repair([_completed(clip, options, run) for clip in clips])
+    closed = []
     for done, clip in enumerate(clips):
         progress = part_of(run.progress, done, 1, len(clips))
-        tracks |= {track.address: track for track in _closed(clip, options, run, progress)}
-    return [clip.with_tracks(tracks) for clip in clips]
+        closed.append(clip.with_tracks({track.address: track for track in _closed(clip, options, run, progress)}))
+        _note_closed_locations(clip, closed[-1], options, run)
+    return closed

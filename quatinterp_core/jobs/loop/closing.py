@@ -17,15 +17,18 @@ from ...animation.clip import Style
 from ...animation.timeline import KEY_GAP
 from ...animation.track import Track
 from ..faults import repair
+from ..faults.seams import LIKE_THE_OTHERS
+from ..faults.travel import Travel
 from . import corrected_keys
 from .correction import Correction
-from .screening import CLOSED, LIKE_THE_OTHERS, ROUNDING
+from .screening import CLOSED, ROUNDING
 from .seam import INSTANT, Seam, by_pose, kinds_after, points_at
-from .travel import Travel
 
 _SMOOTH = 0.01  # a corner of this share of the largest change of velocity in a frame is no kink
 _WELL_BELOW = 0.8  # of the largest of those: what may be left at the seam
 _SHARES_OF_THE_CORNER = np.linspace(0.9, 0, 10)
+_FEW_FRAMES = 4.0  # on each side of the seam, within which a corner is rounded off
+_ROUNDED = 0.3  # of a corner between baked keys: with so much left, it is about as large as those beside it
 _CUT = 1 / 32  # frames in which what follows the loop gets back to its own motion
 _NEWTON_STEPS = 5
 _FEEBLE = 0.1  # a channel that does this little to the velocity, beside the others, is not pushed to do more
@@ -191,18 +194,29 @@ class Closing:
         seam = self._seam(track)
         natural = leaves_a_corner * seam.natural_corner(self.track)
         usual = leaves_a_corner * _WELL_BELOW * planar.length(seam.corners_inside(self.track)).max(initial=0)
+        corner = self._corners(track, seam, ramp, as_rotation)(ramp.slope[:, None])[:, 0]
+        if self.gap_size <= self._negligible:
+            rounded = leaves_a_corner * sampling.is_baked(self.track) * _ROUNDED * planar.length(corner)
+            return self._rounded_off(track, ramp, corner, max(usual, rounded), as_rotation)
         acceleration, shortest = seam.largest_acceleration(self.track), 2 * max(*seam.steps, 0.5)
         whole = self._matched(track, seam, ramp, natural, as_rotation)
         best, wanted = whole.shortened(acceleration, shortest), natural
         if best is whole and best.is_near_the_gap:
             return whole
-        corner = self._corners(track, seam, ramp, as_rotation)(ramp.slope[:, None])[:, 0]
         for share in _SHARES_OF_THE_CORNER:
             left = corner + share * (natural - corner)
             if best.is_near_the_gap or planar.length(left) > usual:
                 break
             best, wanted = replace(whole, slope=share * whole.slope).shortened(acceleration, shortest), left
+        if not best.is_near_the_gap:
+            return self._rounded_off(track, ramp, corner, usual, as_rotation)
         return self._matched(track, seam, best, wanted, as_rotation)
+
+    def _rounded_off(self, track: Track, ramp: Correction, corner: Array, left: float, as_rotation: bool) -> Correction:
+        """With a bulge within a few frames of the seam, that leaves a corner of at most `left`."""
+        reach = min(_FEW_FRAMES, ramp.length if ramp.blends else ramp.length / 2)
+        wanted = corner * min(left / max(float(planar.length(corner)), _SETTLED), 1)
+        return self._matched(track, self._seam(track), replace(ramp, reach=reach, is_local=True), wanted, as_rotation)
 
     def _with_seam_handles_joined(self, track: Track) -> Track:
         """For baked Bezier keys, whose steps meet already. Only the handles at the seam change."""

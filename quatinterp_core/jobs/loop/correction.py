@@ -2,6 +2,7 @@
 
 Over a whole clip, a straight ramp and a parabola add the least squared acceleration; over its last frames, a cubic
 does. The bulge grows with its reach, and so that is shortened where it would move poses far beyond the gap.
+Where that does not help, as when there is no gap at all, it only rounds the corner off.
 """
 
 from __future__ import annotations
@@ -29,6 +30,7 @@ class Correction:
     slope: Array  # the bulge's at `last`, less that at `start`
     reach: float = np.inf  # the frames from the seam within which the bulge bends
     turn: Array | None = None  # a rotation vector: the bulge turns by it on its way, along with a root that does
+    is_local: bool = False  # whether the bulge is zero beyond its reach
 
     @property
     def length(self) -> float:
@@ -43,6 +45,9 @@ class Correction:
             reach = min(self.reach, self.length)
             u = np.maximum(1 - (self.last - t) / reach, 0)
             return reach * u * u * (u - 1)
+        if self.is_local:
+            u = np.minimum(np.minimum(t - self.start, self.last - t) / self.reach, 1)
+            return -self.reach / 2 * u * (1 - u) ** 2
         if self.reach > self.length / 2:
             return (t - self.start) * (t - self.last) / (2 * self.length)
         # Two cubics, and level between them: the least acceleration for a bulge of this height.

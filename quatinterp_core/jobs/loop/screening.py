@@ -11,11 +11,11 @@ from ...animation import sampling
 from ...animation.channel import LINEAR
 from ...animation.clip import Clip
 from ...animation.track import Track
+from ..faults.seams import LIKE_THE_OTHERS
 from .seam import by_pose, moves
 
 CLOSED = np.radians(0.005)
 ROUNDING = 1e-6  # of a location or scale, beside its size
-LIKE_THE_OTHERS = 1.25  # a corner this much larger than those at its other keys is still no kink
 
 
 def _moves_by_its_keys(track: Track, first: float, last: float) -> bool:
@@ -34,7 +34,7 @@ def looping_already(clip: Clip, first: float, last: float) -> set[Hashable]:
     alike: dict[Hashable, list[Track]] = {}
     for track in clip.tracks:
         if not track.is_still and not track.seams and _moves_by_its_keys(track, first, last):
-            alike.setdefault((track.times.tobytes(), track.mode, by_pose(track)), []).append(track)
+            alike.setdefault((track.times.tobytes(), track.mode, len(track.rest), by_pose(track)), []).append(track)
     found: set[Hashable] = set()
     for tracks in alike.values():
         are_poses = by_pose(tracks[0])

@@ -115,7 +115,8 @@ def test_a_kink_alone_is_taken_out(tmp_path):
     source = written(tmp_path, {6: 40 * np.sin(PHASE / 2)})
     result, outcome = closed(source)
     at_the_seam, elsewhere = corners(steps_of(rotations_of(result)[1]))
-    assert at_the_seam <= elsewhere < 0.1 * corners(steps_of(rotations_of(source)[1]))[0]
+    assert at_the_seam <= elsewhere < 0.4 * corners(steps_of(rotations_of(source)[1]))[0]
+    assert rows_of(result)[4:-4] == pytest.approx(rows_of(source)[4:-4], abs=1e-5)
     assert "for a gap of 0" in outcome.warnings[0]
 
 
