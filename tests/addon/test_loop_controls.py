@@ -5,7 +5,7 @@ import pytest
 from quatinterp_blender import api
 
 from tests.addon import rigify
-from tests.addon.scenes import bpy, key, watch
+from tests.addon.scenes import empty, key, watch
 from tests.motion import Z
 
 pytestmark = pytest.mark.usefixtures("scene")
@@ -19,12 +19,9 @@ def test_rigify():
     names = ["torso", "foot_ik.L", "hand_ik.L"]
 
     def move(name, end):
-        key(
-            bones[name],
-            FRAMES,
-            np.outer([0, 0.5, 1], end) @ np.array(bones[name].bone.matrix_local)[:3, :3],
-            name="location",
-        )
+        bone = bones[name].bone
+        axes = np.array(bone.matrix_local if bone.use_local_location else bone.parent.matrix_local)[:3, :3]
+        key(bones[name], FRAMES, np.outer([0, 0.5, 1], end) @ axes, name="location")
 
     def travels():
         start, end = watch([1, 25], lambda: [np.array(bones[name].matrix) for name in names])
@@ -36,7 +33,7 @@ def test_rigify():
         for bone in bones:
             bone.location = (0, 0, 0)
         along = np.array([0, -distance, 0])
-        move(carrier, along + (0, 0, 0.02))
+        move(carrier, np.add(along, (0, 0, 0.02)))
         move("foot_ik.L", along * (carrier == "torso") + (0.03, 0, 0))
         move("hand_ik.L", along * (carrier == "torso") + (0.15, 0, 0))
         key(bones["hand_ik.L"], FRAMES, Z([0, 8, 15]))
@@ -45,9 +42,7 @@ def test_rigify():
 
 
 def test_a_property_closes_and_a_switch_is_named():
-    obj = bpy.data.objects.new("Thing", None)
-    bpy.context.scene.collection.objects.link(obj)
-    key(obj, FRAMES, Z([0, 8, 0]))
+    obj = key(empty(), FRAMES, Z([0, 8, 0]))
     for name, frames, values in (("slider", FRAMES, (0.2, 0.8, 0.4)), ("switch", (1, 9), (False, True))):
         for frame, value in zip(frames, values, strict=True):
             obj[name] = value

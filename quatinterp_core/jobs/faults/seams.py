@@ -118,7 +118,7 @@ def location_pops(body: Body, named: bool = False) -> dict[Hashable, list[Fault]
 
 
 def judged_as_a_body(faults: list[Fault], body: Body, frame_range: FrameRange | None, named: bool) -> list[Fault]:
-    """The faults of a clip's tracks, with its locations' pops; or with one warning for those that a frame would mend."""
+    """The faults of its tracks, with its locations' pops. One warning stands for those that a frame would mend."""
     clip, (low, high) = body.clip, frame_range or (-np.inf, np.inf)
     pops = [fault for own in location_pops(body, named).values() for fault in own if low <= fault.frame <= high]
     faults = faults + pops

@@ -23,6 +23,7 @@ _NEARLY_WHOLE = 1 / 8  # a spin that misses whole turns by less than this share 
 _ON_AN_AXIS = np.cos(np.radians(25))
 _LEAST_TRAVEL = 0.05  # of the size of what it carries
 _LEAVES_THE_BODY = 0.5  # of the body's size: a joint that goes so far is no part of it
+_BESIDE_THE_BODY = 0.3  # of its travel: a control that goes along ends so near to its place
 _MOST_OF_THE_BODY = 0.5  # of its size
 _MARGIN = 1.2
 _STILL = 1e-6
@@ -202,6 +203,10 @@ class Lap:
         probes = np.vstack([np.eye(3, 4) * reach / np.maximum(planar.length(start[:3]), 1e-30), np.ones(4)])
         carried = [world[leader, 2] @ np.linalg.pinv(world[leader, 0]) @ start for leader in leaders]
         goal = min([stays, *carried], key=lambda placement: np.linalg.norm((placement - end) @ probes))
+        gone, missed = (planar.length((end - placement)[:3, 3]) for placement in (stays, goal))
+        lead = max(planar.length((placement - stays)[:3, 3]) for placement in carried)
+        if gone > lead / 2 > _LEAST_TRAVEL * self._size and missed > max(_BESIDE_THE_BODY * lead, 2 * _LEAST_TRAVEL * self._size):
+            return self._own(joint, *self._tracks_of(joint), carries=True)  # it travels, but its own way
         if np.allclose(goal, stays):
             return None
         axes = world[own.parent, 2, :3, :3] if own.parent >= 0 else np.eye(3)

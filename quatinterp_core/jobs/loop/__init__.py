@@ -11,7 +11,7 @@ import numpy as np
 
 from ...algebra import planar
 from ...algebra.checks import positive
-from ...animation import change, modes
+from ...animation import change, modes, sampling
 from ...animation.body import UPS, Body
 from ...animation.channel import BEZIER, CONSTANT, single
 from ...animation.clip import Clip
@@ -134,6 +134,7 @@ def _warnings(closing: Closing, closed: Track) -> Iterator[str]:
 
 def _closed(clip: Clip, options: Options, run: Run, progress: Progress) -> Iterator[Track]:
     body = Body(clip, options.root, options.up)
+    flows = cache(lambda first, last: screening.flows_as_a_body(clip, first, last))
     lap = cache(lambda first, last: Lap(body, first, last, options.root is not None))
     jumps = breaks.cuts_of_clip(clip, [breaks.jumps(track) for track in clip.rotations if not track.is_still])
     ends = options.frame_range or (clip.start, clip.end)
@@ -152,6 +153,8 @@ def _closed(clip: Clip, options: Options, run: Run, progress: Progress) -> Itera
                 continue
             travel = lap(*(ends if np.allclose((first, last), ends, 0, KEY_GAP) else (first, last))).travel_of(track)
             closing = Closing(track, first, last, travel, clip.style, options.blend)
+            if closing.meets and sampling.is_sampled(track, clip.fps) and flows(first, last):
+                closing = replace(closing, keeps_corner=True)
             if closing.is_needed and kinds_after(track, last - INSTANT) == {CONSTANT}:
                 raise UnsafeError("it ends in a step, so it cuts back to its start as it is")
         except UnsafeError as reason:
@@ -183,7 +186,7 @@ def prepare(clips: list[Clip], options: Options) -> Preparation:
 def _completed(clip: Clip, options: Options, run: Run) -> Clip:
     if not (isinstance(options, _Prepared) and clip.address in options.lengthened):
         return clip
-    tracks = repeating.completed(Body(clip, options.root, options.up), options.root, options.up)
+    tracks = repeating.completed(clip, options.root, options.up)
     for track in tracks:
         run.note_completion(track)
     return clip.with_tracks({track.address: track for track in tracks})

@@ -15,7 +15,7 @@ from ...animation import modes, sampling
 from ...animation.channel import BEZIER, LINEAR, single
 from ...animation.clip import Style
 from ...animation.timeline import KEY_GAP
-from ...animation.track import Track
+from ...animation.track import SEAM_WITHIN, Track
 from ..faults import repair
 from ..faults.seams import LIKE_THE_OTHERS
 from ..faults.travel import Travel
@@ -44,6 +44,7 @@ class Closing:
     travel: Travel
     style: Style
     blend: float | None
+    keeps_corner: bool = False  # the body flows over the seam, so this track's change of speed is part of the motion
 
     @cached_property
     def _ends(self) -> Array:
@@ -77,6 +78,11 @@ class Closing:
     def _negligible(self) -> float:
         return CLOSED if self.track.is_rotation else ROUNDING * (1 + float(np.abs(self._ends).max()))
 
+    @property
+    def meets(self) -> bool:
+        """Whether it has no gap that would show."""
+        return self.gap_size <= (SEAM_WITHIN if self.track.is_rotation else self._negligible)
+
     def _seam(self, track: Track) -> Seam:
         return Seam.of(track, self.first, self.last, self.travel.heading)
 
@@ -98,7 +104,7 @@ class Closing:
     @property
     def can_match_velocities(self) -> bool:
         """A step has no velocity, and an easing has no handles to change its own."""
-        return self.end_kinds <= {LINEAR, BEZIER}
+        return not self.keeps_corner and self.end_kinds <= {LINEAR, BEZIER}
 
     @cached_property
     def is_needed(self) -> bool:
@@ -238,7 +244,7 @@ class Closing:
         if self.can_match_velocities:
             correction = self._with_bulge(track, correction, as_rotation, leaves_a_corner)
         track = corrected_keys.corrected(track, correction, as_rotation)
-        if sampling.is_baked(self.track) and self.end_kinds == {BEZIER}:
+        if self.can_match_velocities and sampling.is_baked(self.track) and self.end_kinds == {BEZIER}:
             track = self._with_seam_handles_joined(track)
         track = corrected_keys.stored(self.track, track)
         respells = modes.angle_rows(track.mode) and not track.readings

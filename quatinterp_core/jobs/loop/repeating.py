@@ -9,6 +9,7 @@ from ...algebra.checks import Array
 from ...algebra.conversions import to_matrix
 from ...animation import modes
 from ...animation.body import Body
+from ...animation.clip import Clip
 from ...animation.names import counted, frame_text, printable
 from ...animation.reshaping import Cut, Reshaping
 from ...animation.timeline import KEY_GAP
@@ -72,12 +73,14 @@ def _carried_on(track: Track, first: float, last: float, heading: Array | None) 
     return _with_last_step_changed(track, last, change, as_rotation=False)
 
 
-def completed(body: Body, root: str | None, up: str | None) -> list[Track]:
+def completed(clip: Clip, root: str | None, up: str | None) -> list[Track]:
     """The moving tracks of a clip that was lengthened, going on into their start. One that misses that keeps a gap."""
-    clip, named = body.clip, root is not None
+    named = root is not None
     moving = [t for t in clip.tracks if not (t.is_still or len(t.invalid_keys()) or (t.cuts.size and t.cuts.all()))]
-    lap = Lap(body, clip.start, clip.end - 1, named)
-    carried = [_carried_on(track, clip.start, clip.end, lap.travel_of(track).heading) for track in moving]
+    carried = [_carried_on(track, clip.start, clip.end, None) for track in moving if track.is_rotation]
+    clip = clip.with_tracks({track.address: track for track in carried})
+    lap = Lap(Body(clip, root, up), clip.start, clip.end, named)
+    carried += [_carried_on(t, clip.start, clip.end, lap.travel_of(t).heading) for t in moving if not t.is_rotation]
     clip = clip.with_tracks({track.address: track for track in carried})
     lap, found = Lap(Body(clip, root, up), clip.start, clip.end, named), []
     for track in carried:

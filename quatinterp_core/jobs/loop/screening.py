@@ -7,11 +7,12 @@ from collections.abc import Hashable
 import numpy as np
 
 from ...algebra import planar
-from ...animation import sampling
+from ...algebra.checks import Array
+from ...animation import modes, sampling, together
 from ...animation.channel import LINEAR
 from ...animation.clip import Clip
-from ...animation.track import Track
-from ..faults.seams import LIKE_THE_OTHERS
+from ...animation.track import SEAM_WITHIN, Track
+from ..faults.seams import LIKE_THE_OTHERS, steps_between
 from .seam import by_pose, moves
 
 CLOSED = np.radians(0.005)
@@ -47,3 +48,22 @@ def looping_already(clip: Clip, first: float, last: float) -> set[Hashable]:
             flows = planar.length(speeds[..., 0] - speeds[..., -1]) <= np.maximum(negligible, usual)
         found.update(track.address for track, fine in zip(tracks, flows & (gaps <= negligible), strict=True) if fine)
     return found
+
+
+def flows_as_a_body(clip: Clip, first: float, last: float) -> bool:
+    """Whether its poses meet, and all its rotations together change speed there no more than on another frame."""
+    moving = [track for track in clip.rotations if not track.is_still]
+    if len(moving) < 2 or last - first < sampling.FEWEST_KEYS or any(len(track.invalid_keys()) for track in moving):
+        return False
+    frames, alike = np.linspace(first, last, round(last - first) + 1), dict[str, list[Track]]()
+    for track in moving:
+        alike.setdefault(track.played_mode, []).append(track)
+
+    def poses(frames: Array) -> Array:
+        return np.hstack([modes.to_quats(mode, together.played(own, frames)) for mode, own in alike.items()])
+
+    if planar.length(steps_between(poses(frames[[0, -1]]), True)).max() > SEAM_WITHIN:
+        return False
+    steps = steps_between(poses(frames), True)
+    corners = np.linalg.norm(planar.length(steps - np.roll(steps, 1, axis=-1)), axis=0)
+    return bool(corners[0] <= LIKE_THE_OTHERS * corners[1:].max())

@@ -44,7 +44,7 @@ def test_travel_goes_on_into_the_added_frame(tmp_path, turn):
 
 def test_some_bones_alone_get_no_frame(tmp_path):
     source = written(tmp_path, {3: 9 * np.sin(PHASE[:-1]), 6: 30 * np.sin(PHASE[:-1])})
-    result, outcome = closed(source, bones=qi.load(source).clips[0].bones[-1])
+    result, outcome = closed(source, bones="Chest")
     assert result.read_bytes() == source.read_bytes() and "all of its bones" in outcome.warnings[0]
 
 
@@ -103,3 +103,8 @@ def test_a_take_with_a_calibration_pose(data, tmp_path, name, frames):
     assert outcome.tracks_changed and not outcome.skipped
     result, outcome = closed(source, find=True)
     assert outcome.cycles and not outcome.skipped and "seam_pop" not in kinds(result)
+
+
+def test_a_joint_keeps_its_change_of_speed_where_the_body_flows(tmp_path):
+    source = written(tmp_path, {3: 40 * np.sin(3 * PHASE), 6: 20 * np.sin(PHASE / 2)})
+    assert closed(source)[1].tracks_changed == 0
