@@ -205,7 +205,9 @@ class Lap:
         goal = min([stays, *carried], key=lambda placement: np.linalg.norm((placement - end) @ probes))
         gone, missed = (planar.length((end - placement)[:3, 3]) for placement in (stays, goal))
         lead = max(planar.length((placement - stays)[:3, 3]) for placement in carried)
-        if gone > lead / 2 > _LEAST_TRAVEL * self._size and missed > max(_BESIDE_THE_BODY * lead, 2 * _LEAST_TRAVEL * self._size):
+        if gone > lead / 2 > _LEAST_TRAVEL * self._size and missed > max(
+            _BESIDE_THE_BODY * lead, 2 * _LEAST_TRAVEL * self._size
+        ):
             return self._own(joint, *self._tracks_of(joint), carries=True)  # it travels, but its own way
         if np.allclose(goal, stays):
             return None
