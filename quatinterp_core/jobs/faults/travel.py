@@ -208,7 +208,8 @@ class Lap:
         if gone > lead / 2 > _LEAST_TRAVEL * self._size and missed > max(
             _BESIDE_THE_BODY * lead, 2 * _LEAST_TRAVEL * self._size
         ):
-            return self._own(joint, *self._tracks_of(joint), carries=True)  # it travels, but its own way
+            its_own = self._own(joint, *self._tracks_of(joint), carries=True)  # it travels, but not to the same place
+            return its_own if any(travelling[own].turn is not None for own in leaders) else Travel(its_own.shift)
         if np.allclose(goal, stays):
             return None
         axes = world[own.parent, 2, :3, :3] if own.parent >= 0 else np.eye(3)
