@@ -19,11 +19,11 @@ _LONG = 10_000  # keys; such a track gains nothing from company
 
 def survey(tracks: Iterable[Track]) -> None:
     """Work out in one pass what each short polyline would cache: whether it is still, valid and gentle."""
-    by_mode: dict[str, list[Track]] = {}
+    by_mode: dict[tuple[str, int], list[Track]] = {}
     for track in tracks:
         if track.is_polyline and "is_still" not in vars(track) and len(track.times) < _LONG:
-            by_mode.setdefault(track.mode, []).append(track)
-    for mode, alike in by_mode.items():
+            by_mode.setdefault((track.mode, len(track.rest)), []).append(track)
+    for (mode, _), alike in by_mode.items():
         if mode == modes.QUATERNION or mode in modes.VECTORS:
             with np.errstate(invalid="ignore", over="ignore"):
                 _survey(mode, alike)

@@ -5,7 +5,7 @@ import pytest
 from quatinterp_blender import api
 
 from tests.addon import rigify
-from tests.addon.scenes import empty, key, watch
+from tests.addon.scenes import curves, empty, key, watch
 from tests.motion import Z
 
 pytestmark = pytest.mark.usefixtures("scene")
@@ -45,10 +45,11 @@ def test_rigify():
 
 def test_a_property_closes_and_a_switch_is_named():
     obj = key(empty(), FRAMES, Z([0, 8, 0]))
-    for name, frames, values in (("slider", FRAMES, (0.2, 0.8, 0.4)), ("switch", (1, 9), (False, True))):
+    for name, frames, values in (("slider", FRAMES, (0.2, 0.8, 0.4)), ("switch", (1, 9), (0.0, 1.0))):
         for frame, value in zip(frames, values, strict=True):
             obj[name] = value
             obj.keyframe_insert(f'["{name}"]', frame=frame)
+    curves(obj)[-1].keyframe_points[0].interpolation = "CONSTANT"
     report = api.close_loop(obj)
     assert watch([1, 25], lambda: [obj["slider"], obj["switch"]]) == pytest.approx(np.array([(0.2, 0), (0.2, 1)]))
     assert any("switch" in warning and "stepped" in warning for warning in report.warnings)

@@ -107,7 +107,7 @@ def location_pops(body: Body, named: bool = False) -> dict[Hashable, list[Fault]
     for track in body.clip.locations:
         for first, last in () if len(track.invalid_keys()) else _laps_of(track):
             gap, least = np.diff(track.play(np.array([first, last])))[:, 0], SEAM_WITHIN * _unit(track, body)
-            if planar.length(gap) <= least or track.cuts[max(track.times[:-1].searchsorted(last) - 1, 0)]:
+            if planar.length(gap) <= least or track.cuts[max(int(track.times[:-1].searchsorted(last)) - 1, 0)]:
                 continue
             shift = laps.setdefault((first, last), Lap(body, first, last, named)).travel_of(track).shift
             gap = gap if shift is None else (gap - shift) * [channel is not None for channel in track.channels]

@@ -203,7 +203,7 @@ class Closing:
         corner = self._corners(track, seam, ramp, as_rotation)(ramp.slope[:, None])[:, 0]
         if self.gap_size <= self._negligible:
             rounded = leaves_a_corner * sampling.is_baked(self.track) * _ROUNDED * planar.length(corner)
-            return self._rounded_off(track, ramp, corner, max(usual, rounded), as_rotation)
+            return self._rounded_off(track, ramp, corner, float(max(usual, rounded)), as_rotation)
         acceleration, shortest = seam.largest_acceleration(self.track), 2 * max(*seam.steps, 0.5)
         whole = self._matched(track, seam, ramp, natural, as_rotation)
         best, wanted = whole.shortened(acceleration, shortest), natural
@@ -215,7 +215,7 @@ class Closing:
                 break
             best, wanted = replace(whole, slope=share * whole.slope).shortened(acceleration, shortest), left
         if not best.is_near_the_gap:
-            return self._rounded_off(track, ramp, corner, usual, as_rotation)
+            return self._rounded_off(track, ramp, corner, float(usual), as_rotation)
         return self._matched(track, seam, best, wanted, as_rotation)
 
     def _rounded_off(self, track: Track, ramp: Correction, corner: Array, left: float, as_rotation: bool) -> Correction:
