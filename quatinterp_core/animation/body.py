@@ -20,7 +20,19 @@ _LOOKS = 24  # frames on which its habits are judged
 _TALLER = 1.3  # than along Y, for another axis to be up
 _MOVES = 0.002  # of its size: a location that varies by less is a bone's fixed offset
 _INSIDE = 0.35  # of its size from its middle; a root on the ground is further
+_UPSIDE_DOWN = -0.5  # the cosine of a tilt beyond which a body has no heading
 _BLOCK = 1 << 16  # joints times frames, posed at a time
+
+
+def headings(placements: Array, up: Array) -> Array:
+    """How far `(frames, 4, 4)` have turned about `up` since the first, without wraps. A somersault is no turn."""
+    axes = placements[:, :3, :3] / np.maximum(np.linalg.norm(placements[:, :3, :3], axis=1, keepdims=True), 1e-30)
+    since = axes @ np.linalg.pinv(axes[0])
+    upright = up @ since @ up
+    sine = (since - since.swapaxes(1, 2))[:, [2, 0, 1], [1, 2, 0]] @ up
+    angles = np.arctan2(sine, np.trace(since, axis1=1, axis2=2) - upright)
+    known = np.union1d(0, np.flatnonzero(upright > _UPSIDE_DOWN))
+    return np.interp(np.arange(len(angles)), known, np.unwrap(angles[known]))
 
 
 class Body:
@@ -137,11 +149,7 @@ class Body:
         return places - (places @ self.up)[..., None] * self.up
 
     def headings(self, placements: Array) -> Array:
-        """How far a joint has turned about `up` since the first of its world matrices, in radians and without wraps."""
-        axes = placements[:, :3, :3] / np.maximum(np.linalg.norm(placements[:, :3, :3], axis=1, keepdims=True), 1e-30)
-        since = axes @ np.linalg.pinv(axes[0])
-        sine = (since - since.swapaxes(1, 2))[:, [2, 0, 1], [1, 2, 0]] @ self.up
-        return np.unwrap(np.arctan2(sine, np.trace(since, axis1=1, axis2=2) - self.up @ since @ self.up))
+        return headings(placements, self.up)
 
     def turns(self, headings: Array) -> Array:
         """`(frames, 3, 3)`: the turns about `up` by these angles."""

@@ -58,7 +58,11 @@ def prepare(clips: list[Clip], options: Options) -> Preparation:
         cut = cut_of(clip, first, last, None if options.start is None else options.start + late)
         if max(cut.first - clip.start, clip.end - cut.last, abs(cut.shift)) > _ROUNDING:
             preparation.reshapings[clip.address] = Reshaping(cut)
-            moved = f" as {frame_text(cut.start)} to {frame_text(last + cut.shift)}" if cut.shift and not clip.style.every_frame else ""
+            moved = (
+                f" as {frame_text(cut.start)} to {frame_text(last + cut.shift)}"
+                if cut.shift and not clip.style.every_frame
+                else ""
+            )
             kept.add(f"frames {frame_text(first)} to {frame_text(last)}{moved}")
     if outside and len(outside) == len(clips):
         raise ValueError(f"frames {frame_text(low)} to {frame_text(high)} hold nothing to keep: {outside[0]}")

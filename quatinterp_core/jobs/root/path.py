@@ -13,6 +13,7 @@ import numpy as np
 from ...algebra import planar
 from ...algebra.checks import Array
 from ...algebra.conversions import to_matrix
+from ...animation.body import headings
 
 # Each is a share of the body's size, and an angle.
 _LEAST = 0.05, np.radians(10)  # between the ends of a clip that travels
@@ -22,7 +23,6 @@ _STRAY = 0.15, np.radians(45)  # from a path that is not steady
 
 _WIDTHS = 0.4, 0.28, 0.2, 0.14, 0.1, 0.05  # seconds, of the blur. The first leaves 4% of a sway of 1 Hz
 _ROUNDING = 1e-6  # of the body's size
-_UPSIDE_DOWN = -0.5  # the cosine of a tilt beyond which a body has no heading
 _SAME_PACE = 0.25  # of the fastest step: the first and last steps of a loop differ by less
 
 
@@ -43,17 +43,6 @@ class Path:
         rate = abs(degrees(self.turn_rate))
         turning = f", turning {side} at {rate:.4g}° a second" if rate >= 0.05 else ""
         return f"{self.speed:.4g} units a second{turning}{'' if self.steady else ' on average'}"
-
-
-def headings(placements: Array, up: Array) -> Array:
-    """How far `(frames, 4, 4)` have turned about `up` since the first, without wraps. A somersault is no turn."""
-    axes = placements[:, :3, :3] / np.maximum(np.linalg.norm(placements[:, :3, :3], axis=1, keepdims=True), 1e-30)
-    since = axes @ np.linalg.pinv(axes[0])
-    upright = up @ since @ up
-    sine = (since - since.swapaxes(1, 2))[:, [2, 0, 1], [1, 2, 0]] @ up
-    angles = np.arctan2(sine, np.trace(since, axis1=1, axis2=2) - upright)
-    known = np.union1d(0, np.flatnonzero(upright > _UPSIDE_DOWN))
-    return np.interp(np.arange(len(angles)), known, np.unwrap(angles[known]))
 
 
 def _blurred(values: Array, width: float, lap: complex | None) -> Array:
