@@ -223,7 +223,9 @@ def loops_are_closed_or_named(trial):
 
 
 def no_new_error(trial):
-    known = {(fault.kind, trial.now[tracks.name_of(fault)][0]) for fault in trial.old_check.errors}
+    renamed = {track: successor for track, (successor, _) in trial.now.items()}  # only rotations get other names
+    old = [(fault.kind, tracks.name_of(fault)) for fault in trial.old_check.errors]
+    known = {(kind, renamed.get(track, track)) for kind, track in old}
     for fault in trial.new_check.errors:
         if (fault.kind, tracks.name_of(fault)) not in known:
             yield str(fault)
