@@ -27,7 +27,7 @@ def _values(action, frames):
 def _actions_of_the_scene():
     """The frames of a constraint's action are not times."""
     by_constraints = {own.action for obj in bpy.context.scene.objects for own in tracks.action_constraints(obj)}
-    return [action for action in bpy.data.actions if action not in by_constraints]
+    return [action for action in bpy.data.actions if not action.library and action not in by_constraints]
 
 
 class ClipTrial:
@@ -41,7 +41,7 @@ class ClipTrial:
         self.frames = frames if "frame_range" in options else frames[::4]
         self.old_keys, self.before = tracks.snapshot(), recording.record(self.frames, built.modes)
         self.old_ranges = {action.name: tuple(action.curve_frame_range) for action in _actions_of_the_scene()}
-        self.old_values = {name: _values(bpy.data.actions[name], self.kept(name)) for name in self.to_cut()}
+        self.old_values = {name: _values(bpy.data.actions[name, None], self.kept(name)) for name in self.to_cut()}
         try:
             self.report = job(bpy.context.scene, **options)
         except ValueError as error:
@@ -83,7 +83,7 @@ def a_refusal_is_clean(trial):
 def kept_curves_play_the_same(trial):
     for name in filter(trial.changed, trial.to_cut()):
         frames = trial.kept(name)
-        new = _values(bpy.data.actions[name], frames + trial.shift)
+        new = _values(bpy.data.actions[name, None], frames + trial.shift)
         for curve, old in trial.old_values[name].items():
             frames_held[kept_curves_play_the_same.__name__] += len(frames)
             moved = np.abs(new[curve] - old)
@@ -104,7 +104,7 @@ def kept_frames_play_the_same(trial):
 def the_rest_is_cut(trial):
     low, high = np.add(trial.options["frame_range"], trial.shift)
     for name in trial.to_cut():
-        first, last = bpy.data.actions[name].curve_frame_range
+        first, last = bpy.data.actions[name, None].curve_frame_range
         if (first < low - _INSIDE or last > high + _INSIDE) and not trial.speaks_of(name):
             yield f"{name} still has frames {first:g} to {last:g}, and the report does not say why"
 
@@ -126,7 +126,7 @@ def a_stride_is_found(trial):
 def only_cycles_are_cut(trial):
     best = {cycle.action: (cycle.first, cycle.last) for cycle in reversed(trial.report.cycles)}
     for name in filter(trial.changed, trial.old_ranges):
-        left = tuple(bpy.data.actions[name].curve_frame_range)
+        left = tuple(bpy.data.actions[name, None].curve_frame_range)
         if name not in best or not np.allclose(left, best[name], atol=_INSIDE):
             yield f"{name} was changed and has frames {left}, though its cycle is {best.get(name)}"
 
