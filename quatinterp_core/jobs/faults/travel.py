@@ -195,9 +195,11 @@ class Lap:
                 poses.rotations[joint, 2] = planar.product(travel.turn, poses.rotations[joint, 2])
         return clip.skeleton.world(poses)
 
-    def _going_along(self, joint: int, travelling: dict[int, Travel], leaders: list[int]) -> Travel | None:
+    def _going_along(
+        self, joint: int, travelling: dict[int, Travel], leaders: list[int], world: Array
+    ) -> Travel | None:
         """Just the travel of the leader that it ends nearest to having gone with; None if it has stayed behind."""
-        world, own = self._placed(travelling), self._body.joints[joint]
+        own = self._body.joints[joint]
         start, end, stays = world[joint]
         reach = self._body.size_below(joint) or _LEAST_TRAVEL * self._size
         probes = np.vstack([np.eye(3, 4) * reach / np.maximum(planar.length(start[:3]), 1e-30), np.ones(4)])
@@ -226,12 +228,12 @@ class Lap:
         """Of those that keep any."""
         own = {joint: self._own(joint, *self._tracks_of(joint), carries=True) for joint in self._carriers}
         found = {joint: travel for joint, travel in own.items() if travel.is_any}
-        leaders = list(found)
+        leaders, world = list(found), self._placed(found) if found else np.zeros(0)
         for joint in (joint for joint in self._moving if joint not in own):
             (location, rotation), above, travel = self._tracks_of(joint), self._body.above(joint), None
             others = [leader for leader in leaders if leader not in above]
             if others and not any(other in found and other not in leaders for other in above):
-                travel = self._going_along(joint, found, others) if self._body.hips not in above else None
+                travel = self._going_along(joint, found, others, world) if self._body.hips not in above else None
             if travel is None and location and not self._named and self._has_a_gap(location):
                 travel = self._own(joint, location, rotation, carries=False)
             if travel and travel.is_any:
