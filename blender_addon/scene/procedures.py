@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from quatinterp_core.jobs import check, convert, resample, retime
+from quatinterp_core.jobs import check, convert, resample, retime, root
 from quatinterp_core.jobs.options import BaseOptions
 from quatinterp_core.jobs.running import Outcome
 
@@ -14,6 +14,7 @@ from .cutting import preparing
 from .progress import Steps
 from .rate import retiming
 from .request import Request
+from .root import moving
 from .tracks import selecting
 
 Procedure = Callable[[Request], Steps[Outcome]]
@@ -50,6 +51,7 @@ _PROCEDURES: dict[type[BaseOptions], Procedure] = {
     convert.Options: converting.convert,
     resample.Options: _resample,
     retime.Options: retiming.change_rate,
+    root.Options: moving.move,
 }
 
 

@@ -1,0 +1,1 @@
+"""Root motion on a rig, by what Blender evaluates: its constraints, drivers and IK included."""
