@@ -88,9 +88,13 @@ def test_extract_and_merge_keep_every_joint(root, turn, placed):
 
 
 def test_an_imported_bvh_gets_its_travel_on_the_object(tmp_path):
-    limb = "JOINT {}\n{{\nOFFSET 0 {} 0\nCHANNELS 3 Zrotation Xrotation Yrotation\nEnd Site\n{{\nOFFSET 0 {} 0\n}}\n}}\n"
+    limb = (
+        "JOINT {}\n{{\nOFFSET 0 {} 0\nCHANNELS 3 Zrotation Xrotation Yrotation\nEnd Site\n{{\nOFFSET 0 {} 0\n}}\n}}\n"
+    )
     text = "HIERARCHY\nROOT Hips\n{\nOFFSET 0 0 0\nCHANNELS 6 Xposition Yposition Zposition Zrotation Xrotation Yrotation\n"
-    text += limb.format("Spine", 0.2, 0.6) + limb.format("Leg", -0.1, -0.8) + "}\nMOTION\nFrames: 13\nFrame Time: 0.04\n"
+    text += (
+        limb.format("Spine", 0.2, 0.6) + limb.format("Leg", -0.1, -0.8) + "}\nMOTION\nFrames: 13\nFrame Time: 0.04\n"
+    )
     text += "".join(f"0 0.9 {n / 10} 0 5 {n * 5} 0 0 0 0 {n} 0\n" for n in range(13))
     (tmp_path / "walk.bvh").write_text(text)
     bpy.ops.import_anim.bvh(filepath=str(tmp_path / "walk.bvh"))
@@ -163,7 +167,7 @@ def test_what_would_play_differently_is_left_alone(fault):
 
 
 def test_rigify():
-    rig, frames = rigify.generate(), FRAMES[:5]
+    rig, frames = rigify.generate(), FRAMES[:9]
     rigify.animate(rig, frames[[0, -1]])
     for curve in curves(rig, "location"):
         curve.keyframe_points[-1].co_ui.y -= curve.array_index == 1

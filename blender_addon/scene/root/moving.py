@@ -18,7 +18,7 @@ from ..nla import stack
 from ..playback import frames
 from ..progress import Steps
 from ..request import Request
-from ..tracks import companions, selecting
+from ..tracks import selecting
 from .parts import Parts
 from .playing import alone, play
 from .take import Take
@@ -65,9 +65,10 @@ def _paths(key: Key) -> set[str]:
 
 
 def _refuse_unless_free(request: Request, parts: Parts, key: Key, take: Take) -> None:
+    import bpy
+
     obj, mix = parts.obj, _in_the_mix(parts.obj)
-    others = [use.owner.name for use in companions.users().get(key, ()) if use.owner != obj]
-    others += [own.name for own in request.scene.objects if own != obj and key in (u.key for u in actions.uses_by(own))]
+    others = [own.name for own in bpy.data.objects if own != obj and key in (u.key for u in actions.uses_by(own))]
     if others and not request.copy:
         raise UnsafeError(f"{others[0]} plays it too: work on a copy")
     for holder in (use.holder for use in mix if use.key == key):

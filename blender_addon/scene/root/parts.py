@@ -66,6 +66,15 @@ class Parts:
         parent = np.array(bone.parent.matrix_local) if bone.parent else np.eye(4)
         return space @ np.linalg.solve(np.array(bone.matrix_local), parent)[:3, :3]
 
+    def has_vertices(self, part: int) -> bool:
+        import bpy
+
+        name = self.name(part)
+        skins: list[Any] = [own for own in bpy.data.objects if own.type == "MESH" and own.find_armature() == self.obj]
+        groups = [(skin.data, skin.vertex_groups[name].index) for skin in skins if name in skin.vertex_groups]
+        weights = (own.weight for mesh, n in groups for v in mesh.vertices for own in v.groups if own.group == n)
+        return self.owners[part].bone.use_deform and any(weights)
+
     def _links(self) -> Iterator[tuple[int, int]]:
         """Pairs of a follower and its leader."""
         for part, bone in enumerate(self.owners[1:], 1):

@@ -143,7 +143,8 @@ class Character:
 
     def merge(self) -> Plan:
         world, basis = self.played.world, self.played.basis
-        root = self._root([part for part in self.above if np.ptp(basis[part], axis=0).max() > _STILL])
+        moving = [part for part in self.above if np.ptp(basis[part], axis=0).max() > _STILL]
+        root = self._root([part for part in moving if np.ptp(world[part], axis=0).max() > _STILL * (1 + self.size)])
         if root is None or np.ptp(basis[root], axis=0).max() <= _STILL:
             return Plan("has no root that moves, and was left as it is")
         own = basis[root].astype(float)

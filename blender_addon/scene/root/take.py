@@ -137,6 +137,12 @@ class Take:
             moved.append((float(own.max()), Place(self._name, rider.name, "").at_frame(now.frames[own.argmax()])))
             if self.plan.root is not None and own.max() > self.tolerance:
                 report.warnings.append(f"{self._name}: {rider.name} hangs on the root, and follows its new keys")
+        root = self.plan.root
+        if root and self.parts.has_vertices(root):
+            name = self.parts.name(root)
+            own = distances(now.world[[root]], self._before.world[[root]], self.parts.lengths[root])[0]
+            moved.append((float(own.max()), Place(self._name, name, "").at_frame(now.frames[own.argmax()])))
+            report.warnings.append(f"{self._name}: vertices hang on {name} itself, and they follow its new keys")
         if max(moved)[0] > self.tolerance:
             report.max_movement, report.max_movement_at = max(moved)
 
