@@ -91,7 +91,8 @@ def test_an_imported_bvh_gets_its_travel_on_the_object(tmp_path):
     limb = (
         "JOINT {}\n{{\nOFFSET 0 {} 0\nCHANNELS 3 Zrotation Xrotation Yrotation\nEnd Site\n{{\nOFFSET 0 {} 0\n}}\n}}\n"
     )
-    text = "HIERARCHY\nROOT Hips\n{\nOFFSET 0 0 0\nCHANNELS 6 Xposition Yposition Zposition Zrotation Xrotation Yrotation\n"
+    text = "HIERARCHY\nROOT Hips\n{\nOFFSET 0 0 0\n"
+    text += "CHANNELS 6 Xposition Yposition Zposition Zrotation Xrotation Yrotation\n"
     text += (
         limb.format("Spine", 0.2, 0.6) + limb.format("Leg", -0.1, -0.8) + "}\nMOTION\nFrames: 13\nFrame Time: 0.04\n"
     )

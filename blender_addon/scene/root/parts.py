@@ -101,7 +101,7 @@ class Parts:
         return found
 
     def controls(self, keyed: set[str]) -> set[int]:
-        """The parts that keys can place. One that hangs from a constraint counts if it has some of the `keyed` paths."""
+        """The parts that keys can place. One that hangs from a constraint counts if it has any `keyed` path."""
         driven = {curve.data_path for curve in driver_inputs.drivers_of(self.obj) if not curve.mute}
 
         def is_control(part: int) -> bool:

@@ -9,10 +9,11 @@ import numpy as np
 from quatinterp_core.algebra import planar
 from quatinterp_core.algebra.checks import Array
 from quatinterp_core.algebra.conversions import to_matrix
+from quatinterp_core.animation.body import headings
 from quatinterp_core.animation.track import UnsafeError
 from quatinterp_core.jobs.root import Options
 from quatinterp_core.jobs.root.choosing import _ROOT
-from quatinterp_core.jobs.root.path import Path, goes_along, headings, travel
+from quatinterp_core.jobs.root.path import Path, goes_along, travel
 from quatinterp_core.jobs.root.planning import _UNDER
 
 from .parts import Parts
