@@ -75,6 +75,7 @@ _TYPES: dict[str, Callable[[str], object]] = {
     "length": str,
     "choice": str,
     "name": str,
+    "names": str,
     "frame": float,
     "span": _span,
 }
@@ -124,6 +125,7 @@ def _add_option(command: argparse.ArgumentParser, option: FlagField) -> None:
     command.add_argument(
         option.name,
         dest=option.field,
+        action="append" if flag.kind == "names" else "store",
         type=_TYPES[flag.kind],
         choices=flag.choices and list(flag.choices),
         default=None if option.required else option.default,

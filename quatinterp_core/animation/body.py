@@ -61,7 +61,8 @@ class Body:
         return np.concatenate([self.clip.skeleton.world(self.clip.poses(block)) for block in blocks], axis=1)
 
     @cached_property
-    def _looks(self) -> Array:
+    def looks(self) -> Array:
+        """`world`, on a few frames throughout."""
         return self.world(np.linspace(self.clip.start, self.clip.end, _LOOKS))
 
     @cached_property
@@ -87,7 +88,7 @@ class Body:
     @cached_property
     def size(self) -> float:
         """The longest side of the box round its points, in a usual pose."""
-        return float(np.median(np.ptp(self.points(self._looks), axis=1).max(axis=1)))
+        return float(np.median(np.ptp(self.points(self.looks), axis=1).max(axis=1)))
 
     def _shifts(self, joint: int) -> bool:
         own = [
@@ -96,7 +97,7 @@ class Body:
         return any(np.ptp(self.axes(joint) @ track.values, axis=1).max() > _MOVES * self._rough_size for track in own)
 
     def _is_inside(self, joint: int) -> bool:
-        places = self._looks[self.below(joint), :, :3, 3]
+        places = self.looks[self.below(joint), :, :3, 3]
         if len(places) < 2:
             return True
         middle = (places[1:].min(axis=0) + places[1:].max(axis=0)) / 2
@@ -139,9 +140,9 @@ class Body:
             return np.eye(3)["XYZ".index(self._up[-1])] * (-1 if self._up[0] == "-" else 1)
         if self.clip.up is not None or not self.joints:
             return np.eye(3)[1 if self.clip.up is None else self.clip.up]
-        points = self.points(self._looks)
+        points = self.points(self.looks)
         heights = np.median(np.ptp(points, axis=1), axis=0)
-        stays = np.ptp(self._looks[self.hips, :, :3, 3], axis=0) < heights.max()  # a body does not travel upwards
+        stays = np.ptp(self.looks[self.hips, :, :3, 3], axis=0) < heights.max()  # a body does not travel upwards
         return np.eye(3)[int((heights * (stays | ~stays.any()) * (1, _TALLER, 1)).argmax()) if heights.any() else 1]
 
     def on_the_ground(self, places: Array) -> Array:

@@ -13,11 +13,12 @@ from ..algebra.checks import Like
 from ..animation import clip, modes, movement
 from ..animation.selection import Names, matches, patterns
 from ..animation.track import FrameRange
-from ..jobs import check, convert, fix, measuring, reduce, resample, smooth, trim
+from ..jobs import check, convert, fix, measuring, plant, reduce, resample, smooth, trim
 from ..jobs import loop as loop_job
 from ..jobs import root as root_job
 from ..jobs import spikes as spikes_job
 from ..jobs.options import BaseOptions
+from ..jobs.plant import footfalls
 from ..jobs.preparing import Preparation
 from ..jobs.progress import Progress, never_falling, part
 from ..jobs.report import Report
@@ -159,6 +160,34 @@ class Asset:
         """
         options = root_job.Options(mode=mode, root=root, hips=hips, up=up, turn=turn)
         return apply(self, JOBS["root"], options, actions).report
+
+    def plant_feet(
+        self,
+        *,
+        feet: Names = None,
+        contacts: footfalls.Given | None = None,
+        follow: bool = False,
+        tolerance: float | str | None = None,
+        root: str | None = None,
+        up: str | None = None,
+        frame_range: FrameRange | None = None,
+        actions: Names = None,
+    ) -> Report:
+        """Keep the feet from sliding while they are on the ground, with new keys on the legs and the hips.
+
+        `feet` names their bones. `contacts`, like `report.contacts` or a JSON file of it, says when they are down. With
+        `follow`, they decide where the body goes. Feet that slide less than `tolerance`, a length, are left alone.
+        """
+        options = plant.Options(
+            feet=patterns(feet),
+            contacts=contacts,
+            follow=follow,
+            tolerance=tolerance,
+            root=root,
+            up=up,
+            frame_range=frame_range,
+        )
+        return apply(self, JOBS["plant"], options, actions).report
 
     def convert(self, mode: str, *, actions: Names = None, bones: Names = None) -> Report:
         """Give a BVH's joints another order of rotation channels, with the same pose on every frame.

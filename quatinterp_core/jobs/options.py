@@ -9,7 +9,7 @@ from typing import Any, Literal
 from ..algebra.checks import Like, real_array
 from ..animation.track import FrameRange
 
-Kind = Literal["switch", "positive", "count", "angle", "length", "choice", "frame", "span", "name"]
+Kind = Literal["switch", "positive", "count", "angle", "length", "choice", "frame", "span", "name", "names"]
 """An angle is typed in degrees, and kept in radians. A length and a name are kept as typed. A span is MIN:MAX.
 
 A switch sets the opposite of its default.

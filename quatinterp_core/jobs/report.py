@@ -135,6 +135,7 @@ class Report:
     only_checks: bool = False  # whether the job was one that changes nothing
     notes: list[str] = field(default_factory=list)  # what is worth knowing, and no cause for worry
     cycles: list[Cycle] = field(default_factory=list)  # after finding loops: for each clip, the best first
+    contacts: dict[str, list[tuple[float, float]]] = field(default_factory=dict)  # each foot's frames on the ground
     speeds: dict[str, float] = field(default_factory=dict)  # after removing root motion: by clip, in units a second
 
     def note_mode(self, place: Place, mode: str) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..animation.clip import Clip
-from . import align, check, convert, fix, loop, reduce, resample, retime, root, smooth, spikes, trim
+from . import align, check, convert, fix, loop, plant, reduce, resample, retime, root, smooth, spikes, trim
 from .options import BaseOptions
 from .preparing import Preparation
 from .running import Context, Outcome, Run
@@ -57,6 +57,7 @@ JOBS = {
         "make each clip play in place, or move its travel between the hips and a root",
         prepare=root.prepare,
     ),
+    "plant": Job(plant.Options, plant.run, "repair, then keep the feet from sliding while they are on the ground"),
     "convert": Job(convert.Options, convert.run, "repair, then give the same motion another rotation mode"),
 }
 

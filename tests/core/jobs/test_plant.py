@@ -1,0 +1,164 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import quatinterp_core as qi
+from quatinterp_core.animation.track import runs
+from quatinterp_core.jobs.plant import footfalls
+
+METRES = 0.0254 / 0.45
+FEET = ["LeftFoot", "LeftToeBase", "RightFoot", "RightToeBase"]
+TIMES = np.arange(130) / 30
+
+
+@pytest.fixture(scope="module")
+def walk(data):
+    """The CMU walk at 30 fps and in metres: its joints, rotations and locations, and its true contacts."""
+    (clip,) = qi.load(data / "cmu_12_01.bvh").clips
+    samples = clip.sample(TIMES + 1 / 60)
+    feet = [clip.joints.index(name) for name in FEET]
+    slow = np.linalg.norm(np.gradient(samples.positions[:, feet] * METRES, axis=0), axis=-1) * 30 < 0.15
+    contacts = [(joint, np.s_[a:b]) for joint, own in zip(feet, slow.T, strict=True) for a, b in runs(own) if b - a > 2]
+    return clip, samples.rotations, samples.locations * METRES, contacts
+
+
+def asset_of(walk, travel=1.1, turn=(0, 0, 0), scale=1, names=True):
+    clip, rotations, locations, _ = walk
+    rotations, locations, whole = rotations.copy(), locations * scale, qi.from_rotvec(turn)
+    locations[:, 0, [0, 2]] *= travel
+    rotations[:, 0], locations[:, 0] = qi.multiply(whole, rotations[:, 0]), qi.rotate(whole, locations[:, 0])
+    return qi.from_arrays(
+        rotations, locations, fps=30, parents=clip.parents, offsets=locations[0], names=clip.joints if names else None
+    )
+
+
+def played(asset):
+    return asset.clips[0].sample(TIMES)
+
+
+def slide(walk, asset):
+    """The mean width of the true contacts."""
+    places = played(asset).positions
+    return np.mean([np.linalg.norm(np.ptp(places[frames, joint], axis=0)) for joint, frames in walk[3]])
+
+
+@settings(max_examples=4)
+@given(
+    turn=st.sampled_from([(0, 0, 0), (np.pi / 2, 0, 0), (0, 2, 0)]),
+    scale=st.sampled_from([1, 100]),
+    names=st.booleans(),
+)
+def test_feet_stop_sliding_for_any_names_units_and_axes(walk, turn, scale, names):
+    asset = asset_of(walk, turn=turn, scale=scale, names=names)
+    before = played(asset)
+    assert slide(walk, asset) > 0.025 * scale
+    report = asset.plant_feet()
+    after = played(asset)
+    assert slide(walk, asset) < 0.003 * scale
+    turned = np.flatnonzero(qi.angle_between(before.rotations, after.rotations).max(axis=0) > 1e-6)
+    assert {walk[0].joints[joint] for joint in turned} == {
+        side + part for side in ("Left", "Right") for part in ("UpLeg", "Leg", "Foot")
+    }
+    assert np.array_equal(before.locations[:, 1:], after.locations[:, 1:])
+    assert [len(spans) for spans in report.contacts.values()] == [4, 4]
+    assert asset.plant_feet().tracks_changed == 0
+
+
+def test_feet_within_the_tolerance_are_left_alone(walk):
+    assert asset_of(walk).plant_feet(tolerance="20cm").tracks_changed == 0
+
+
+def test_only_the_frame_range_changes(walk):
+    asset = asset_of(walk)
+    before = played(asset).positions
+    asset.plant_feet(frame_range=(40, 90))
+    moved = np.abs(played(asset).positions - before).max(axis=(1, 2)) > 1e-6
+    assert np.flatnonzero(moved)[[0, -1]].tolist() == [41, 89]
+
+
+def test_edited_contacts_decide(walk, tmp_path):
+    contacts = asset_of(walk).plant_feet().contacts
+    (tmp_path / "contacts.json").write_text(footfalls.text(contacts | {"RightFoot": []}))
+    asset = asset_of(walk)
+    foot = walk[0].joints.index("RightFoot")
+    before = played(asset).positions[:, foot]
+    assert asset.plant_feet(contacts=tmp_path / "contacts.json").contacts == contacts | {"RightFoot": []}
+    assert np.abs(played(asset).positions[:, foot] - before).max() < 0.005
+
+
+def test_a_walk_in_place_stays_there_unless_the_body_is_to_follow_its_feet(walk):
+    asset, following, true = asset_of(walk, travel=0), asset_of(walk, travel=0), played(asset_of(walk, travel=1))
+    assert len(asset.plant_feet().contacts["LeftFoot"]) >= 3
+    assert np.ptp(played(asset).positions[:, 0, [0, 2]], axis=0).max() < 1e-6
+    following.plant_feet(follow=True)
+    assert np.ptp(played(following).positions[:, 0, 2]) == pytest.approx(np.ptp(true.positions[:, 0, 2]), rel=0.05)
+    assert slide(walk, following) < 0.01
+
+
+@pytest.mark.parametrize("speed", [0.15, 0.4, 1.5])
+def test_a_glide_is_left_alone_with_the_reason(walk, speed):
+    clip, rotations, locations, _ = walk
+    path = locations[0, 0] + np.outer(TIMES, (0, 0, speed))
+    asset = qi.from_arrays(rotations[[20] * 130], path, fps=30, parents=clip.parents, offsets=locations[0])
+    report = asset.plant_feet()
+    assert report.tracks_changed == 0
+    assert report.skipped or "too far to be pinned" in report.warnings[0]
+
+
+def test_sitting_lying_and_jumping_are_not_harmed(data):
+    asset = qi.load(data / "Knight.glb")
+    report = asset.plant_feet(actions=["Sit_*", "Lie_*", "Jump_*"])
+    assert report.max_movement < 0.02
+    assert len(report.skipped) >= 10
+
+
+@pytest.mark.parametrize("name", ["cmu_12_01.bvh", "capture/xsens_walk.bvh"])
+def test_a_found_stride_stays_closed(data, name):
+    asset = qi.load(data / name)
+    asset.close_loop(find=True)
+    assert asset.plant_feet().tracks_changed
+    (clip,) = asset.clips
+    assert np.degrees(qi.angle_between(*clip.sample([clip.start, clip.end]).rotations[:, 1:])).max() < 0.01
+    assert asset.plant_feet().tracks_changed == 0
+
+
+def test_feet_outside_their_legs_stay_at_the_ends_of_those(data):
+    def gap(asset):
+        (clip,) = (own for own in asset.clips if own.name.endswith("Walk"))
+        places = clip.sample(np.arange(25) / 24).positions
+        return places[:, clip.joints.index("Foot.L")] - places[:, clip.joints.index("LowerLeg.L_end")]
+
+    asset = qi.load(data / "game/Woman.fbx")
+    before = gap(asset)
+    assert asset.plant_feet(actions="*Walk").max_movement > 1
+    np.testing.assert_allclose(gap(asset), before, atol=0.01)
+
+
+def test_four_legs_must_be_named(data):
+    asset = qi.load(data / "game/Fox.glb")
+    assert "--foot" in asset.plant_feet(actions="*Walk").skipped[0].reason
+    feet = [f"IK{end}Leg.{side}" for end in ("Back", "Front") for side in "LR"]
+    assert list(asset.plant_feet(actions="*Walk", feet=feet).contacts) == feet
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"feet": "Paw"}, "no bone or node named 'Paw'"),
+        ({"feet": "Hips"}, "not at the end of a thigh and a shin"),
+        ({"contacts": {"LeftFoot": [[9, 3]]}}, "ends before it begins"),
+        ({"contacts": {"LeftFoot": [1, 2]}}, "pairs of frames"),
+        ({"contacts": "missing.json"}, "cannot be read"),
+        ({"tolerance": -1}, "above zero"),
+    ],
+)
+def test_bad_input_is_named(walk, options, message):
+    with pytest.raises(ValueError, match=message):
+        asset_of(walk).plant_feet(**options)
+
+
+def test_the_report_gives_the_contacts_as_json(walk):
+    assert json.loads(json.dumps(asset_of(walk).plant_feet().to_dict()))["contacts"]["LeftFoot"]
