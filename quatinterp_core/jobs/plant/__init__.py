@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -140,9 +139,8 @@ def _planted(body: Body, options: Options, run: Run, prefix: str) -> list[Track]
     if planted.too_far:
         leg, frame = planted.too_far[0]
         run.report.warnings.append(
-            f"{printable(clip.name)}: left {counted(len(planted.too_far), 'contact')} in which the foot goes too far to "
-            "be pinned "
-            f"({printable(leg.name)}, frame {frame_text(frames[frame])}): if that is no glide, try follow (--follow)"
+            f"{printable(clip.name)}: left {counted(len(planted.too_far), 'contact')} in which the foot goes too far "
+            f"to be pinned ({printable(leg.name)}, frame {frame_text(frames[frame])}): if that is no glide, try follow (--follow)"
         )
     return tracks
 
