@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from quatinterp_core import __version__
 from quatinterp_core.animation.names import printable
-from quatinterp_core.jobs import convert, loop, resample, root, trim
+from quatinterp_core.jobs import convert, loop, plant, resample, root, trim
 from quatinterp_core.jobs.options import BaseOptions, FlagField, flags_of
 from quatinterp_core.jobs.report import KINDS
 from quatinterp_core.jobs.table import JOBS, Job
@@ -167,6 +167,8 @@ def _add_arguments(command: argparse.ArgumentParser, job: Job) -> None:
     _add_verdict(command)
     for option in flags_of(job.options):
         _add_option(command, option)
+    if job.options is plant.Options:
+        command.add_argument("--save-contacts", metavar="FILE", help="write the contacts, to be edited for --contacts")
     _add_shared(command)
 
 

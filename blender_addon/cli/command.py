@@ -9,9 +9,13 @@ from contextlib import closing
 from pathlib import Path
 
 from quatinterp_core.animation.names import printable
+from quatinterp_core.formats.files import write_whole
+from quatinterp_core.jobs.plant import footfalls
+from quatinterp_core.jobs.report import Report
 from quatinterp_core.jobs.table import JOBS, Job
 
 from ..files.settings import Settings
+from ..files.suffixes import suffix
 from . import arguments, planning, pool
 from .console import Console, escape_what_cannot_be_shown
 from .meter import Meter
@@ -57,6 +61,13 @@ def _plan(job: Job, given: Namespace) -> list[Task | Result]:
     return planning.plan(given.inputs, _destination(job, given), task_for)
 
 
+def _save_contacts(path: Path, report: Report | None) -> None:
+    if report and report.contacts:
+        write_whole(path, footfalls.text(report.contacts).encode())
+    elif report:
+        print(printable(f"{path} was not written, since no contacts were found"), file=sys.stderr)
+
+
 def _run(given: Namespace) -> int:
     job = JOBS[given.command]
     if given.plot:
@@ -64,6 +75,9 @@ def _run(given: Namespace) -> int:
 
         plot.check_ready(Path(given.plot))
     items = _plan(job, given)
+    contacts = getattr(given, "save_contacts", None)
+    if contacts and (len(items) > 1 or suffix(Path(contacts)) != ".json"):
+        raise ValueError("--save-contacts takes the contacts of one input, and a name that ends in .json")
     meter = Meter(len(items), plain=given.progress)
     console = Console(meter, given.json, given.verbose, allowed=given.allow or ())
     results = {i: item for i, item in enumerate(items) if isinstance(item, Result)}
@@ -80,6 +94,8 @@ def _run(given: Namespace) -> int:
     ordered = [results[i] for i in range(len(items))]
     status = _status(job, given, ordered)
     console.finish(given.command, ordered, status)
+    if contacts:
+        _save_contacts(Path(contacts), ordered[0].report)
     if given.plot:
         plot.draw(Path(given.plot), [trace for result in ordered for trace in result.traces])
     return status

@@ -74,6 +74,7 @@ class Asset:
         """Replace the keys by samples of a spline through them: one every `step` frames at `fps`, or the fewest that
         follow it within `tolerance` radians. They are linear, or cubic if `cubic`. Stepped keys stay.
         With `keep_easing`, the spline gives only the path, and the timing along it stays that of the old keys.
+        A clip that was loaded as a loop is fitted to whole frames of `fps`.
         """
         options = resample.Options(
             method=method,

@@ -40,7 +40,7 @@ def test_rigify():
         assert api.close_loop(rig).skipped == []
         torso, foot, hand = travels()
         assert torso == pytest.approx(along, abs=1e-4) and foot == pytest.approx(along, abs=1e-4)
-        assert hand == pytest.approx(along, abs=0.2 if distance and carrier == "torso" else 1e-4)
+        assert hand == pytest.approx(along, abs=1e-4)
 
 
 def test_a_property_closes_and_a_switch_is_named():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from quatinterp_core.algebra.checks import Array
 from quatinterp_core.animation import modes
 from quatinterp_core.animation.names import Place
-from quatinterp_core.animation.skeleton import Joint, Skeleton
+from quatinterp_core.animation.skeleton import Joint, Pivots, Skeleton
 from quatinterp_core.animation.track import Track
 
 from ..fcurves import actions, keys
@@ -59,6 +60,14 @@ def _children(obj: Object) -> dict[str, list[PoseBone]]:
     return found
 
 
+def _with_location_in_parent(joint: Joint) -> Joint:
+    """For a bone without Local Location, whose rest rotation comes after its location."""
+    assert joint.rest is not None
+    shift, turn = np.eye(4), np.eye(4)
+    shift[:3, 3], turn[:3, :3] = joint.rest[:3, 3], joint.rest[:3, :3]
+    return replace(joint, rest=shift, pivots=Pivots(turn, np.eye(4), np.eye(4)))
+
+
 def _tree(obj: Object, first: int) -> Iterator[Joint]:
     """The object's joint, which gets the index `first`, and those of its bones."""
     children = _children(obj)
@@ -73,7 +82,8 @@ def _tree(obj: Object, first: int) -> Iterator[Joint]:
     for bone, parent, rotation, rest in zip(bones, parents, rotations[1:], rests[1:], strict=True):
         location = (0.0, 0.0, 0.0) if is_connected(bone) else bone.location[:]
         tip = (0.0, bone.bone.length, 0.0)
-        yield Joint(bone.name, first + parent, bone.name, location, tuple(rotation), bone.scale[:], rest, tip)
+        joint = Joint(bone.name, first + parent, bone.name, location, tuple(rotation), bone.scale[:], rest, tip)
+        yield joint if bone.bone.use_local_location else _with_location_in_parent(joint)
 
 
 def skeleton(objects: Sequence[Object]) -> Skeleton:

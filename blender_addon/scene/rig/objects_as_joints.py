@@ -58,14 +58,6 @@ def _attachment(obj: Object) -> tuple[str, Array]:
     return bone.name, to_tail @ inverse
 
 
-def _with_location_in_parent(joint: Joint) -> Joint:
-    """For a bone without Local Location, whose rest rotation comes after its location."""
-    assert joint.rest is not None
-    shift, turn = np.eye(4), np.eye(4)
-    shift[:3, 3], turn[:3, :3] = joint.rest[:3, 3], joint.rest[:3, :3]
-    return replace(joint, rest=shift, pivots=Pivots(turn, np.eye(4), np.eye(4)))
-
-
 def joints(objects: tuple[Object, ...], boxes: Boxes) -> Joints:
     """`objects` has parents first."""
     found: Joints = {}
@@ -78,8 +70,6 @@ def joints(objects: tuple[Object, ...], boxes: Boxes) -> Joints:
             if not bone:
                 parent_bone, rest = _attachment(obj)
                 joint = replace(joint, parent=index.get((obj.parent, parent_bone), -1), rest=rest, pivots=_deltas(obj))
-            elif obj.pose and not obj.pose.bones[bone].bone.use_local_location:
-                joint = _with_location_in_parent(joint)
             index[obj, bone] = len(found)
             found[obj, bone] = joint
     return found
