@@ -9,25 +9,27 @@ Keyword arguments that several calls share:
     copy: change a copy of each action and assign that; the original stays in the file.
     progress: called now and then with the share of the work done, from 0 to 1. To cancel the job, raise from it.
 
-Every call returns a `Report`. One that raises has changed nothing; bad arguments raise `ValueError`.
+Every job returns a `Report`. One that raises has changed nothing; bad arguments raise `ValueError`.
 """
 
 from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import wraps
 from math import radians
-from typing import TYPE_CHECKING, ParamSpec, Protocol, cast
+from typing import TYPE_CHECKING, ParamSpec, Protocol, TypeVar, cast
 
 from quatinterp_core.algebra.checks import positive
-from quatinterp_core.animation.selection import Names
+from quatinterp_core.animation.selection import Names, patterns
 from quatinterp_core.animation.track import FrameRange
 from quatinterp_core.jobs import align as _align
 from quatinterp_core.jobs import check as _check
 from quatinterp_core.jobs import convert as _convert
 from quatinterp_core.jobs import fix as _fix
 from quatinterp_core.jobs import loop as _loop
+from quatinterp_core.jobs import plant as _plant
 from quatinterp_core.jobs import reduce as _reduce
 from quatinterp_core.jobs import resample as _resample
 from quatinterp_core.jobs import retime as _retime
@@ -36,6 +38,7 @@ from quatinterp_core.jobs import smooth as _smooth
 from quatinterp_core.jobs import spikes as _spikes
 from quatinterp_core.jobs import trim as _trim
 from quatinterp_core.jobs.options import BaseOptions
+from quatinterp_core.jobs.plant.footfalls import Contacts, Given
 from quatinterp_core.jobs.report import Fault, Report, Skipped
 from quatinterp_core.jobs.running import Progress
 from quatinterp_core.jobs.table import JOBS
@@ -58,7 +61,9 @@ __all__ = [
     "check",
     "close_loop",
     "convert",
+    "find_contacts",
     "fix_flips",
+    "plant_feet",
     "reduce",
     "remove_spikes",
     "resample",
@@ -70,22 +75,26 @@ __all__ = [
 _AIM_TOLERANCE = radians(0.02)
 
 _P = ParamSpec("_P")
+_T = TypeVar("_T")
+_T_co = TypeVar("_T_co", covariant=True)
 
 
-class _Call(Protocol[_P]):
-    def __call__(self, *args: _P.args, **kwargs: _P.kwargs) -> Report: ...
-    def steps(self, *args: _P.args, **kwargs: _P.kwargs) -> Steps[Report]: ...
+class _Call(Protocol[_P, _T_co]):
+    def __call__(self, *args: _P.args, **kwargs: _P.kwargs) -> _T_co: ...
+    def steps(self, *args: _P.args, **kwargs: _P.kwargs) -> Steps[_T_co]: ...
 
 
-def _blocking(steps: Callable[_P, Steps[Report]]) -> _Call[_P]:
+def _blocking(steps: Callable[_P, Steps[_T]]) -> _Call[_P, _T]:
     """A call that does all of its steps at once. Operators, which must pause between them, use its `steps`."""
 
     @wraps(steps)
-    def call(*args: _P.args, **kwargs: _P.kwargs) -> Report:
+    def call(*args: _P.args, **kwargs: _P.kwargs) -> _T:
         return finish(steps(*args, **kwargs), cast(Progress | None, kwargs.get("progress")))
 
-    vars(call).update(steps=steps, __signature__=inspect.signature(steps).replace(return_annotation="Report"))
-    return cast("_Call[_P]", call)
+    signature = inspect.signature(steps)
+    result = signature.return_annotation.removeprefix("Steps[").removesuffix("]")
+    vars(call).update(steps=steps, __signature__=signature.replace(return_annotation=result))
+    return cast("_Call[_P, _T]", call)
 
 
 def _steps(
@@ -295,6 +304,58 @@ def root_motion(
     """
     options = _root.Options(mode=mode, root=root, hips=hips, up=up, turn=turn)
     return _steps("root", options, target, copy=copy, progress=progress)
+
+
+@_blocking
+def plant_feet(
+    target: Target,
+    *,
+    feet: Names = None,
+    contacts: Given | None = None,
+    follow: bool = False,
+    tolerance: float | str | None = None,
+    root: str | None = None,
+    up: str | None = None,
+    bones: Names = None,
+    frame_range: FrameRange | None = None,
+    copy: bool = False,
+    progress: Progress | None = None,
+) -> Steps[Report]:
+    """Keep the feet from sliding while they are on the ground, with new keys on what drives the legs and the hips.
+
+    Args:
+        feet: the names of their bones or controls. Like `root`, which carries the body, and `up`, they are optional.
+        contacts: when each foot is down, as in `report.contacts` or a JSON file of it.
+        follow: let the planted feet decide where the body goes.
+        tolerance: feet that slide less are left alone. It is in scene units, or text such as "5mm" or "0.3%".
+    """
+    options = _plant.Options(
+        feet=patterns(feet),
+        contacts=contacts,
+        follow=follow,
+        tolerance=tolerance,
+        root=root,
+        up=up,
+        frame_range=frame_range,
+    )
+    return _steps("plant", options, target, bones, copy, progress)
+
+
+@_blocking
+def find_contacts(
+    target: Target,
+    *,
+    feet: Names = None,
+    root: str | None = None,
+    up: str | None = None,
+    progress: Progress | None = None,
+) -> Steps[Contacts]:
+    """What `plant_feet` would give as `report.contacts`, with nothing changed. If there are none, it raises why."""
+    options, job = _plant.Options(feet=patterns(feet), root=root, up=up), replace(JOBS["plant"], changes=False)
+    report = (yield from runner.steps(job, options, target, progress=progress)).report
+    if not report.contacts:
+        raise ValueError("; ".join(map(str, report.skipped)) or "no armature in the target has an action")
+    return report.contacts
 
 
 @_blocking

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from quatinterp_core.jobs import check, convert, resample, retime, root
+from quatinterp_core.jobs import check, convert, plant, resample, retime, root
 from quatinterp_core.jobs.options import BaseOptions
 from quatinterp_core.jobs.running import Outcome
 
 from . import rewriting
 from .convert import converting, spares
 from .cutting import preparing
+from .plant import planting
 from .progress import Steps
 from .rate import retiming
 from .request import Request
@@ -49,6 +50,7 @@ def _resample(request: Request) -> Steps[Outcome]:
 _PROCEDURES: dict[type[BaseOptions], Procedure] = {
     check.Options: _check,
     convert.Options: converting.convert,
+    plant.Options: planting.plant,
     resample.Options: _resample,
     retime.Options: retiming.change_rate,
     root.Options: moving.move,

@@ -1,4 +1,4 @@
-"""Which parts are the hips and the root, and where in the world each mode wants the controls."""
+"""Which part is the root, and where in the world each mode wants the controls."""
 
 from __future__ import annotations
 
@@ -16,11 +16,10 @@ from quatinterp_core.jobs.root.choosing import _ROOT
 from quatinterp_core.jobs.root.path import Path, goes_along, travel
 from quatinterp_core.jobs.root.planning import _UNDER
 
-from .parts import Parts
-from .playing import Played
+from ..posing.character import Character
+from ..posing.parts import Parts
+from ..posing.playing import Played
 
-_INSIDE = 0.35  # of the body's size from its middle; a root on the ground is further
-_MOVES = 0.002  # of its size
 _STILL = 1e-5
 _STAYS = "does not travel, and was left as it is"
 
@@ -34,47 +33,15 @@ class Plan:
     speed: float | None = None
 
 
-class Character:
-    """A rig as one action plays it. `even` are the rows of the frames that are evenly spaced."""
+class Planner(Character):
+    """`even` are the rows of the frames that are evenly spaced."""
 
     def __init__(self, parts: Parts, played: Played, even: Array, keyed: set[str], options: Options, fps: float):
-        self.parts, self.played, self.even, self.options = parts, played, even, options
-        self.controls = parts.controls(keyed)
-        self._keyed = {part for part in self.controls if not keyed.isdisjoint(parts.paths(part))}
+        super().__init__(parts, played, keyed, options.hips)
+        self.even, self.options = even, options
         self._rate = fps * (len(even) - 1) / np.ptp(played.frames)
         up = options.up or "Z"
         self._up = np.eye(3)["XYZ".index(up[-1])] * (-1 if up[0] == "-" else 1)
-
-        bones = played.world[parts.deforming][:, :: max(len(played.frames) // 24, 1), :3]
-        heads = bones[..., 3]
-        ends = np.concatenate([heads, heads + bones[..., 1] * parts.lengths[parts.deforming, None, None]])
-        self.size = float(np.ptp(ends, axis=0).max(axis=1).min())  # the least, since it may leave its root behind
-        self.hips = self._found_hips() if options.hips is None else parts.named(options.hips)
-        self.above = sorted(parts.leaders[self.hips] & self.controls, key=lambda part: -len(parts.leaders[part]))
-
-    def _shifts(self, part: int) -> bool:
-        world, basis = self.played.world[part, 0, :3, :3], self.played.basis[part, :, :3]
-        scale = np.linalg.norm(world) / max(np.linalg.norm(basis[0, :, :3]), 1e-30)
-        return bool(np.ptp(basis[..., 3], axis=0).max() * scale > _MOVES * self.size)
-
-    def _found_hips(self) -> int:
-        """Of the controls that move over half of the body, the highest within it whose location moves."""
-        parts = self.parts
-        bodies = {own: [n for n in parts.deforming if own in parts.leaders[n] or own == n] for own in self.controls}
-        spine = [part for part, body in bodies.items() if part and len(body) > len(parts.deforming) / 2]
-        spine = spine or [part for part, body in bodies.items() if part and body]
-        spine.sort(key=lambda part: (-len(bodies[part]), len(parts.leaders[part]), part))
-
-        def is_inside(part: int) -> bool:
-            places = self.played.world[[own for own in bodies[part] if own != part] or [part], :, :3, 3]
-            middle = (places.min(axis=0) + places.max(axis=0)) / 2
-            away = np.linalg.norm(self.played.world[part, :, :3, 3] - middle, axis=1)
-            return bool(np.median(away) < _INSIDE * self.size)
-
-        shifting, inside = list(filter(self._shifts, spine)), list(filter(is_inside, spine))
-        unnamed = [part for part in spine if not _ROOT.search(parts.name(part))]
-        lowest = [part for part in reversed(shifting) if part in unnamed]
-        return next(iter([*(part for part in shifting if part in inside), *lowest, *inside, *unnamed, *spine]), 0)
 
     def _path(self, hips: Array) -> Path:
         return travel(hips[self.even], self._up, self._rate, self.size, self.options.turn)
@@ -102,12 +69,8 @@ class Character:
             raise UnsafeError(f"a constraint, a driver or its parent places {name}: name another root")
         return root
 
-    def needed_by(self, bones: list[int]) -> set[int]:
-        """The controls that place these bones."""
-        return self.controls & set(bones).union(*(self.parts.leaders[bone] for bone in bones))
-
     def _keeping(self, note: str, root: int, place: Array) -> Plan:
-        staying = self.needed_by(self.parts.deforming) | self._keyed
+        staying = self.needed_by(self.parts.deforming) | self.keyed
         goals = {part: self.played.world[part] for part in staying if root in self.parts.leaders[part]}
         return Plan(note, {root: place} | goals, root=root)
 
@@ -154,7 +117,7 @@ class Character:
         still[:, :3, :3] *= scales / np.maximum(scales[0], 1e-30)
         space = world[root] @ np.linalg.pinv(own)
         place = space @ still
-        back = (0.0 if root and self._shifts(root) else own[0, :3, 3]) - own[:, :3, 3]
+        back = (0.0 if root and self.shifts(root) else own[0, :3, 3]) - own[:, :3, 3]
         axes = self.parts.location_axes(root, space[:, :3, :3])
         place[:, :3, 3] = world[root, :, :3, 3] + (axes @ back[..., None])[..., 0]
         return self._keeping(f"has the motion of {self.parts.name(root)} on its children now", root, place)

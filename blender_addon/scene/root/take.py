@@ -15,10 +15,10 @@ from quatinterp_core.jobs.root import Options
 from ..fcurves import actions, keys, units
 from ..fcurves.actions import Key
 from ..fcurves.edit import Edit
-from .keying import Keyer
-from .parts import Parts
-from .planning import Character, Plan
-from .playing import Played, distances, play
+from ..posing.keying import Keyer
+from ..posing.parts import Parts
+from ..posing.playing import Played, distances, play
+from .planning import Plan, Planner
 
 if TYPE_CHECKING:
     from bpy.types import Scene
@@ -53,7 +53,7 @@ class Take:
         if not np.isfinite(self._before.world).all():
             raise UnsafeError("it has invalid keys: smooth it or key them again first")
         frames, keyed = self._before.frames, {curve.data_path for curve in curves}
-        self._body = Character(parts, self._before, frames.searchsorted(even), keyed, options, units.rate_of(scene))
+        self._body = Planner(parts, self._before, frames.searchsorted(even), keyed, options, units.rate_of(scene))
         self.hips, self.plan = self._body.hips, getattr(self._body, options.mode)()
         self.tolerance = _TOLERANCE * max(1 / units.metres_per_unit(scene), self._body.size / _TALLEST)
         self.watched = [part for part in parts.deforming if part != self.plan.root]

@@ -75,16 +75,28 @@ class Parts:
         weights = (own.weight for mesh, n in groups for v in mesh.vertices for own in v.groups if own.group == n)
         return self.owners[part].bone.use_deform and any(weights)
 
+    def ancestors(self, part: int) -> list[int]:
+        """The nearest first, and the object last."""
+        return [*(self.indices[bone.name] for bone in self.owners[part].parent_recursive), 0] if part else []
+
+    def _chain(self, part: int, constraint: Any) -> list[int]:
+        """The bones that a constraint on this one moves."""
+        is_ik = constraint.type in ("IK", "SPLINE_IK")
+        return [part, *self.ancestors(part)[:-1]][: (constraint.chain_count or None) if is_ik else 1]
+
+    @cached_property
+    def ik_chains(self) -> list[tuple[Any, list[int]]]:
+        """Each IK constraint, and the bones that it turns."""
+        found = ((part, own) for part, bone in enumerate(self.owners[1:], 1) for own in _constraints(bone))
+        return [(own, self._chain(part, own)) for part, own in found if own.type == "IK"]
+
     def _links(self) -> Iterator[tuple[int, int]]:
         """Pairs of a follower and its leader."""
         for part, bone in enumerate(self.owners[1:], 1):
             yield part, self.indices[bone.parent.name] if bone.parent else 0
             for constraint in _constraints(bone):
-                chain = [bone]
-                if constraint.type in ("IK", "SPLINE_IK"):
-                    chain = [bone, *bone.parent_recursive][: constraint.chain_count or None]
                 leaders = [self.indices.get(name, 0) for target, name in _targets(constraint) if target == self.obj]
-                yield from ((self.indices[own.name], leader) for own in chain for leader in leaders)
+                yield from ((own, leader) for own in self._chain(part, constraint) for leader in leaders)
 
     @cached_property
     def leaders(self) -> list[set[int]]:
@@ -101,16 +113,20 @@ class Parts:
         return found
 
     def controls(self, keyed: set[str]) -> set[int]:
-        """The parts that keys can place. One that hangs from a constraint counts if it has any `keyed` path."""
+        """The parts that keys can place."""
+        return {part for part in self.turnable(keyed) if not is_connected(self.owners[part])}
+
+    def turnable(self, keyed: set[str]) -> set[int]:
+        """The parts that keys can turn. One that hangs from a constraint counts if it has any `keyed` path."""
         driven = {curve.data_path for curve in driver_inputs.drivers_of(self.obj) if not curve.mute}
 
-        def is_control(part: int) -> bool:
+        def obeys_keys(part: int) -> bool:
             owner, paths = self.owners[part], self.paths(part)
             kinds = {constraint.type for constraint in _constraints(owner)}
             is_free = not kinds or (kinds.issubset(_LEAVE_IT_FREE) and not keyed.isdisjoint(paths))
-            return is_free and not is_connected(owner) and driven.isdisjoint(paths)
+            return is_free and driven.isdisjoint(paths)
 
-        return set(filter(is_control, range(len(self.owners))))
+        return set(filter(obeys_keys, range(len(self.owners))))
 
     @cached_property
     def outside_targets(self) -> list[Object]:
