@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from quatinterp_blender.files.conversion import convert
 from quatinterp_blender.files.settings import Settings
 
 import quatinterp_core as qi
@@ -17,6 +16,8 @@ TRIPS = [(".blend", ".blend"), (".blend", ".glb"), (".bvh", ".glb"), (".fbx", ".
 
 
 def done(job, source, target, progress=None, **options):
+    from quatinterp_blender.files.conversion import convert
+
     return convert(source, target, JOBS[job], JOBS[job].options(**options), Settings(), progress)[0].report
 
 

@@ -3,13 +3,12 @@
 import inspect
 import itertools
 
-import bpy
 import pytest
 from quatinterp_blender import api
 from quatinterp_blender.scene.fcurves import actions
 
 from tests.addon.generated.walker import walker
-from tests.addon.scenes import keyed
+from tests.addon.scenes import bpy, keyed
 from tests.motion import Z
 
 CALLS = {
