@@ -130,6 +130,23 @@ def test_the_body_can_follow_the_feet(kind):
     assert apart(*places(rig, ["Hips"], [1, 49])) == pytest.approx(1.6, abs=0.05)
 
 
+def test_following_does_not_leave_a_bone_behind():
+    rig, anchor = stepper(Steps(too_far=0.2)), empty(name="Anchor")
+    key(anchor, STEPS.frames, Steps(too_far=0.2).hips + np.array([0, 0, 1.5]), name="location")
+    rig.pose.bones["Head"].constraints.new("COPY_LOCATION").target = anchor
+    assert "would put Head" in left_alone(rig, follow=True)
+
+
+def test_a_curve_with_one_key_holds_outside_the_frame_range():
+    rig, halves = stepper(), np.arange(-2, 52, 0.5)
+    for curve in curves(rig, "Foot"):
+        for point in list(curve.keyframe_points)[:0:-1]:
+            curve.keyframe_points.remove(point)
+    before = joints(rig, halves)
+    done(rig, frame_range=(12, 38))
+    assert apart(*(own[(halves <= 12) | (halves >= 38)] for own in (joints(rig, halves), before))) < 1e-5
+
+
 def test_a_stashed_action_is_done_on_a_copy():
     rig = stepper()
     data, old = rig.animation_data, everything()
@@ -244,6 +261,13 @@ def test_imported_capture(data):
     assert report.max_movement == pytest.approx(apart(joints(rig, frames), before), rel=1e-3)
     assert np.array_equal(play(rig.pose.bones["Spine"], frames), spine)
     assert left_alone(rig) == ""
+
+
+@pytest.mark.long
+def test_imported_feet_that_are_apart_from_their_legs(data):
+    bpy.ops.import_scene.gltf(filepath=str(data / "game/RobotExpressive.glb"))
+    (action,) = (own for own in bpy.data.actions if own.name in ("Yes", "Yes_RobotArmature"))
+    assert list(api.find_contacts(action)) == ["Foot.L", "Foot.R"]
 
 
 def test_rigify_in_ik_in_fk_and_through_a_switch():

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quatinterp_core.algebra.checks import Array
 from quatinterp_core.animation.legs import Leg
 from quatinterp_core.animation.track import UnsafeError
 
@@ -61,21 +60,17 @@ class _Search:
         found = near & carrying or near or usable & carrying
         return min(found, key=lambda part: (len(parts.ancestors(part)), part), default=None)
 
-    def _at_rest(self, joint: int) -> Array:
-        bone = self._parts.owners[self._figure.bones[joint]].bone
-        return np.array(bone.head_local if any(self._figure.joints[joint].tip) else bone.tail_local)
-
     def _chain(self, leg: Leg) -> dict[int, int]:
         """Bones that lie on the hip, the knee and the ankle at rest, each below the one before."""
-        parts, bones = self._parts, self._figure.bones
+        parts, bones, at_rest = self._parts, self._figure.bones, self._figure.at_rest
         free = self._best_first(self._own(leg) & self._turnable)
         joints = [leg.hip, leg.knee, *[leg.foot] * (leg.foot == leg.ankle and leg.ball is not None)]
         if all(bones[joint] in free for joint in joints):
             return {bones[joint]: joint for joint in joints}
-        near = _AT_THE_JOINT * np.linalg.norm(self._at_rest(leg.hip) - self._at_rest(leg.ankle))
+        near = _AT_THE_JOINT * np.linalg.norm(at_rest(leg.hip) - at_rest(leg.ankle))
         chains: list[list[int]] = [[]]
         for joint in joints:
-            there = [n for n in free if np.linalg.norm(self._at_rest(joint) - parts.owners[n].bone.head_local) < near]
+            there = [n for n in free if np.linalg.norm(at_rest(joint) - parts.owners[n].bone.head_local) < near]
             longer = [[*own, n] for own in chains for n in there if not own or own[-1] in parts.ancestors(n)]
             chains = longer or chains
         return dict(zip(chains[0], joints, strict=False)) if len(chains[0]) > 1 else {}

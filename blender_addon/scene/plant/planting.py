@@ -20,6 +20,7 @@ from ..posing.parts import Parts
 from ..posing.playing import alone
 from ..progress import Steps
 from ..request import Request
+from .figure import TAIL
 from .take import Take
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ def _given_for(obj: Object, key: Key, contacts: Contacts, cast: Cast) -> dict[st
 
 
 def _has(obj: Object, name: str) -> bool:
-    return name == obj.name or bool(obj.pose and name.removesuffix(" (tail)") in obj.pose.bones)
+    return name == obj.name or bool(obj.pose and name.removesuffix(TAIL) in obj.pose.bones)
 
 
 def _options_for(obj: Object, key: Key, options: Options, cast: Cast) -> Options:

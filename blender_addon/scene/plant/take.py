@@ -36,7 +36,7 @@ from .measuring import Measure
 
 _UNMOVED = 2e-6  # of the body's size
 _REACHED = 5e-4  # of its size, or 1 mm: a foot that is further from its goal is not where the job has said
-_NUDGE = 0.02  # of a leg
+_NUDGE, _OUT_OF_SHAPE = 0.02, 0.1  # of a leg
 _MOST_TRIES = 3
 
 
@@ -198,6 +198,18 @@ class Take:
                     f"the rig would stretch the leg of {leg.name} by {longer:.2g} units: turn its stretch off"
                 )
 
+    def _refuse_if_out_of_shape(self, now: Played) -> None:
+        """A rig bends knees its own way, and IK hands stay as the hips sink. No joint may go much further than that."""
+        figure, joints = self._figure, self._figure.below(self._figure.hips)
+        rise = np.abs((self._wanted - figure.placed)[figure.hips, :, :3, 3] @ figure.up).max()
+        off = np.linalg.norm((figure.of(now.world) - self._wanted)[joints, :, :3, 3], axis=-1) * (self._share == 1)
+        if off.max() > rise + _OUT_OF_SHAPE * self._legs[0].length:
+            row, column = np.unravel_index(off.argmax(), off.shape)
+            raise UnsafeError(
+                f"the rig would put {figure.joints[joints[row]].name} {off.max():.2g} units out of its pose (frame "
+                f"{frame_text(float(now.frames[column]))}): look for a pole or target that is left behind, or bake it"
+            )
+
     def perform(self, key: Key, edit: Edit) -> Report:
         """`key` is the action or its copy. Raises UnsafeError, and then the caller takes the edit back."""
         measure = Measure(self._parts, key, self._name, self._before.frames, self._request.scene)
@@ -214,6 +226,7 @@ class Take:
                 "uneven scale or an IK foot out of reach, or bake the legs to their bones first"
             )
         self._refuse_if_stretched(now)
+        self._refuse_if_out_of_shape(now)
         written = [part for part in range(len(self._parts.owners)) if keyer.written & set(self._parts.paths(part))]
         if left_out := [self._parts.name(part) for part in written if not self._is_chosen(part)]:
             raise UnsafeError(f"{left_out[0]} has to change, but it is not among the chosen bones")

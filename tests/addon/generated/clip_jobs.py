@@ -1,4 +1,4 @@
-"""Trim, finding a cycle and root motion: their rows, their trial and their promises."""
+"""Trim, finding a cycle, root motion and planting feet: their rows, their trial and their promises."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,8 +11,9 @@ from tests.addon.scenes import bpy, curves
 
 from . import recording, tracks
 from .promises import SAME, frames_held, held, label
+from .stepper import Steps, random_steps, slide, stepper
 from .trial import is_whole
-from .walker import STRIDE, walker
+from .walker import STRIDE, random_gait, walker
 
 _SAME_PLACE = 1e-4  # units
 _INSIDE = 1e-3  # frames: on an end itself, either side of a step may play
@@ -36,7 +37,7 @@ class ClipTrial:
     def __init__(self, built, job, options, gait=None, folder=None):
         self.options, self.gait, self.refusal = options, gait, ""
         if gait:
-            walker(gait)
+            (stepper if isinstance(gait, Steps) else walker)(gait)
         frames = recording.quarter_frames(*recording.extent())
         self.frames = frames if "frame_range" in options else frames[::4]
         self.old_keys, self.before = tracks.snapshot(), recording.record(self.frames, built.modes)
@@ -174,11 +175,56 @@ def the_travel_goes_where_asked(trial):
         yield "the hips have lost their bob"
 
 
+_LEGS = ("Hips", "Thigh", "Shin", "Foot", "Step")
+
+
+def the_feet_are_planted(trial):
+    """With a frame range or a tolerance, they need not be."""
+    if (steps := trial.gait) and not trial.options.keys() & {"frame_range", "tolerance"}:
+        during = np.isin(trial.frames, steps.frames)
+        slid = slide(steps, {side: trial.after["Stepper", f"Foot.{side}"].points[during, 0] for side in "LR"})
+        frames_held[the_feet_are_planted.__name__] += int(during.sum())
+        if not slid <= 0.005 * steps.scale:
+            yield f"a foot still slides by {slid:.4g} units"
+
+
+def only_legs_get_keys(trial):
+    for track in trial.old_keys.keys() | trial.new_keys.keys():
+        is_leg = track[0] == "Steps" and any(name in str(track[1:]) for name in (*_LEGS, "Root"))
+        if trial.old_keys.get(track) != trial.new_keys.get(track) and not is_leg:
+            yield f"{track} was changed"
+
+
+def the_movement_is_what_plays(trial):
+    """Outside a frame range there is none."""
+    low, high = trial.options.get("frame_range", (-np.inf, np.inf))
+    furthest = 0.0
+    for subject, old in trial.before.items():
+        new = trial.after[subject]
+        moved = np.nan_to_num(np.linalg.norm(new.points - old.points, axis=2).max(axis=1))
+        moved *= ~(old.undefined | new.undefined)
+        frames_held[the_movement_is_what_plays.__name__] += len(moved)
+        if moved[(old.frames <= low) | (old.frames >= high)].max(initial=0) > _SAME_PLACE:
+            yield f"{label(subject)} moves outside the frame range"
+        if not subject[1].startswith(("Root", "Step")):
+            furthest = max(furthest, moved[is_whole(old.frames)].max())
+    if not abs(trial.report.max_movement - furthest) <= _SAME_PLACE:
+        yield f"max_movement is {trial.report.max_movement:.4g}, but what plays moves by {furthest:.4g}"
+
+
+def a_second_run_changes_nothing(trial):
+    if "frame_range" not in trial.options:  # its fades leave a slide, which another run would take more of
+        api.plant_feet(bpy.context.scene, **trial.options)
+        if tracks.snapshot() != trial.new_keys:
+            yield "curves were changed again"
+
+
 class ClipJob(NamedTuple):
     call: Callable
     options: Callable  # draws keyword arguments, given the dice and the scene
     promises: tuple
     walkers: float  # the share of its scenes that get a walking character
+    gait: Callable = lambda dice, scene: random_gait(dice)
 
 
 def _trim_options(dice, scene):
@@ -191,8 +237,19 @@ def _root_options(dice, scene):
     return {"mode": mode, "turn": mode != "merge" and dice.chance(0.4)}
 
 
+def _plant_options(dice, scene):
+    return dice.pick({}, {}, {}, {"follow": True}, {"frame_range": (3, 11)}, {"tolerance": "1%"})
+
+
+def _steps(dice, scene):
+    return random_steps(dice, scene.render.fps / scene.render.fps_base)
+
+
+_OF_PLANTING = (the_feet_are_planted, only_legs_get_keys, the_movement_is_what_plays, a_second_run_changes_nothing)
+
 JOBS = (
     ClipJob(api.trim, _trim_options, (kept_curves_play_the_same, kept_frames_play_the_same, the_rest_is_cut), 0),
     ClipJob(api.close_loop, lambda dice, scene: {"find": (0.2, 1)}, (a_stride_is_found, only_cycles_are_cut), 1),
     ClipJob(api.root_motion, _root_options, (the_world_stays, the_travel_goes_where_asked), 0.6),
+    ClipJob(api.plant_feet, _plant_options, _OF_PLANTING, 0.8, _steps),
 )

@@ -15,7 +15,6 @@ from .jobs import JOBS
 from .linking import as_overrides
 from .promises import OF_EVERY_JOB
 from .trial import Trial
-from .walker import random_gait
 
 _OVERRIDDEN, _REOPENED = 0.1, 0.15  # shares of the scenes; the second includes the first
 _WITH_A_CLIP_JOB = 0.5
@@ -75,8 +74,8 @@ def _run_clip_job(seed, dice, built, folder, say):
         return []
     job = dice.choice(clip_jobs.JOBS)
     name, options = job.call.__name__, job.options(dice, bpy.context.scene)
-    gait = random_gait(dice) if dice.chance(job.walkers) else None
-    say(f"{name}(scene, **{options})" + f", with a Walker: {gait}" * bool(gait))
+    gait = job.gait(dice, bpy.context.scene) if dice.chance(job.walkers) else None
+    say(f"{name}(scene, **{options})" + f", with a character: {gait}" * bool(gait))
     try:
         trial = clip_jobs.ClipTrial(built, job.call, options, gait, folder)
     except Exception as error:

@@ -47,7 +47,9 @@ class Steps(NamedTuple):
     def hips(self):
         """`(frames, 3)`: from their place at rest."""
         laps = (self.frames - 1) / self.period
-        return np.column_stack([0 * laps, -STRIDE * (1 + self.too_far) * laps, 0.01 * np.cos(4 * np.pi * laps) - _CROUCH])
+        return np.column_stack(
+            [0 * laps, -STRIDE * (1 + self.too_far) * laps, 0.01 * np.cos(4 * np.pi * laps) - _CROUCH]
+        )
 
     def foot(self, side):
         laps, phases = np.divmod(self.phases(side), 1)

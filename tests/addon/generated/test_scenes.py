@@ -9,6 +9,7 @@ from . import claims, clip_jobs, promises
 from .building import build
 from .dice import Dice
 from .running import run
+from .stepper import Steps
 from .trial import Trial
 from .walker import Gait
 
@@ -91,3 +92,16 @@ def test_the_judge_notices_harm(job, options, promise):
 )
 def test_the_judge_notices_harm_to_clips(job, options, promise):
     assert any(list(promise(clip_jobs.ClipTrial(build(Dice(seed)), job, options, Gait()))) for seed in range(10))
+
+
+@pytest.mark.parametrize(
+    ("job", "promise"),
+    [
+        (_boast, clip_jobs.the_feet_are_planted),
+        (_boast, clip_jobs.the_movement_is_what_plays),
+        (_boast, clip_jobs.a_second_run_changes_nothing),
+        (_nudge_in_silence, clip_jobs.only_legs_get_keys),
+    ],
+)
+def test_the_judge_notices_harm_to_steps(job, promise):
+    assert list(promise(clip_jobs.ClipTrial(build(Dice(0)), job, {}, Steps(strides=1))))
