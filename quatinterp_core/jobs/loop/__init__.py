@@ -19,6 +19,7 @@ from ...animation.names import frame_text
 from ...animation.steps import BAKED_WITHIN
 from ...animation.timeline import KEY_GAP
 from ...animation.track import FrameRange, Track, UnsafeError
+from .. import footing
 from ..faults import detect, seams
 from ..faults.travel import Lap, Travel
 from ..options import ROOT_HELP, UP_HELP, BaseOptions, option
@@ -209,4 +210,5 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
         progress = part_of(run.progress, done, 1, len(clips))
         closed.append(clip.with_tracks({track.address: track for track in _closed(clip, options, run, progress)}))
         _note_closed_locations(clip, closed[-1], options, run)
+    run.report.warnings += footing.slide_warnings(clips, closed, options.root, options.up)
     return closed

@@ -15,7 +15,7 @@ from ...animation.clip import Clip
 from ...animation.names import counted, printable
 from ...animation.track import FrameRange, Piece, Track
 from ...curves.smoothing import Samples, Smoothed, smoothed
-from .. import spikes
+from .. import footing, spikes
 from ..faults import repair
 from ..options import BaseOptions, option
 from ..progress import part_of
@@ -176,7 +176,8 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
         run.report.notes.append(
             f"found no jitter in {which}, and did not smooth there: to do so, give a cutoff (--cutoff)"
         )
-    clips = [clip.with_tracks(tracks) for clip in clips]
-    for clip in clips:
+    results = [clip.with_tracks(tracks) for clip in clips]
+    for clip in results:
         _warn_if_large(clip, run)
-    return clips
+    run.report.warnings += footing.slide_warnings(clips, results)
+    return results
