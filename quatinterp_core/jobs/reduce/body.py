@@ -71,6 +71,10 @@ class Layout:
                 hierarchies.setdefault(roots[index], []).append(places[index])
         return max(map(_longest_side, hierarchies.values()), default=0.0) or _longest_side(places)
 
+    def carries(self, joint: int, other: int) -> bool:
+        """Whether the other is that joint, or below it."""
+        return self.below[joint].start <= self.own[other].start < self.below[joint].stop
+
     def owner(self, point: int) -> Joint:
         return next(j for j, own in zip(self.skeleton.joints, self.own, strict=True) if own.start <= point < own.stop)
 
@@ -108,6 +112,10 @@ class Body:
         for index in self._update(set(joints), slice(None)):
             self._original[index] = self._world[index]
             self.places[layout.own[index]] = self._placed(index, self._world[index])
+
+    def original(self, samples: Array) -> Array:
+        """`(joints, samples, 3, 4)`: the world matrices before any change."""
+        return self._original.take(samples, axis=3).transpose(0, 3, 1, 2)
 
     def _placed(self, index: int, matrices: Array) -> Array:
         return (self._layout.points[index].T @ matrices).swapaxes(0, 1)
@@ -189,10 +197,14 @@ class Body:
             above = self._world[joint.parent, :, :3].take(samples, axis=2)
         return above if joint.rest is None else joint.rest[:3, :3].T @ above
 
-    def levers(self, index: int, mode: str, samples: Array) -> Array:
-        """`fitting.levers` coefficients for one joint's location, scale or rotation. Shear is left out of them."""
+    def levers(self, index: int, mode: str, samples: Array, part: int | None = None) -> Array:
+        """`fitting.levers` coefficients for one joint's location, scale or rotation. Shear is left out of them.
+
+        They are of all the points that it carries, or only of those that the joint `part` does.
+        """
         joint, world = self._skeleton.joints[index], self._world[index].take(samples, axis=2)
-        (places, errors), space = self._outermost(index, samples), self._space_above(index, samples)
+        places, errors = self._outermost(index if part is None else part, samples)
+        space = self._space_above(index, samples)
         if mode == modes.LOCATION:
             return levers.coefficients(space.swapaxes(0, 1)[:, :, None], errors)
         pivot = np.array([0.0, 0.0, 0.0, 1.0])

@@ -3,11 +3,12 @@
 One pass goes from the root down, taking the joints of one depth in all clips together. A segment passes if the points
 below its joint stay within a budget, with the joints above as already reduced and those below as they were. The test is
 of first order and on the outermost points, so each result is then played in full, and fitted again if it strays.
+The points of a foot that is down are tested again, against a smaller budget.
 """
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,10 +23,11 @@ from ...animation.timeline import Timeline, grid
 from ...animation.track import FrameRange, Track, runs
 from ...fitting import replay
 from ...fitting.levers import within
+from ..footing import Walkers
 from ..progress import part_of
 from ..refitting import Plan, barely_moves, fit_together, note_errors
 from ..running import Progress, Run, Tracks
-from . import budgets, lengths, players, quantizing, sampling
+from . import budgets, feet, lengths, players, quantizing, sampling
 from .body import Body, Layout
 from .budgets import Item
 
@@ -85,7 +87,7 @@ def in_units(distance: float | str, clip: Clip) -> float:
 class _Reduction:
     """Of the clips that share a skeleton."""
 
-    def __init__(self, clips: list[Clip], limits: Limits, run: Run, progress: Progress) -> None:
+    def __init__(self, clips: list[Clip], limits: Limits, walkers: Walkers, run: Run, progress: Progress) -> None:
         assert clips[0].skeleton
         self._clips, self._limits, self._run, self._skeleton = clips, limits, run, clips[0].skeleton
         self._layout = layout = Layout(self._skeleton)
@@ -99,6 +101,7 @@ class _Reduction:
         rounding = 1e-6 * float(np.abs(self._bodies[0].places).max()) + limits.quantizes * _UNNORMALISED * self._size
         self._distance = max(distance - rounding, distance / 2)
         self._slack = np.where(np.concatenate(self._on_frame), 1.0, _BETWEEN_FRAMES)
+        self._feet = feet.shares(self._bodies[0], clips, frames, walkers, distance)
         self._quantizes = limits.quantizes
         self.tracks: Tracks = {}
 
@@ -139,6 +142,15 @@ class _Reduction:
         self._play([(n, new) for n, old, new in settled if new is not old and new.address not in self.tracks])
         return moving
 
+    def _levers_of(self, index: int, mode: str, samples: Array) -> Iterator[Array]:
+        """Of one joint: for all its points, and then for each foot, enlarged by as much as its budget is smaller."""
+        body, carries = self._bodies[0], self._layout.carries
+        yield body.levers(index, mode, samples)
+        for foot, shares in self._feet.items():
+            if carries(index, foot) or carries(foot, index):
+                weights = (shares[samples, None, None] ** -2).astype(np.float32)
+                yield body.levers(index, mode, samples, max(index, foot)) * weights
+
     def _levers(self, items: list[Item]) -> dict[Hashable, Array]:
         """By address, at all samples of the track's clip. Each joint is worked out once for all clips."""
         by_joint: dict[Hashable, list[Item]] = {}
@@ -148,7 +160,8 @@ class _Reduction:
         for key, own in by_joint.items():
             by_clip = [np.arange(self._spans[item.clip].start, self._spans[item.clip].stop) for item in own]
             samples, mode = np.concatenate(by_clip), own[0].track.mode
-            levers = np.hstack([self._bodies[0].levers(index, mode, samples) for index in self._skeleton.moved_by(key)])
+            joints = self._skeleton.moved_by(key)
+            levers = np.hstack([part for index in joints for part in self._levers_of(index, mode, samples)])
             found |= {item.track.address: levers[span] for item, span in zip(own, replay.spans(by_clip), strict=True)}
             self._tick()
         return found
@@ -249,9 +262,9 @@ def reduced(clips: list[Clip], limits: Limits, run: Run) -> Tracks:
             continue
         for track in clip.rotations:
             run.skip(track, "nothing plays it, so there is no distance to measure: assign it, or reduce it to an angle")
-    movements = [(0.0, "")]
+    movements, walkers = [(0.0, "")], Walkers(clips)
     for done, alike in enumerate(by_skeleton.values()):
-        reduction = _Reduction(alike, limits, run, part_of(run.progress, done, 1, len(by_skeleton)))
+        reduction = _Reduction(alike, limits, walkers, run, part_of(run.progress, done, 1, len(by_skeleton)))
         reduction.run()
         tracks |= reduction.tracks
         movements.append(reduction.largest_movement())
