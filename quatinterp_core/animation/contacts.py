@@ -13,14 +13,15 @@ from ..algebra.checks import Array
 from ..curves.blurring import blurred, weighted
 from .track import runs
 
-_NOISES, _BLURS = (0.05, 0.14), (0.02, 0.1)  # noisier feet are blurred for longer before they are judged
+_NOISES, _BLURS = (0.05, 0.14), (0.025, 0.08)  # noisier feet are blurred for longer before they are judged
 _GROUND_TIME = 0.4  # over which the ground's velocity is averaged
+_DRIFT_TIME = 0.06
 _TREADMILL = 0.25  # legs a second: a faster ground, under a body that stays, makes a clip that plays in place
 _GLIDE = 0.7  # legs a second: under a body that travels, a faster ground is meant
-_SLOW, _TIMES_THE_NOISE, _FASTEST = 0.12, 3.3, 0.7  # legs a second
+_SLOW, _TIMES_THE_NOISE, _FASTEST = 0.12, 2.9, 0.7  # legs a second
 _CALM_SHARE = 0.25  # the quantile of the supporting point's speed that is its noise
 _RUNNING = 2.0  # legs a second
-_HIGHEST = 0.09
+_HIGHEST, _HIGHEST_ALONE = 0.06, 0.04  # the second is for a foot with no ball, whose heel cannot roll off
 _STEEPEST = 0.05  # of a floor
 _SHORTEST = 0.06
 _LONGEST_GAP, _NOWHERE = 0.25, 0.04  # a foot that goes no further than this in such a gap has not stepped
@@ -80,21 +81,32 @@ def _above_the_floor(points: Array, slow: Array, up: Array) -> Array:
     return above
 
 
-def _tidied(touches: Array, path: Array, fps: float) -> Array:
-    """Of one point."""
+def _tidied(touches: Array, path: Array, blur: float, fps: float) -> Array:
+    """Of one point. At the clip's ends, speeds are unsure for as long as they were blurred."""
     for first, end in runs(~touches):
-        brief = first > 0 and end < len(touches) and end - first <= _LONGEST_GAP * fps
-        touches[first:end] = brief and _lengths(path[first : end + 1] - path[first - 1]).max() < _NOWHERE
+        inner, around = first > 0 and end < len(touches), path[max(first - 1, 0) : end + 1]
+        brief = end - first <= (_LONGEST_GAP if inner else 2 * blur) * fps and end - first < len(touches)
+        touches[first:end] = brief and _lengths(around - around[0]).max() < _NOWHERE
     for first, end in runs(touches):
         touches[first:end] = end - first >= max(_SHORTEST * fps, 2)
     return touches
+
+
+def _standing_velocity(points: Array, touches: Array, up: Array) -> Array:
+    """Along the ground, for a frame. The ball of a flat foot says most, and through the air the body keeps its pace."""
+    flat = touches.reshape(len(touches), -1, 2).all(axis=2).repeat(2, axis=1)
+    weights = touches * np.where(flat, 1, 0.1) * np.resize((0.05, 1), touches.shape[1])
+    known = np.flatnonzero(touches.any(axis=1))
+    means = np.einsum("fp,fpi->fi", weights, np.gradient(points, axis=0))[known] / weights[known].sum(axis=1)[:, None]
+    velocities = np.stack([np.interp(np.arange(len(points)), known, own) for own in means.T], axis=1)
+    return velocities - np.outer(velocities @ up, up)
 
 
 class _Feet:
     """The heels and balls, `(frames, points, 3)`, blurred over some seconds; and the ground that they seem to meet."""
 
     def __init__(self, points: Array, blur: float, up: Array, rootless: bool, travels: bool, fps: float) -> None:
-        self.points = blurred(points, blur * fps, keeps_slope=True)
+        self.blur, self.points = blur, blurred(points, blur * fps, keeps_slope=True)
         velocities, heights = np.gradient(self.points, axis=0) * fps, self.points @ up
         heights -= np.quantile(heights, 0.05, axis=0)
         self.heights = heights = heights - rootless * blurred(heights.min(axis=1, keepdims=True), 0.1 * fps)
@@ -123,15 +135,16 @@ def ground_under(soles: Array, hips: Array, leg: float, up: Array, fps: float) -
     heights = feet.heights if rootless else _above_the_floor(points, slow, up)
 
     carried = points - np.cumsum(under, axis=0)[:, None] / fps
-    touches = slow & (heights < _HIGHEST)
-    touches = np.stack([_tidied(own, carried[:, n], fps) for n, own in enumerate(touches.T)], axis=1)
-    if in_place and not rootless and touches.any():  # a treadmill runs at the speed that keeps its contacts still
-        under = weighted(np.gradient(raw, axis=0) * fps, touches + 1e-6, 2 * _GROUND_TIME * fps)
-        under -= np.outer(under @ up, up)
+    has_ball = (soles[0, :, 0] != soles[0, :, 1]).any(axis=1).repeat(2)
+    touches = slow & (heights < np.where(has_ball, _HIGHEST, _HIGHEST_ALONE))
+    touches = np.stack([_tidied(own, carried[:, n], feet.blur, fps) for n, own in enumerate(touches.T)], axis=1)
+    drift = _standing_velocity(raw, touches, up) * fps if touches.any() else under
+    if in_place and not rootless:  # a treadmill runs at the speed that keeps its contacts still
+        under = blurred(drift, 2 * _GROUND_TIME * fps)
     heights = (heights + (raw - points) @ up) * leg
     return Ground(
         under * in_place * leg / fps,
-        under * leg / fps,
+        blurred(drift, _DRIFT_TIME * fps) * leg / fps,
         heights.reshape(soles.shape[:3]),
         touches.reshape(soles.shape[:3]),
     )

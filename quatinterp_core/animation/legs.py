@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,11 +18,11 @@ from .track import UnsafeError
 _SHORTEST_LEG = 0.18
 _HIGHEST_ANKLE = 0.2
 
-_EVEN = 2.2  # thigh and shin differ by less than this factor
+_EVEN, _EVEN_JOINED = 3.0, 2.0  # the factor between thigh and shin; and if either is made of several bones
 _STRAIGHT = 1.002  # twist bones make a limb no longer than this
 _HANGS = 0.45  # of its length: a hip is usually so far above its ankle
-_MIRRORED = 1.1
-_SAME_PLACE = 0.03  # of its length
+_MIRRORED = 1.15
+_SAME_PLACE, _SHORT_OF_IT = 0.03, 0.1  # of its length
 _LONGEST_FOOT = 0.6
 _ADVICE = "name its feet (--foot)"
 
@@ -39,16 +40,24 @@ class Leg:
     name: str
 
 
-def _distance(places: Array, one: int, other: int) -> float:
-    return float(np.median(np.linalg.norm(places[one] - places[other], axis=-1)))
+class _Chain(NamedTuple):
+    hip: int
+    knee: int
+    ankle: int
+    length: float
 
 
-def _bones_above(body: Body, places: Array, end: int) -> Iterator[tuple[int, float]]:
+def _distances(places: Array) -> Array:
+    """`(joints, joints)`: how far apart they usually are."""
+    return np.median(np.linalg.norm(places[:, None] - places, axis=-1), axis=-1)
+
+
+def _bones_above(body: Body, apart: Array, end: int) -> Iterator[tuple[int, float]]:
     """Each joint from which a straight run of bones leads to `end`, and its length."""
     below, length = end, 0.0
     for joint in body.above(end)[:3]:
-        length += _distance(places, joint, below)
-        if joint in body.carriers or length > _STRAIGHT * _distance(places, joint, end):
+        length += float(apart[joint, below])
+        if joint in body.carriers or length > _STRAIGHT * apart[joint, end]:
             return
         yield joint, length
         below = joint
@@ -57,74 +66,94 @@ def _bones_above(body: Body, places: Array, end: int) -> Iterator[tuple[int, flo
 def _foot_for(body: Body, places: Array, hip: int, ankle: int, length: float) -> int:
     if any(joint.parent == ankle for joint in body.joints) or any(body.joints[ankle].tip):
         return ankle
-    gaps = np.linalg.norm(places - places[ankle], axis=-1).max(axis=1)
+    gaps = np.quantile(np.linalg.norm(places - places[ankle], axis=-1), 0.25, axis=1)  # baked IK may fall short
     gaps[body.below(hip)] = np.inf
-    near = np.flatnonzero(gaps < max(_SAME_PLACE * length, 0))
-    return int(near[0]) if len(near) else ankle
+    near = np.flatnonzero(gaps < gaps.min() + _SAME_PLACE * length)
+    return int(near[0]) if gaps.min() < _SHORT_OF_IT * length else ankle
 
 
 def _ball_of(body: Body, places: Array, foot: int, length: float) -> tuple[int, tuple[float, ...]] | None:
-    toes = [
-        joint for joint in body.below(foot)[1:] if _SAME_PLACE < _distance(places, joint, foot) / length < _LONGEST_FOOT
-    ]
+    below = body.below(foot)
+    reaches = np.median(np.linalg.norm(places[below] - places[foot], axis=-1), axis=1) / length
+    toes = [joint for joint, reach in zip(below, reaches, strict=True) if _SAME_PLACE < reach < _LONGEST_FOOT]
     children = [joint for joint in toes if body.joints[joint].parent == foot]
     if toes:
         return min(children or toes, key=lambda joint: np.median(places[joint] @ body.up)), (0.0, 0.0, 0.0)
     return (foot, body.joints[foot].tip) if any(body.joints[foot].tip) else None
 
 
-def _leg_to(body: Body, places: Array, ankle: int) -> Leg | None:
+def _chain_to(body: Body, apart: Array, ankle: int) -> _Chain | None:
     """The longest two bones that end there, and are about equal."""
     chains = [
-        (shin + thigh, hip, knee)
-        for knee, shin in _bones_above(body, places, ankle)
-        for hip, thigh in _bones_above(body, places, knee)
-        if 0 < shin < _EVEN * thigh < _EVEN**2 * shin
+        _Chain(hip, knee, ankle, shin + thigh)
+        for knee, shin in _bones_above(body, apart, ankle)
+        for hip, thigh in _bones_above(body, apart, knee)
+        if max(shin, thigh) < min(shin, thigh) * (_EVEN if body.above(ankle)[1] == hip else _EVEN_JOINED)
     ]
-    if not chains:
-        return None
-    length, hip, knee = max(chains, key=lambda chain: (round(chain[0] / body.size, 3), -chain[2]))
-    foot = _foot_for(body, places, hip, ankle, length)
-    return Leg(hip, knee, ankle, length, foot, _ball_of(body, places, foot, length), body.joints[foot].name)
+    return max(chains, key=lambda chain: (round(chain.length / body.size, 3), -chain.knee), default=None)
 
 
-def _named(body: Body, places: Array, name: str) -> Leg:
+def _leg_of(body: Body, places: Array, chain: _Chain) -> Leg:
+    foot = _foot_for(body, places, chain.hip, chain.ankle, chain.length)
+    return Leg(*chain, foot, _ball_of(body, places, foot, chain.length), body.joints[foot].name)
+
+
+def _named(body: Body, places: Array, apart: Array, name: str) -> Leg:
     """A toe stands for its foot, and a foot outside a leg for that leg."""
     joint = body.named(name)
     there = np.flatnonzero(np.linalg.norm(places - places[joint], axis=-1).max(axis=1) < 0.02 * body.size).tolist()
-    legs = filter(None, (_leg_to(body, places, own) for own in (joint, *body.above(joint)[:2], *there)))
-    leg = max(legs, key=lambda leg: round(leg.length / body.size, 2), default=None)
-    if leg is None:
+    chains = filter(None, (_chain_to(body, apart, own) for own in (joint, *body.above(joint)[:2], *there)))
+    chain = max(chains, key=lambda chain: round(chain.length / body.size, 2), default=None)
+    if chain is None:
         raise ValueError(f"{printable(name)} is not at the end of a thigh and a shin: name the foot's own bone")
-    return leg
+    return _leg_of(body, places, chain)
+
+
+def _paired_limbs(body: Body, apart: Array) -> list[_Chain]:
+    """The long chains below the hips that have a mirror image: legs and arms, but no tail, neck or lone control."""
+    chains = filter(None, (_chain_to(body, apart, joint) for joint in body.below(body.hips)))
+    long = sorted((own for own in chains if own.length > _SHORTEST_LEG * body.size), key=lambda own: -own.length)
+    lines = {own: [own.hip, *body.above(own.hip)] for own in long}
+
+    def side_by_side(one: _Chain, other: _Chain) -> bool:
+        return one.hip not in lines[other] and other.hip not in lines[one]
+
+    def mirrored(one: _Chain, other: _Chain) -> bool:
+        bones = [(apart[own.hip, own.knee], apart[own.knee, own.ankle]) for own in (one, other)]
+        alike = all(max(pair) < _MIRRORED * min(pair) for pair in zip(*bones, strict=True))
+        return alike and len(lines[one]) == len(lines[other]) and side_by_side(one, other)
+
+    limbs: list[_Chain] = []
+    for chain in long:
+        if any(mirrored(chain, other) for other in long) and all(side_by_side(chain, other) for other in limbs):
+            limbs.append(chain)
+    return limbs
 
 
 def legs_of(body: Body, feet: Sequence[str] | None = None) -> list[Leg]:
-    """Those of the named feet; or else the one pair of long, mirrored chains that the body stands on."""
+    """Those of the named feet; or else the pair of limbs nearest the hips, if the body stands on those alone."""
     if not body.joints or not body.size:
         raise UnsafeError("it has no skeleton")
     places = body.looks[..., :3, 3]
+    apart = _distances(places)
     if feet:
-        return list({leg.hip: leg for leg in (_named(body, places, name) for name in feet)}.values())
+        return list({leg.hip: leg for leg in (_named(body, places, apart, name) for name in feet)}.values())
     heights = places @ body.up - (body.points(body.looks) @ body.up).min(axis=1)
-    low = [
-        joint
-        for joint in body.below(body.carriers[-1])
-        if np.quantile(heights[joint], 0.25) < _HIGHEST_ANKLE * body.size
-    ]
-    found: list[Leg] = []
-    for leg in sorted(filter(None, (_leg_to(body, places, joint) for joint in low)), key=lambda leg: -leg.length):
-        hangs = np.median(heights[leg.hip] - heights[leg.ankle]) > _HANGS * leg.length
-        apart = all(leg.hip not in body.below(other.hip) and other.hip not in body.below(leg.hip) for other in found)
-        if hangs and apart and leg.length > _SHORTEST_LEG * body.size and body.hips in body.above(leg.hip):
-            found.append(leg)
-    hinted = [leg for leg in found if re.search("foot|ankle", leg.name, re.IGNORECASE)]
-    found = hinted if len(hinted) == 2 else found
-    if len(found) < 2:
+
+    def stands(limb: _Chain) -> bool:
+        hangs = np.median(heights[limb.hip] - heights[limb.ankle]) > _HANGS * limb.length
+        return bool(hangs and np.quantile(heights[limb.ankle], 0.25) < _HIGHEST_ANKLE * body.size)
+
+    limbs = sorted(_paired_limbs(body, apart), key=lambda limb: len(body.above(limb.hip)))
+    standing = list(filter(stands, limbs))
+    legs = [_leg_of(body, places, limb) for limb in limbs[:2] + [own for own in standing if own not in limbs[:2]]]
+    hinted = [leg for leg in legs if re.search("foot|ankle", leg.name, re.IGNORECASE)]
+    legs = hinted if len(hinted) == 2 else legs
+    if len(legs) < 2 or not {leg.hip for leg in legs[:2]} & {limb.hip for limb in standing}:
         raise UnsafeError(f"it does not seem to stand on two legs: if it does, {_ADVICE}, or which way is up (--up)")
-    if len(found) > 2 or found[0].length > _MIRRORED * found[1].length:
-        raise UnsafeError(f"any of {', '.join(printable(leg.name) for leg in found)} may be a foot: {_ADVICE}")
-    return sorted(found, key=lambda leg: leg.hip)
+    if len(legs) > 2:
+        raise UnsafeError(f"any of {', '.join(printable(leg.name) for leg in legs)} may be a foot: {_ADVICE}")
+    return sorted(legs, key=lambda leg: leg.hip)
 
 
 def soles(legs: Sequence[Leg], world: Array) -> Array:

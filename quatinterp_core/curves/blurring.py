@@ -9,6 +9,12 @@ import numpy as np
 from ..algebra.checks import Array
 
 
+def _astray(columns: Array, deviation: float) -> Array:
+    """How far the first row is from the line through those near it."""
+    near = columns[: max(ceil(2.5 * deviation), 2)]
+    return columns[0] - np.polyfit(np.arange(len(near)), near, 1)[1]
+
+
 def blurred(values: Array, deviation: float, keeps_slope: bool = False) -> Array:
     """Along axis 0, with `deviation` in samples. Beyond the ends they are mirrored, or with `keeps_slope` go on."""
     reach = ceil(3 * deviation)
@@ -17,6 +23,9 @@ def blurred(values: Array, deviation: float, keeps_slope: bool = False) -> Array
     weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / deviation) ** 2)
     columns = values.reshape(len(values), -1).astype(float)
     padded = np.pad(columns, ((reach, reach), (0, 0)), "reflect", reflect_type="odd" if keeps_slope else "even")
+    if keeps_slope:  # turned about where the last few lead, since the very last may be astray
+        padded[:reach] -= 2 * _astray(columns, deviation)
+        padded[-reach:] -= 2 * _astray(columns[::-1], deviation)
     return np.stack([np.convolve(own, weights / weights.sum(), "valid") for own in padded.T], 1).reshape(values.shape)
 
 

@@ -21,13 +21,14 @@ from ..report import Skipped
 from ..running import Run, Tracks
 from ..smooth import breaks, spaces
 from . import footfalls, leg_keys
-from .solving import Planted, Solver
+from .solving import Planted, Solver, middle_lap, three_laps
 
 _TOLERANCE = "0.28%"  # 5 mm on a body of 1.8 m
 _FEWEST_FRAMES = 5
 _ALONE = 0.12  # seconds on one foot that make a step
 _SLIGHT = 0.009  # of the body's size: how far a clip may change in which the feet never take turns
 _STANDING, _UPRIGHT = 1.5, 0.75  # unless it stands on them for so many seconds, with its hips so many legs high
+_ROOTLESS = 5e-4  # of its size
 _FADE = 0.25  # seconds, at the ends of a frame range
 
 
@@ -59,16 +60,11 @@ class Options(BaseOptions):
         return (modes.LOCATION,)
 
 
-def _three_laps(world: Array, body: Body) -> Array:
-    lap = world[body.hips, -1] @ np.linalg.inv(world[body.hips, 0])
-    return np.concatenate([np.linalg.inv(lap) @ world[:, :-1], world, lap @ world[:, 1:]], axis=1)
-
-
 def _refuse_unless_it_steps(body: Body, legs: list[Leg], world: Array, planted: Planted, laps: int) -> None:
     """Feet that never take turns may be jumping, gliding or sitting, and then they are meant to move."""
     stances = planted.stances
-    alone = (stances & (stances.sum(axis=1, keepdims=True) < len(legs))).sum(axis=0)
-    if (alone >= _ALONE * body.clip.fps).all() or planted.world is world:
+    alone = (stances & (planted.lifted & ~stances).any(axis=1, keepdims=True)).sum(axis=0)
+    if (alone >= _ALONE * body.clip.fps).sum() >= min(len(legs), 2) or planted.world is world:
         return
     hips, feet = world[body.hips, :, :3, 3], soles(legs, world)[:, :, 0]
     upright = np.median((hips[:, None] - feet) @ body.up) > _UPRIGHT * legs[0].length
@@ -93,26 +89,28 @@ def solved(
         by_hip = {legs_of(body, [name])[0].hip: spans for name, spans in given.items()}
         stances = np.stack([footfalls.as_mask(by_hip.get(leg.hip, ()), frames) for leg in legs], axis=1)
     moving = [track for track in (*clip.tracks, *clip.fixed) if breaks.moves(track)]
+    given_world = world
     closed, own = bool(moving) and breaks.is_closed(moving), slice(None)
     if closed:
-        world, own = _three_laps(world, body), slice(len(frames) - 1, 2 * len(frames) - 1)
+        world = three_laps(world, body)
+        own = middle_lap(world)
         stances = None if stances is None else np.concatenate([stances[:-1], stances, stances[1:]])
     tolerance = lengths.in_units(options.tolerance or _TOLERANCE, clip.metres_per_unit, body.size)
     solver = Solver(body, legs, tolerance, stances, hips_move)
     if options.follow and not hips_move:
         raise UnsafeError(f"{printable(body.joints[body.hips].name)} has no location keys that could follow the feet")
     start = solver.following(world) if options.follow else world
-    planted = solver.planted(start)
+    planted = solver.planted(start, closed)
     if not planted.stances.any():
         raise UnsafeError("its feet are never still on a floor: if they should be, give contacts (--contacts)")
     if not given:
         _refuse_unless_it_steps(body, legs, start, planted, 3 if closed else 1)
     offset = own.start or 0
     too_far = [(leg, frame - offset) for leg, frame in planted.too_far if 0 <= frame - offset < len(frames)]
-    result = planted.world[:, own].copy()
+    result = (given_world if planted.world is world else planted.world[:, own]).copy()
     if options.follow and closed:  # the laps before this one have carried it off
         result[body.below(body.hips), :, :3, 3] -= (start - world)[body.hips, offset, :3, 3]
-    return legs, Planted(result, planted.stances[own], too_far), closed
+    return legs, Planted(result, planted.stances[own], too_far, planted.lifted[own]), closed
 
 
 def _frames_of(body: Body) -> Array:
@@ -136,11 +134,17 @@ def _planted(body: Body, options: Options, run: Run, prefix: str) -> list[Track]
     run.report.contacts |= {
         prefix + leg.name: footfalls.as_spans(own, frames) for leg, own in zip(legs, planted.stances.T, strict=True)
     }
+    if not options.follow and np.ptp(world[body.hips, :, :3, 3], axis=0).max() < _ROOTLESS * body.size and tracks:
+        run.report.warnings.append(
+            f"{printable(clip.name)}: its hips never move, so its feet are only steadied: "
+            "for them to stay where they are put, let the body follow (--follow)"
+        )
     if planted.too_far:
         leg, frame = planted.too_far[0]
         run.report.warnings.append(
             f"{printable(clip.name)}: left {counted(len(planted.too_far), 'contact')} in which the foot goes too far "
-            f"to be pinned ({printable(leg.name)}, frame {frame_text(frames[frame])}): if that is no glide, try follow (--follow)"
+            f"to be pinned ({printable(leg.name)}, frame {frame_text(frames[frame])}): if that is no glide, "
+            "try follow (--follow)"
         )
     return tracks
 

@@ -14,12 +14,13 @@ from ...algebra.geometry import rotate
 from ...algebra.signs import fix_flips
 from ...animation import contacts
 from ...animation.track import runs
+from ...curves.blurring import blurred
 
 FURTHEST = 0.2  # of a leg: a foot that must go further is gliding, or was never down
 
-_FADE = 0.25  # seconds
+_FADE, _SLOPE_TIME = 0.25, 0.07  # seconds
 _PIVOT = np.radians(12)
-_STEADY = 0.6  # a pivot ends at least this share of all its turning from where it began
+_PIVOT_SPEED, _PIVOT_BLUR = np.radians(15), 0.1  # a second, judged over so many: slower turning is drift
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def faded(values: Array, known: Array, fps: float) -> Array:
         reach = min(_FADE * fps, end - first + 1) if first > 0 and end < len(known) else _FADE * fps
         for edge, inward in ((first - 1, -1), (end, 1)):
             if 0 <= edge < len(known):
-                inner = edge + inward * np.arange(1, max(round(fps / 15), 1) + 1)
+                inner = edge + inward * np.arange(1, max(round(_SLOPE_TIME * fps), 1) + 1)
                 inner = inner[(inner >= 0) & (inner < len(known))]
                 inner = inner[np.logical_and.accumulate(known[inner])]
                 slope = (values[edge] - values[inner[-1]]) / len(inner) if len(inner) else np.zeros(values.shape[1])
@@ -47,13 +48,17 @@ def faded(values: Array, known: Array, fps: float) -> Array:
     return result
 
 
-def _steadying(quats: Array, up: Array) -> Array | None:
-    """What turns a flat foot to its mean direction. None for a deliberate pivot."""
+def _steadying(quats: Array, up: Array, fps: float) -> Array:
+    """What turns a flat foot to its mean direction, but for its deliberate pivots."""
     quats = fix_flips(quats)
-    turns = to_rotvec(multiply(quats.mean(axis=0), conjugate(quats)))
-    about_up = turns @ up
-    net = abs(about_up[-1] - about_up[0])
-    return None if net > _PIVOT and net > _STEADY * np.ptp(about_up) else turns
+    steps = to_rotvec(multiply(quats[1:], conjugate(quats[:-1]))) @ up
+    speeds, pivoting = blurred(steps, _PIVOT_BLUR * fps) * fps, np.zeros(len(steps))
+    for first, end in (*runs(speeds > _PIVOT_SPEED), *runs(speeds < -_PIVOT_SPEED)):
+        pivoting[first:end] = abs(steps[first:end].sum()) > _PIVOT
+    kept = np.concatenate([[0], np.cumsum(steps * pivoting)])
+    pivots = from_rotvec(np.outer(kept, up))
+    mean = multiply(conjugate(pivots), quats).mean(axis=0)
+    return to_rotvec(multiply(multiply(pivots, mean), conjugate(quats)))
 
 
 def _against_the_slide(soles: Array, touches: Array) -> Array:
@@ -72,8 +77,8 @@ def pins(
     down, has_ball = touches.any(axis=1), (soles[0, 0] != soles[0, 1]).any()
     turns, steadied = np.zeros((len(soles), 3)), np.zeros(len(soles), bool)
     for first, end in runs(touches.all(axis=1) & has_ball):
-        if (own := _steadying(quats[first:end], up)) is not None:
-            turns[first:end], steadied[first:end] = own, True
+        if end - first > 1:
+            turns[first:end], steadied[first:end] = _steadying(quats[first:end], up, fps), True
     swings = np.cross(turns, soles[:, 1] - soles[:, 0])
 
     stances, too_far, held, total = [], [], np.zeros(len(soles), bool), 0.0

@@ -12,8 +12,8 @@ from ...algebra.conversions import from_rotvec
 from ...algebra.geometry import rotate
 from ...curves.blurring import blurred, weighted
 
-_LONGEST = 0.998  # of a leg: a straighter knee would snap
-_KNEE_BLUR = 0.045  # seconds
+_LONGEST = 0.996  # of a leg: a straighter knee would snap
+_KNEE_BLUR = 0.025  # seconds
 _HIPS_BLUR = 0.07
 
 

@@ -16,8 +16,9 @@ from ...animation.track import UnsafeError
 from . import pinning, reaching
 from .pinning import Pins
 
-_MOST_PASSES = 5
+_MOST_PASSES = 12
 _GAIN = 0.7  # a pass must leave at most this share of the slide, so that a second run finds nothing worth doing
+_LIFTED = 0.02  # of a leg
 _SKEWED = 1e-3
 
 
@@ -26,6 +27,7 @@ class Planted:
     world: Array  # the very array that was given, if nothing is to change
     stances: Array  # (frames, legs)
     too_far: list[tuple[Leg, int]]  # stances that were left alone, by their first frames
+    lifted: Array  # (frames, legs): clear of the ground
 
 
 def axes_of(placements: Array) -> Array:
@@ -34,6 +36,19 @@ def axes_of(placements: Array) -> Array:
     if not np.abs(axes @ axes.swapaxes(1, 2) - np.eye(3)).max() < _SKEWED:
         raise UnsafeError("its legs are scaled unevenly, so turning them would stretch them")
     return axes * np.sign(np.linalg.det(axes[0]))
+
+
+def three_laps(world: Array, body: Body) -> Array:
+    """A closed loop with a lap before and after, so that a stance reaches across its seam."""
+    lap = world[body.hips, -1] @ np.linalg.inv(world[body.hips, 0])
+    return np.concatenate(
+        [np.linalg.inv(lap) @ world[:, :-1], world[:, :-1], lap @ world[:, :-1], lap @ lap @ world[:, :1]], axis=1
+    )
+
+
+def middle_lap(laps: Array) -> slice:
+    lap = laps.shape[1] // 3
+    return slice(lap, 2 * lap + 1)
 
 
 class Solver:
@@ -109,17 +124,18 @@ class Solver:
         return world
 
     def following(self, given: Array) -> Array:
-        """With the hips carried along by the standing feet."""
-        world, drift = given.copy(), self._body.on_the_ground(self.ground(given).drift)
-        path = drift[0] - np.cumsum(drift, axis=0)
-        if np.linalg.norm(path, axis=1).max() < pinning.FURTHEST * self._length / 4:
-            return given
-        below = self._body.below(self._body.hips)
-        for joint in (self._body.hips, *(leg.foot for leg in self._legs if leg.foot not in below)):
-            self._move(world, joint, None, path)
-        return world
+        """With the hips carried along by the standing feet. Their contacts show better each time."""
+        world, below = given.copy(), self._body.below(self._body.hips)
+        for _ in range(4):
+            drift = self._body.on_the_ground(self.ground(world).drift)
+            path = (drift + drift[0]) / 2 - np.cumsum(drift, axis=0)
+            for joint in (self._body.hips, *(leg.foot for leg in self._legs if leg.foot not in below)):
+                self._move(world, joint, None, path)
+        moved = np.linalg.norm((world - given)[self._body.hips, :, :3, 3], axis=1).max()
+        return given if moved < pinning.FURTHEST * self._length / 4 else world
 
-    def planted(self, world: Array) -> Planted:
+    def planted(self, world: Array, closed: bool = False) -> Planted:
+        """A `closed` world is of `three_laps`."""
         ground = self.ground(world)
         pins = self._pins(world, ground)
         too_far = [(leg, frame) for leg, own in zip(self._legs, pins, strict=True) for frame in own.too_far]
@@ -128,8 +144,10 @@ class Solver:
             if not slide:
                 break
             better = self._pinned(world, pins)
+            if closed:  # as a second run would see it
+                better = three_laps(better[:, middle_lap(better)], self._body)
             pins = self._pins(better, self.ground(better))
             if sum(own.slide for own in pins) > _GAIN * slide:
                 break
             world = better
-        return Planted(world, ground.stances, too_far)
+        return Planted(world, ground.stances, too_far, ground.heights.min(axis=2) > _LIFTED * self._length)

@@ -9,7 +9,7 @@ import quatinterp_core as qi
 from quatinterp_core.animation.track import runs
 from quatinterp_core.jobs.plant import footfalls
 
-METRES = 0.0254 / 0.45
+METRES = 0.08  # in a unit of the CMU walk, for a body of 1.8 m
 FEET = ["LeftFoot", "LeftToeBase", "RightFoot", "RightToeBase"]
 TIMES = np.arange(130) / 30
 
@@ -39,9 +39,9 @@ def played(asset):
     return asset.clips[0].sample(TIMES)
 
 
-def slide(walk, asset):
-    """The mean width of the true contacts."""
-    places = played(asset).positions
+def slide(walk, asset, turn=(0, 0, 0)):
+    """The mean width of ground that the true contacts cover."""
+    places = qi.rotate(qi.from_rotvec(np.negative(turn)), played(asset).positions)[..., ::2]
     return np.mean([np.linalg.norm(np.ptp(places[frames, joint], axis=0)) for joint, frames in walk[3]])
 
 
@@ -54,10 +54,10 @@ def slide(walk, asset):
 def test_feet_stop_sliding_for_any_names_units_and_axes(walk, turn, scale, names):
     asset = asset_of(walk, turn=turn, scale=scale, names=names)
     before = played(asset)
-    assert slide(walk, asset) > 0.025 * scale
+    assert slide(walk, asset, turn) > 0.025 * scale
     report = asset.plant_feet()
     after = played(asset)
-    assert slide(walk, asset) < 0.003 * scale
+    assert slide(walk, asset, turn) < 0.003 * scale
     turned = np.flatnonzero(qi.angle_between(before.rotations, after.rotations).max(axis=0) > 1e-6)
     assert {walk[0].joints[joint] for joint in turned} == {
         side + part for side in ("Left", "Right") for part in ("UpLeg", "Leg", "Foot")
@@ -113,14 +113,42 @@ def test_sitting_lying_and_jumping_are_not_harmed(data):
     report = asset.plant_feet(actions=["Sit_*", "Lie_*", "Jump_*"])
     assert report.max_movement < 0.02
     assert len(report.skipped) >= 10
+    assert not any("may be a foot" in own.reason for own in report.skipped)
 
 
-@pytest.mark.parametrize("name", ["cmu_12_01.bvh", "capture/xsens_walk.bvh"])
-def test_a_found_stride_stays_closed(data, name):
+def three_laps(clip, joints):
+    """Of a stride that travels straight on."""
+    places = clip.sample(np.linspace(clip.start, clip.end, round((clip.end - clip.start) * clip.fps) + 1)).positions
+    stride = places[-1, 0] - places[0, 0]
+    return np.concatenate([places[:-1, joints] + lap * stride for lap in range(3)]), np.ptp(places[..., 1])
+
+
+@pytest.mark.parametrize(
+    ("name", "feet"),
+    [("cmu_12_01.bvh", FEET), ("capture/xsens_walk.bvh", ["LeftAnkle", "LeftToe", "RightAnkle", "RightToe"])],
+)
+def test_a_found_stride_stays_closed_and_is_planted_over_its_seam(data, name, feet):
     asset = qi.load(data / name)
     asset.close_loop(find=True)
+    (clip,) = asset.clips
+    joints, reach = [clip.joints.index(own) for own in feet], round(clip.fps / 30)
+    before, height = three_laps(clip, joints)
+    speeds = np.linalg.norm(before[2 * reach :] - before[: -2 * reach], axis=-1) * 15 * 1.8 / height
+    contacts = [
+        np.s_[first + reach : end + reach, n, ::2]
+        for n, own in enumerate(speeds.T)
+        for first, end in runs(own < 0.15)
+        if end - first > 0.1 * clip.fps
+    ]
+    across_the_seam = any(own[0].start < len(before) / 3 < own[0].stop for own in contacts)
+    assert across_the_seam or "cmu" in name  # whose seam is where it changes feet
+
+    def widest(places):
+        return max(np.linalg.norm(np.ptp(places[own], axis=0)) for own in contacts) * 1.8 / height
+
     assert asset.plant_feet().tracks_changed
     (clip,) = asset.clips
+    assert widest(three_laps(clip, joints)[0]) < 0.005 < widest(before)
     assert np.degrees(qi.angle_between(*clip.sample([clip.start, clip.end]).rotations[:, 1:])).max() < 0.01
     assert asset.plant_feet().tracks_changed == 0
 
