@@ -3,8 +3,11 @@
     python scripts/screenshots.py [FOLDER]
 
 It needs matplotlib, Xvfb, and Blender 4.2 or later: see "A real Blender" in docs/contributing.md.
+The picture of contacts also needs cmu_12_01.bvh, in the folder named by QUATINTERP_TEST_DATA.
 """
 
+import os
+import shutil
 import sys
 import time
 from pathlib import Path
@@ -27,6 +30,11 @@ _LEAVE_ROOM_FOR_THE_SPEED = """
 with pointer.inside(desk.GRAPH):
     bpy.ops.view2d.zoom(deltax=0, deltay=-0.75, use_cursor_init=False)
     bpy.ops.view2d.pan(deltay=105)
+"""
+_LOOK_AT_THE_WALK = """
+view = pointer.area("VIEW_3D").spaces.active.region_3d
+view.view_location = bpy.context.view_layer.objects.active.pose.bones["Hips"].head
+view.view_distance, view.view_rotation = 30, (0.53, 0.47, 0.47, 0.53)
 """
 
 
@@ -80,11 +88,31 @@ def walk_through(window: Session, folder: Path) -> None:
     save(window, folder / "menu.png")
 
 
+def contacts(window: Session, capture: Path, folder: Path) -> None:
+    window.call("pointer.press", "ESC")
+    window.call("pointer.press", "ESC")
+    window.run("pointer.area('DOPESHEET_EDITOR').type = desk.GRAPH")
+    load = f"bpy.ops.import_anim.bvh(filepath={str(capture)!r}, update_scene_fps=True, update_scene_duration=True)"
+    window.ask(f"desk.start_with(lambda: {load})")
+    window.run("bpy.context.scene.frame_set(240)")
+    window.run(_LOOK_AT_THE_WALK)
+    window.call("desk.frame_curves")
+    window.call("desk.click_in_panel", "find_contacts")
+    window.call("pointer.press", "RET")
+    window.run("pointer.area(desk.GRAPH).type = 'DOPESHEET_EDITOR'")
+    window.call("pointer.turns")
+    window.run("with pointer.inside('DOPESHEET_EDITOR'): bpy.ops.action.view_all()")
+    window.call("pointer.move", WIDTH // 10, HEIGHT // 2)
+    save(window, folder / "contacts.png")
+
+
 def main(folder: Path) -> None:
     program = finding.find() or sys.exit(f"This {finding.NO_BLENDER}")
     folder.mkdir(parents=True, exist_ok=True)
     with installed(program) as blender, session(blender, WIDTH, HEIGHT) as window:
         walk_through(window, folder)
+        if data := os.environ.get("QUATINTERP_TEST_DATA"):
+            contacts(window, Path(shutil.copy(Path(data) / "cmu_12_01.bvh", blender.folder)), folder)
     print(f"Saved the screenshots in {folder}")
 
 

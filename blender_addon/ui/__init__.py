@@ -6,6 +6,9 @@ import bpy
 
 from . import (
     capture,
+    contact_bars,
+    contact_list,
+    contacts,
     convert,
     faults,
     findings,
@@ -14,6 +17,7 @@ from . import (
     operators,
     overlay,
     panels,
+    plant,
     remedies,
     root_motion,
     scene_operators,
@@ -21,8 +25,8 @@ from . import (
     trim,
 )
 
-_TOOLS = (operators, capture, convert, trim, loop, root_motion, scene_operators)
-_MODULES = (state, modal, faults, remedies, *_TOOLS, findings, panels)
+_TOOLS = (operators, capture, convert, trim, loop, root_motion, plant, scene_operators)
+_MODULES = (state, modal, faults, remedies, contacts, contact_list, contact_bars, *_TOOLS, findings, panels)
 _CLASSES = [cls for module in _MODULES for cls in module.CLASSES]
 _MENUS = ("GRAPH_MT_key", "DOPESHEET_MT_key", "VIEW3D_MT_object_animation")
 _FORGET_AFTER = ("load_post", "undo_post", "redo_post")
@@ -45,11 +49,15 @@ def register() -> None:
     for event in _FORGET_AFTER:
         getattr(bpy.app.handlers, event).append(state.forget)
     modal.register()
+    contacts.register()
+    contact_bars.register()
     _commands.append(bpy.utils.register_cli_command("quatinterp", _command_line))
 
 
 def unregister() -> None:
     modal.unregister()
+    contact_bars.unregister()
+    contacts.unregister()
     overlay.switch(False)
     while _commands:
         bpy.utils.unregister_cli_command(_commands.pop())

@@ -78,6 +78,34 @@ def _shader(for_lines: bool) -> gpu.types.GPUShader:
     return gpu.shader.from_builtin("POLYLINE_UNIFORM_COLOR" if for_lines else "UNIFORM_COLOR")
 
 
+def fill(columns: Sequence[tuple[float, float]], bottom: float, top: float, colour: Colour) -> None:
+    """Draw a rectangle between each left and right edge."""
+    corners = [
+        (x, y, 0)
+        for left, right in columns
+        for x, y in zip((left, right, left, left, right, right), (bottom, bottom, top, top, bottom, top), strict=True)
+    ]
+    if corners:
+        shader = _shader(False)
+        gpu.state.blend_set("ALPHA")
+        shader.bind()
+        shader.uniform_float("color", colour)
+        batch_for_shader(shader, "TRIS", {"pos": corners}).draw(shader)
+        gpu.state.blend_set("NONE")
+
+
+def write(text: str, x: float, y: float, size: float, colour: Colour) -> None:
+    """Draw text, with a dark rim so that it reads on any colour."""
+    blf.size(_FONT, size)
+    blf.position(_FONT, round(x), round(y), 0)
+    blf.color(_FONT, *colour)
+    blf.enable(_FONT, blf.SHADOW)
+    blf.shadow(_FONT, 6, 0, 0, 0, 1)
+    blf.shadow_offset(_FONT, 0, 0)
+    blf.draw(_FONT, text)
+    blf.disable(_FONT, blf.SHADOW)
+
+
 def _speed_text(value: float) -> str:
     return f"{degrees(value):,.0f}°/s"
 

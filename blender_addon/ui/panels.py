@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import bpy
 from bpy.types import Context, Menu, UILayout
 
-from . import findings, forms, state
+from . import contact_list, findings, forms, state
 
 if TYPE_CHECKING:
     from bpy.stub_internal.rna_enums import RegionTypeItems
@@ -33,12 +33,16 @@ _CLIP_TOOLS = (
     _Button("quatinterp.close_loop", "Close Loop...", "FILE_REFRESH"),
     _Button("quatinterp.root_motion", "Root Motion...", "CON_LOCLIKE"),
 )
+_FOOT_TOOLS = (
+    _Button("quatinterp.find_contacts", "Find Contacts...", "NLA_PUSHDOWN"),
+    _Button("quatinterp.plant_feet", "Plant Feet...", "MOD_DYNAMICPAINT"),
+)
 _SCENE_TOOLS = (
     _Button("quatinterp.change_fps", "Change Frame Rate...", "TIME"),
     _Button("quatinterp.align_actions", "Align Actions", "NLA"),
     _Button("quatinterp.aim", "Aim at Selected", "CON_TRACKTO"),
 )
-_TOOLS = (_CURVE_TOOLS, _CLIP_TOOLS, _SCENE_TOOLS)
+_TOOLS = (_CURVE_TOOLS, _CLIP_TOOLS, _FOOT_TOOLS, _SCENE_TOOLS)
 
 
 def _draw_buttons(context: Context, layout: UILayout, *buttons: _Button) -> None:
@@ -71,6 +75,8 @@ class _Panel:
         layout.separator()
         for tools in _TOOLS:
             _draw_buttons(context, layout.column(align=True), *tools)
+            if tools is _FOOT_TOOLS:
+                contact_list.draw(context, layout)
         forms.draw_advanced(layout, panel, "selected_range", "copy")
 
 

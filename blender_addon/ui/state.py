@@ -9,7 +9,7 @@ from quatinterp_core.animation.track import FrameRange
 from quatinterp_core.jobs.faults.glitches import MENDABLE
 
 from .. import api
-from . import overlay
+from . import contacts, overlay
 from .scope import ScopeSettings, Target
 
 
@@ -43,6 +43,13 @@ class QUATINTERP_PG_state(ScopeSettings, bpy.types.PropertyGroup):
     keyed_only: BoolProperty(default=True)  # type: ignore[valid-type]
     spare_actions: BoolProperty()  # type: ignore[valid-type]
     reduce_limit: StringProperty(default="ANGLE")  # type: ignore[valid-type]
+    active_contact: IntProperty(name="Contact", default=-1)  # type: ignore[valid-type]
+    show_contacts: BoolProperty(  # type: ignore[valid-type]
+        name="Show Contacts",
+        description="Draw the contacts as bars. Drag a bar or its ends, drag along a row to add one, and X deletes one",
+        default=True,
+        update=contacts.redraw,
+    )
     show_speed: BoolProperty(  # type: ignore[valid-type]
         name="Show Speed",
         description="Draw how fast the active bone or object turns, with its faults and its speed before the last job",

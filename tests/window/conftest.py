@@ -24,7 +24,8 @@ def _opened(blender):
     if not shutil.which("Xvfb"):
         pytest.skip("needs Xvfb")
     with session(blender, 1100, 720) as opened:
-        opened.load(Path(__file__).with_name("stage.py"))
+        for name in ("stage.py", "stage_contacts.py", "strider.py"):
+            opened.load(Path(__file__).with_name(name))
         opened.call("desk.arrange")
         yield opened
 

@@ -157,6 +157,14 @@ def travels(hips, root):
     return judge
 
 
+def planted(travel):
+    def judge(window, before):
+        assert window.call("slide", 28, 36) < 0.003
+        assert window.call("slide", 1, 68, "Hips") == pytest.approx(travel, abs=0.08)
+
+    return judge
+
+
 def the_keys_play(window, before):
     assert window.ask("bpy.data.objects['Thing'].rotation_mode") == "XYZ"
     assert [z_at(window, frame) for frame in (1, 21)] == pytest.approx([10, 30], abs=0.1)
@@ -221,6 +229,7 @@ CASES = {
     "root_motion": Case(
         "walk", in_panel("root_motion", asks=True), travels(0, 0), adjusting("mode", "TWO"), travels(4, 4)
     ),
+    "plant_feet": Case("strider", in_panel("plant_feet", asks=True), planted(2.76), adjusting("follow"), planted(2.51)),
     "convert": Case(
         "euler_wave",
         in_panel("convert", asks=True),
@@ -242,7 +251,9 @@ CASES = {
         looks((1, 0, 0), (0, 1, 0), (1, 0, 0)),
     ),
 }
-WITHOUT_A_REDO_PANEL = {"check", "show_fault"}
+IN_TEST_CONTACTS = {f"{verb}_contacts" for verb in ("find", "keep", "clear")}
+IN_TEST_CONTACTS |= {f"{verb}_contact" for verb in ("add", "move", "remove", "drag")}
+WITHOUT_A_REDO_PANEL = {"check", "show_fault", *IN_TEST_CONTACTS}
 
 
 def test_every_operator_is_covered(window):

@@ -11,7 +11,7 @@ from tests.motion import METHODS
 
 ui = importlib.import_module("quatinterp_blender.ui")  # only now, when a Python without bpy has skipped
 TOOLS = ["Smooth...", "Resample...", "Reduce Keys...", "Convert Mode..."]
-TOOLS += ["Trim...", "Close Loop...", "Root Motion..."]
+TOOLS += ["Trim...", "Close Loop...", "Root Motion...", "Find Contacts...", "Plant Feet..."]
 TOOLS += ["Change Frame Rate...", "Align Actions", "Aim at Selected"]
 
 
@@ -134,7 +134,7 @@ def test_a_folded_option_that_is_on_shows_in_the_heading():
 def test_every_operator_draws_and_explains_its_options():
     busy_scene()
     drawing = [cls for cls in ui._CLASSES if issubclass(cls, bpy.types.Operator) and hasattr(cls, "draw")]
-    assert len(drawing) == 15
+    assert len(drawing) == 17
     for cls in drawing:
         name = cls.bl_idname.partition(".")[2]
         properties = getattr(ops, name).get_rna_type().properties
