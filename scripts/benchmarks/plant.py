@@ -150,11 +150,16 @@ def cells(figures: list[float]) -> list[str]:
 
 
 def timing(motion: Motion) -> list[str]:
+    """Untuned, `smooth` may leave a clip alone, so it is also timed with a cutoff."""
     assets: list[qi.Asset] = []
-    plant, smooth = best_times(
-        lambda: assets.pop().plant_feet(), lambda: assets.pop().smooth(), before=lambda: assets.append(motion.asset())
+    plant, *smooths = best_times(
+        lambda: assets.pop().plant_feet(),
+        lambda: assets.pop().smooth(6),
+        lambda: assets.pop().smooth(),
+        before=lambda: assets.append(motion.asset()),
+        rounds=3,
     )
-    return [f"{plant:.3f}", f"{smooth:.3f}", f"{plant / smooth:.2f}"]
+    return [f"{plant:.2f}", *(f"{plant / smooth:.1f}" for smooth in smooths)]
 
 
 def main(data: Path) -> None:
@@ -167,6 +172,6 @@ def main(data: Path) -> None:
             figures.append([trial(clean, noisy) for noisy in (False, True)])
             row(Path(name).name, *cells(figures[-1][0]), *cells(figures[-1][1]))
         row("mean, without the run", *(cell for own in np.mean(figures[:-1], axis=0) for cell in cells(own)))
-    heading("noisy, at 120 fps", "plant_feet, seconds", "smooth, seconds", "ratio")
+    heading("noisy, at 120 fps", "plant_feet, seconds", "over smooth at 6 Hz", "over untuned smooth")
     for name, feet in FEET.items():
         row(Path(name).name, *timing(Motion.of(data / name, feet, 120).damaged(noisy=True)))
