@@ -55,7 +55,7 @@ class Take:
         self._keyed = {curve.data_path for curve in curves if actions.plays(curve)}
         clip = as_clips.clip_on(key, [parts.obj], (), request.scene, Rigs())
         clip = replace(clip, tracks=clip.fixed, fixed=())
-        self._before = play(parts, plant._frames_of(Body(clip)))
+        self._before = play(parts, plant.frames_of(Body(clip)))
         if len(self._before.frames) < 2:
             raise UnsafeError("it is a single pose")
         if not np.isfinite(self._before.world).all():
@@ -79,7 +79,7 @@ class Take:
             f"pinned ({leg.name}, frame {frame_text(frames[row])}): if that is no glide, try follow (--follow)"
             for leg, row in planted.too_far[:1]
         ]
-        self._share = spaces.share_in_range(frames, options.frame_range, 2 * plant._FADE * clip.fps)
+        self._share = spaces.share_in_range(frames, options.frame_range, 2 * plant.FADE * clip.fps)
         self._follows, self._wanted = options.follow, self._closed(planted.world) if closed else planted.world
         change = np.abs(self._wanted - figure.placed)[..., :3, :] @ (*[0.1 * figure.size] * 3, 1.0)
         self._moved = change.max(axis=-1) * self._share > _UNMOVED * figure.size

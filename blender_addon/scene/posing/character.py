@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from quatinterp_core.jobs.root.choosing import _ROOT
+from quatinterp_core.jobs.root.choosing import ROOT_NAME
 
 from .parts import Parts
 from .playing import Played
@@ -48,7 +48,7 @@ class Character:
             return bool(np.median(away) < _INSIDE * self.size)
 
         shifting, inside = list(filter(self.shifts, spine)), list(filter(is_inside, spine))
-        unnamed = [part for part in spine if not _ROOT.search(parts.name(part))]
+        unnamed = [part for part in spine if not ROOT_NAME.search(parts.name(part))]
         lowest = [part for part in reversed(shifting) if part in unnamed]
         return next(iter([*(part for part in shifting if part in inside), *lowest, *inside, *unnamed, *spine]), 0)
 

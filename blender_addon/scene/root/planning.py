@@ -12,9 +12,9 @@ from quatinterp_core.algebra.conversions import to_matrix
 from quatinterp_core.animation.body import headings
 from quatinterp_core.animation.track import UnsafeError
 from quatinterp_core.jobs.root import Options
-from quatinterp_core.jobs.root.choosing import _ROOT
+from quatinterp_core.jobs.root.choosing import ROOT_NAME
 from quatinterp_core.jobs.root.path import Path, goes_along, travel
-from quatinterp_core.jobs.root.planning import _UNDER
+from quatinterp_core.jobs.root.planning import UNDER_THE_HIPS
 
 from ..posing.character import Character
 from ..posing.parts import Parts
@@ -60,7 +60,7 @@ class Planner(Character):
         """The named one, or else one of `fitting` that is called a root, or else the first."""
         name, hips = self.options.root, self.parts.name(self.hips)
         if name is None:
-            called = [part for part in fitting if part and _ROOT.search(self.parts.name(part))]
+            called = [part for part in fitting if part and ROOT_NAME.search(self.parts.name(part))]
             return next(iter([*called, *fitting]), None)
         root = self.parts.named(name)
         if root not in self.parts.leaders[self.hips] and (root != self.hips or self.options.mode != "remove"):
@@ -100,7 +100,7 @@ class Planner(Character):
             return Plan(f"has its travel on {name(root)} or above already, and was left as it is")
         start, away = held[0].copy(), world[self.hips, 0, :3, 3] - held[0, :3, 3]
         away -= (away @ self._up) * self._up
-        if np.linalg.norm(away) > _UNDER * self.size:
+        if np.linalg.norm(away) > UNDER_THE_HIPS * self.size:
             start[:3, 3] += away
         note = f"has its travel on {name(root)} now, and no longer on {name(self.hips)}: {path.pace}"
         return self._keeping(note, root, held @ np.linalg.pinv(held[0]) @ self._ground(path) @ start)

@@ -29,7 +29,7 @@ _ALONE = 0.12  # seconds on one foot that make a step
 _SLIGHT = 0.009  # of the body's size: how far a clip may change in which the feet never take turns
 _STANDING, _UPRIGHT = 1.5, 0.75  # unless it stands on them for so many seconds, with its hips so many legs high
 _ROOTLESS = 5e-4  # of its size
-_FADE = 0.25  # seconds, at the ends of a frame range
+FADE = 0.25  # seconds, at the ends of a frame range
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +64,7 @@ def _refuse_unless_it_steps(body: Body, legs: list[Leg], world: Array, planted: 
     """Feet that never take turns may be jumping, gliding or sitting, and then they are meant to move."""
     stances = planted.stances
     alone = (stances & (planted.lifted & ~stances).any(axis=1, keepdims=True)).sum(axis=0)
-    if (alone >= _ALONE * body.clip.fps).sum() >= min(len(legs), 2) or planted.world is world:
+    if (alone >= _ALONE * body.clip.fps).sum() >= 2 or len(legs) == 1 or planted.world is world:
         return
     hips, feet = world[body.hips, :, :3, 3], soles(legs, world)[:, :, 0]
     upright = np.median((hips[:, None] - feet) @ body.up) > _UPRIGHT * legs[0].length
@@ -109,11 +109,12 @@ def solved(
     too_far = [(leg, frame - offset) for leg, frame in planted.too_far if 0 <= frame - offset < len(frames)]
     result = (given_world if planted.world is world else planted.world[:, own]).copy()
     if options.follow and closed:  # the laps before this one have carried it off
-        result[body.below(body.hips), :, :3, 3] -= (start - world)[body.hips, offset, :3, 3]
+        carried = sorted({joint for top in (body.hips, *(leg.foot for leg in legs)) for joint in body.below(top)})
+        result[carried, :, :3, 3] -= (start - world)[body.hips, offset, :3, 3]
     return legs, Planted(result, planted.stances[own], too_far, planted.lifted[own]), closed
 
 
-def _frames_of(body: Body) -> Array:
+def frames_of(body: Body) -> Array:
     """Without a calibration pose on the first."""
     clip = body.clip
     frames = np.unique(np.clip(movement.whole_frames(clip.start, clip.end), clip.start, clip.end))
@@ -122,14 +123,14 @@ def _frames_of(body: Body) -> Array:
 
 
 def _planted(body: Body, options: Options, run: Run, prefix: str) -> list[Track]:
-    clip, frames = body.clip, _frames_of(body)
+    clip, frames = body.clip, frames_of(body)
     if not body.joints:
         raise UnsafeError("it has no skeleton")
     world = body.world(frames)
     legs, planted, closed = solved(body, frames, world, options, leg_keys.track_of(body, body.hips, False) is not None)
     tracks = []
     if not np.array_equal(planted.world, world):
-        share = spaces.share_in_range(frames, options.frame_range, 2 * _FADE * clip.fps)
+        share = spaces.share_in_range(frames, options.frame_range, 2 * FADE * clip.fps)
         tracks = leg_keys.keyed(body, legs, frames, world, planted.world, share, closed)
     run.report.contacts |= {
         prefix + leg.name: footfalls.as_spans(own, frames) for leg, own in zip(legs, planted.stances.T, strict=True)

@@ -14,7 +14,7 @@ from ...animation.names import printable
 from ...animation.track import UnsafeError
 from .path import Path, goes_along
 
-_ROOT = re.compile(r"root(?!_?node)|reference|trajectory", re.IGNORECASE)
+ROOT_NAME = re.compile(r"root(?!_?node)|reference|trajectory", re.IGNORECASE)
 _FEW = 4  # joints: a branch of no more is no other character
 _LOOKS = 24  # frames on which a height is judged
 _STILL = 1e-5  # of the body's size, or of an axis
@@ -38,7 +38,7 @@ def has_vertices(body: Body, joint: int) -> bool:
 
 
 def _is_called_root(body: Body, joint: int) -> bool:
-    return bool(_ROOT.search(body.joints[joint].name))
+    return bool(ROOT_NAME.search(body.joints[joint].name))
 
 
 def body_of(clip: Clip, hips: str | None, up: str | None) -> Body:

@@ -16,7 +16,7 @@ from . import choosing
 from .options import Options
 from .path import Path, travel
 
-_UNDER = 0.25  # of the body's size: a root that is further from the hips, along the ground, is put under them
+UNDER_THE_HIPS = 0.25  # of the body's size: a root that is further from them, along the ground, is put there
 
 
 class Goal(NamedTuple):
@@ -91,7 +91,7 @@ def _extract(body: Body, options: Options) -> Plan:
         return Plan(body, "needs a root", needs_a_root=True)
 
     start, away = held[0].copy(), body.on_the_ground(world[body.hips, 0, :3, 3] - held[0, :3, 3])
-    if np.linalg.norm(away) > _UNDER * body.size:
+    if np.linalg.norm(away) > UNDER_THE_HIPS * body.size:
         start[:3, 3] += away
 
     def carrying(frames: Array, old: Array) -> Array:

@@ -7,6 +7,7 @@ import pytest
 from quatinterp_blender import api
 from quatinterp_blender.scene.fcurves import actions
 
+from tests.addon.generated.stepper import stepper
 from tests.addon.generated.walker import walker
 from tests.addon.scenes import bpy, keyed
 from tests.motion import Z
@@ -22,6 +23,8 @@ CALLS = {
     "close_loop": lambda obj: (obj,),
     "trim": lambda obj: (obj, (5, 15)),
     "root_motion": lambda obj: (walker(), "extract"),
+    "plant_feet": lambda obj: (stepper(),),
+    "find_contacts": lambda obj: (stepper(),),
     "convert": lambda obj: (obj, "XYZ"),
     "change_fps": lambda obj: (bpy.context.scene, 60),
     "aim": lambda obj: (obj, [target((5, 0, 0)), target((0, 5, 0))], [1, 20]),
@@ -69,5 +72,5 @@ def test_raising_at_any_point_changes_nothing(name):
             break
         except Stop:
             assert everything(obj) == untouched
-    assert isinstance(report, api.Report)
+    assert isinstance(report, dict if name == "find_contacts" else api.Report)
     assert shares and shares == sorted(shares) and 0 <= shares[0] <= shares[-1] <= 1

@@ -67,6 +67,21 @@ def test_feet_stop_sliding_for_any_names_units_and_axes(walk, turn, scale, names
     assert asset.plant_feet().tracks_changed == 0
 
 
+def test_one_named_foot_is_planted_by_itself(walk):
+    assert list(asset_of(walk).plant_feet(feet="LeftFoot").contacts) == ["LeftFoot"]
+
+
+def test_feet_on_stairs_keep_their_heights(walk):
+    clip, rotations, locations, _ = walk
+    path = locations[:, 0] + np.outer(
+        0.17 * np.interp(TIMES / 0.63 % 1, [0, 0.6, 1], [0, 0, 1]) + 0.17 * (TIMES // 0.63), (0, 1, 0)
+    )
+    asset = qi.from_arrays(rotations, path, fps=30, parents=clip.parents, offsets=locations[0])
+    before = played(asset).positions
+    asset.plant_feet()
+    assert np.abs(played(asset).positions - before)[..., 1].max() < 0.04
+
+
 def test_feet_within_the_tolerance_are_left_alone(walk):
     assert asset_of(walk).plant_feet(tolerance="20cm").tracks_changed == 0
 
