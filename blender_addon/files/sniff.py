@@ -12,8 +12,10 @@ _STARTS = {
     ".glb": (b"glTF",),
     ".gltf": (b"{",),
     ".bvh": (b"HIERARCHY",),
+    ".usd": (b"#usda", b"PXR-USDC"),
+    ".usdz": (b"PK\x03\x04",),
 }
-_STORED_AS = {".vrm": ".glb", ".vrma": ".glb"}
+_STORED_AS = {".vrm": ".glb", ".vrma": ".glb", ".usda": ".usd", ".usdc": ".usd"}
 
 
 def check_header(path: Path) -> None:

@@ -28,6 +28,7 @@ class Style:
     tangents: bool = True  # it can hold cubic keys, if asked to
     quantizes: bool = False  # it can hold quaternions in 16 bits
     both_ways: bool = False  # some players blend its Euler angles, and others the poses at the keys, ignoring tangents
+    has_a_range: bool = False  # its clips have a range and timings that are in no track, so their length is fixed
     rotation_modes: tuple[str, ...] = ()  # those that a track can be converted to
     last_axis_first: bool = False  # its users name an Euler order backwards, by the way that it lists the axes
 

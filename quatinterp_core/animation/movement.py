@@ -45,11 +45,11 @@ class Movement:
     def note_placements(self, skeleton: Skeleton, old: Array, new: Array, frames: Array, clip: str = "") -> Array:
         """From its joints' world matrices, `(joints, frames, 4, 4)`. Returns how far each one's points have moved."""
         names = [joint.name for joint in skeleton.joints]
-        distances = np.nan_to_num(_lengths((new - old)[:, :, :3], skeleton.points), copy=False)
-        distances *= distances > ROUNDING * np.nan_to_num(np.abs(old[:, :, :3, 3])).max()
-        furthest = distances.max(axis=2)
+        moved = distances(skeleton, old, new)
+        moved *= moved > ROUNDING * np.nan_to_num(np.abs(old[:, :, :3, 3])).max()
+        furthest = moved.max(axis=2)
         self.note("points", furthest, names, frames, clip)
-        self.note("tips", distances[..., 1], names, frames, clip)
+        self.note("tips", moved[..., 1], names, frames, clip)
         for index, joint in enumerate(skeleton.joints):
             if joint.lens and joint.lens.pixels and furthest[index].any():
                 self.note("pixels", joint.lens.slides(old[index], new[index])[None], [joint.name], frames, clip)
@@ -70,10 +70,11 @@ def whole_frames(first: float, last: float, ratio: float = 1.0, origin: float = 
     return np.union1d(frames, origin + (whole_frames(old_first, old_last) - origin) * ratio)
 
 
-def _lengths(matrices: Array, points: Array) -> Array:
-    """`(joints, frames, points)`, for matrices `(joints, frames, 3, 4)` and points `(joints, 4, points)`."""
-    placed = (matrices.reshape(len(points), -1, 4) @ points).reshape(*matrices.shape[:3], -1)
-    return np.sqrt(np.einsum("jfip,jfip->jfp", placed, placed))
+def distances(skeleton: Skeleton, old: Array, new: Array) -> Array:
+    """`(joints, frames, points)`: how far each point has moved, between two sets of its joints' world matrices."""
+    change, points = (new - old)[:, :, :3], skeleton.points
+    placed = (change.reshape(len(points), -1, 4) @ points).reshape(*change.shape[:3], -1)
+    return np.nan_to_num(np.sqrt(np.einsum("jfip,jfip->jfp", placed, placed)), copy=False)
 
 
 def measure(

@@ -24,6 +24,7 @@ Wrapping = tuple[tuple[float, ...], tuple[float, ...]]  # quaternions that multi
 
 _LONG = 10_000  # keys
 SEAM_WITHIN = np.radians(0.1)  # a loop whose ends are further apart pops
+WIDEST_MATRIX_STEP = np.radians(8)  # a blend of two matrices is then 0.24% too small halfway
 
 
 class UnsafeError(Exception):
@@ -78,6 +79,9 @@ class Track:
     object_wrapping: Wrapping | None = None  # if Blender imports it as an object: what makes it the object's rotation
     take_ends: tuple[float, ...] = ()  # frames within its keys that need one: some readers drop those outside a take
     guessed: tuple[float, ...] = ()  # the frames of keys that only stand in for a gap or a glitch
+    read_only: str = ""  # why it can be checked, but not changed
+    shares_times: Hashable = None  # the tracks that have the same value here are stored with one list of times
+    in_matrix: bool = False  # it is stored with those as a matrix, which players blend number by number
 
     @staticmethod
     def of_stack(stack: Channel, **fields: Any) -> Track:

@@ -321,7 +321,7 @@ def _apply(asset: Asset, job: Job, options: BaseOptions, actions: Names, bones: 
 
 
 def load(path: str | PathLike[str], *, loop: bool = False, encoding: str | None = None) -> Asset:
-    """Read a .bvh, .fbx, .glb, .gltf, .vrm or .vrma file, to be edited in place.
+    """Read a .bvh, .fbx, .glb, .gltf, .vrm, .vrma, .usd, .usda, .usdc or .usdz file, to be edited in place.
 
     Args:
         loop: its clips loop, which none of these formats can say.

@@ -21,9 +21,12 @@ class Format:
         return getattr(module, f"open_{self.name}")(path, encoding)
 
 
-_GLTF = Format("gltf")
-
-FORMATS = {".bvh": Format("bvh"), ".fbx": Format("fbx"), ".glb": _GLTF, ".gltf": _GLTF, ".vrm": _GLTF, ".vrma": _GLTF}
+FORMATS = {
+    ".bvh": Format("bvh"),
+    ".fbx": Format("fbx"),
+    **dict.fromkeys((".glb", ".gltf", ".vrm", ".vrma"), Format("gltf")),
+    **dict.fromkeys((".usd", ".usda", ".usdc", ".usdz"), Format("usd")),
+}
 
 
 def format_of(path: Path) -> Format | None:

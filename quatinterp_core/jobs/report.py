@@ -29,6 +29,7 @@ KINDS = {
     "negative_time": Kind("negative time", "glTF allows no key before zero", "error", True),
     "invalid_key": Kind("invalid key", "Zero or not a number: key it again", "error"),
     "seam_pop": Kind("seam pop", "The loop does not end as it starts", "error"),
+    "shrink": Kind("shrinking blend", "It shrinks between two matrix samples", "error"),
     "missing_repeat": Kind("missing repeat", "The cycle leaves out its repeated last frame", "warning"),
     "half_turn": Kind("half turn", "Could go either way: add a key between", "warning"),
     "spin": Kind("spin", "Over half a turn: kept as deliberate", "warning"),

@@ -59,6 +59,7 @@ class Outcome:
     made_valid: Tracks  # changes are measured from these, since an invalid key has no pose
     ratio: float  # of the new rate to the old
     on_keys: bool  # whether keys between quarter frames are seen too
+    frame_range: FrameRange | None = None
     compacts: bool = False  # as the job's options say
     changed_vectors: bool = False
 
@@ -283,6 +284,7 @@ class Run:
             self.made_valid,
             self._before.ratio,
             on_keys,
+            self._frame_range,
         )
         spikes = not (self.context.checks_as_stored and outcome.rewrites)
         self.report.faults += self._faults_left(kept, spikes, part(progress, 0.5, 1))

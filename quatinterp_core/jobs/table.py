@@ -65,6 +65,9 @@ JOBS = {
 def perform(job: Job, clips: list[Clip], options: BaseOptions, context: Context | None = None) -> Outcome:
     """Run a job. It only computes: the source then writes what the outcome has changed."""
     run = Run(clips, options.frame_range, context or Context())
-    outcome = run.finish(job.run(clips, options, run), counts_keys=job.changes)
+    for track in run.given.values():
+        if track.read_only and job.changes:
+            run.skip(track, track.read_only)
+    outcome = run.finish(job.run(run.without_skipped(clips), options, run), counts_keys=job.changes)
     outcome.compacts, outcome.changed_vectors = options.compacts, bool(options.vectors)
     return outcome

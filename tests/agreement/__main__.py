@@ -35,7 +35,7 @@ def main():
     given = parser.parse_args()
     files = _files(given.paths or map(Path, filter(None, [os.environ.get("QUATINTERP_TEST_DATA")])))
     if not files:
-        parser.error("no BVH, FBX or glTF files: name some, or set QUATINTERP_TEST_DATA")
+        parser.error("no BVH, FBX, glTF or USD files: name some, or set QUATINTERP_TEST_DATA")
     counts = Counter()
     for path in files:
         for job in (own for own in jobs_for(path.suffix) if own in (given.job or JOBS)):

@@ -1,4 +1,4 @@
-"""three.js, ufbx and pybvh, each playing some versions of one file at the same times, which are in seconds.
+"""three.js, ufbx, pybvh and USD, each playing some versions of one file at the same times, which are in seconds.
 
 A reader has `timelines(paths)`, with a `Timeline` for each clip; and `play(paths, times)`, where each clip has the
 times at which to take rotations and those at which to take matrices.
@@ -15,7 +15,7 @@ import pybvh
 from scipy import sparse
 from scipy.spatial.transform import Rotation
 
-from tests import node, ufbx_reader
+from tests import node, ufbx_reader, usd_reader
 from tests.agreement.plain_bvh import plain
 
 
@@ -146,4 +146,27 @@ class PyBvh:
         return Played(versions, versions[0][0].matrices.shape[1], [])
 
 
-READERS = {".bvh": PyBvh(), ".fbx": Ufbx(), **dict.fromkeys((".glb", ".gltf", ".vrm", ".vrma"), ThreeJs())}
+class Pixar:
+    per_frame = 8
+
+    def timelines(self, paths):
+        stages = [usd_reader.Played(path) for path in paths]
+        keys = np.unique(np.concatenate([own.seconds for own in stages]))
+        return [Timeline(*stages[0].span, keys)] * bool(len(keys))
+
+    def play(self, paths, times):
+        stages = [usd_reader.Played(path) for path in paths]
+        versions = [
+            [Pose(own.rotations(turns), own.matrices(moves, with_skins=True)[..., :3]) for turns, moves in times]
+            for own in stages
+        ]
+        count = stages[0].matrices([0], with_skins=True).shape[1]
+        return Played(versions, len(stages[0].names), [skinning(*mesh, count) for mesh in stages[0].meshes()])
+
+
+READERS = {
+    ".bvh": PyBvh(),
+    ".fbx": Ufbx(),
+    **dict.fromkeys((".glb", ".gltf", ".vrm", ".vrma"), ThreeJs()),
+    **dict.fromkeys((".usd", ".usda", ".usdc", ".usdz"), Pixar()),
+}

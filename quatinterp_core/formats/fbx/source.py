@@ -29,7 +29,7 @@ from .curves import KeyArrays
 from .objects import Graph, Object
 from .tracks import Target
 
-_STYLE = Style(linear=True, any_time=True, both_ways=True)
+_STYLE = Style(linear=True, any_time=True, both_ways=True, has_a_range=True)
 
 
 def _target(track: Track) -> Target:

@@ -21,7 +21,7 @@ from ...animation.track import FrameRange, Track, UnsafeError
 from ..report import Fault
 
 _TWIN_KINDS = {modes.QUATERNION: "sign_flip", modes.AXIS_ANGLE: "axis_flip"}
-_LINEAR_FLIP = "players that follow the glTF specification take the short way, but some others do not"
+_LINEAR_FLIP = "most players take the short way, but some do not"
 
 # A sign flip may have been meant as a whole turn if its poses are this close, and it lasts this many frames.
 _NEARLY_A_TURN = np.radians(15)

@@ -10,7 +10,7 @@ from ...animation.clip import Clip, Style
 from ..options import BaseOptions, option
 from ..refitting import CUBIC_HELP, EVERY_FRAME, warn_of_tangents
 from ..running import Run, refuse_too_many, rotations_of, tracks_of
-from . import by_angle, by_distance, lengths, quantizing
+from . import by_angle, by_distance, lengths, quantizing, shared_times
 
 _MOST_GAIN = 9.0  # a track whose error grows by more than this on its way to the pose is left alone
 
@@ -83,16 +83,20 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
 
     quantizes = _quantizes(options, style, run)
     tolerance = options.tolerance and options.tolerance - quantizes * quantizing.LARGEST_ANGLE
+    apart = [shared_times.set_aside(clip) for clip in clips]
     if options.distance is not None:
         limits = by_distance.Limits(options.distance, tolerance, options.frame_range, style, quantizes)
-        reduced = by_distance.reduced(clips, limits, run)
+        reduced = by_distance.reduced(apart, limits, run)
     else:
         assert tolerance
-        reduced = by_angle.reduced(clips, tolerance, options.frame_range, style, run)
+        reduced = by_angle.reduced(apart, tolerance, options.frame_range, style, run)
         if quantizes:
             rotations = {a: track for a, track in (tracks_of(clips) | reduced).items() if track.is_rotation}
             reduced = {address: quantizing.quantized(track) for address, track in rotations.items()}
             run.measured.clear()
+    for clip in (clip for clip, own in zip(clips, apart, strict=True) if own is not clip):
+        together = shared_times.Limits(tolerance, options.distance, options.frame_range)
+        reduced |= shared_times.reduced(clip, clip.with_tracks(reduced), together, run)
     warn_of_tangents(style, list(tracks_of(clips).values()), reduced, run)
     run.report.max_error = 0.0
     return [clip.with_tracks(reduced) for clip in clips]

@@ -23,8 +23,8 @@ def _is_closed(clip: Clip) -> bool:
 
 
 def _can_change_its_length(clip: Clip) -> bool:
-    """An FBX take and a Blender scene have ranges and timings that are in no track."""
-    return (clip.style.any_time or clip.style.every_frame) and not clip.style.both_ways
+    """A Blender scene cannot."""
+    return (clip.style.any_time or clip.style.every_frame) and not clip.style.has_a_range
 
 
 def _obstacle(clip: Clip, asked: bool) -> str:

@@ -83,6 +83,8 @@ def _refuse_what_cannot_change(body: Body, joints: list[int]) -> None:
         name = printable(track.place.bone or track.place.object)
         if len(track.invalid_keys()):
             raise UnsafeError(f"{name} has invalid keys: smooth the clip or key them again first")
+        if track.read_only:
+            raise UnsafeError(f"it needs {name}, where {track.read_only}")
         if track.joint in keys and track.mode != modes.SCALE and track.address not in free:
             raise UnsafeError(f"it needs new keys on {name}: choose that bone too")
 
