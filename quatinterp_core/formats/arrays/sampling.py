@@ -57,11 +57,13 @@ class Clip:
         positions, local = self._skeleton.world(poses)[..., :3, 3], self._skeleton.local(poses)
         locations, rotations, scales = poses
         for index, joint in enumerate(self._skeleton.joints):
-            if joint.pivots:
-                before, after = (from_matrix(matrix[:3, :3]) for matrix in joint.pivots[:2])
+            turns = [matrix[:3, :3] for matrix in joint.pivots[:2]] if joint.pivots else []
+            only_turns = all(np.allclose(own @ own.T, np.eye(3)) and np.linalg.det(own) > 0 for own in turns)
+            if turns and only_turns:
+                before, after = map(from_matrix, turns)
                 rotations[index] = multiply(multiply(before, rotations[index]), after)
                 locations[index] = local[index, :, :3, 3]
-            if joint.rest is not None:
+            if joint.rest is not None or not only_turns:
                 rotations[index], locations[index], scales[index] = _split(local[index])
         parts = (rotations, locations, scales, positions)
         return Samples(*(part.swapaxes(0, 1).reshape(*times.shape, len(part), part.shape[-1]) for part in parts))

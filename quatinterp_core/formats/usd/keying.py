@@ -88,8 +88,9 @@ def key(layer: Any, node: Node, root: Any, ends: tuple[float, float]) -> None:
 
 
 def add_root(layer: Any, node: Node, name: str, ends: tuple[float, float]) -> None:
-    """Ops before all others of the joint's prim. A new joint would change the path of every other in its skeleton."""
-    if node.prim.IsInstanceProxy() or not node.prim.HasAttribute(ops.ORDER):
-        raise ValueError(f"no root can be put above {printable(node.name)}: name a prim above it as the root (--root)")
+    """As ops just above the joint. A new joint in a skeleton would change the path of every other."""
+    if node.prim.IsInstanceProxy() or "/" in node.joint:
+        raise ValueError(f"no root can be put above {printable(node.name)}: name a joint or prim above it (--root)")
+    index = len(ops.order_of(node.prim)) if node.joint else node.link.start or _first_index(node.prim)
     for slot in (ops.ROTATION, ops.LOCATION):
-        _add_op(layer, node.prim, slot, name, _first_index(node.prim), ends)
+        _add_op(layer, node.prim, slot, name, index, ends)

@@ -23,7 +23,9 @@ __all__ = ["Pcp", "Sdf", "Usd", "UsdGeom", "UsdSkel", "UsdUtils", "quietly"]
 
 
 def _cause(error: Exception) -> str:
-    """Without the place in Pixar's source that noticed it."""
+    """The line of a text that it could not read; or its own words, without the place in its source."""
+    if line := re.search(r"on line (\d+)|\.usda?\]?:(\d+):", str(error)):
+        return f"line {line[1] or line[2]}"
     found = re.search(r" : '(.*)", str(error))
     return (found[1] if found else str(error)).strip().rstrip("'")[:200]
 

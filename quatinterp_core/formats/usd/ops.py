@@ -43,7 +43,8 @@ class Link:
     # The ops that never move, as matrices: before each of those three, and after the last.
     fixed: list[Array] = field(default_factory=lambda: [np.eye(4)] * 4)
     indices: dict[int, int] = field(default_factory=dict)  # of each feed's first op, in the prim's order
-    end: int = 0  # after its last op
+    start: int = 0  # the index of its first op
+    end: int = 0  # and that after its last
 
     @property
     def next_slot(self) -> int:
@@ -128,7 +129,7 @@ def _could_move(op: Op, feed: Feed) -> bool:
 
 
 def chain(ops: list[Op], place: Place) -> list[Link]:
-    """The last is the prim itself."""
+    """At least one is the prim's own, and has no name."""
     links, undone = [Link()], {op.attribute for op in ops if op.inverted}
     for run in _runs(ops):
         op, feeds = run[0], _feeds(run, place)
@@ -137,7 +138,7 @@ def chain(ops: list[Op], place: Place) -> list[Link]:
         if (takes_a_slot and min(feeds) < links[-1].next_slot) or (name != links[-1].name and links[-1].end):
             links.append(Link())
         link = links[-1]
-        link.name, link.end = name, run[-1].index + 1
+        link.name, link.start, link.end = name, link.start if link.end else op.index, run[-1].index + 1
         if not takes_a_slot:
             link.fixed[link.next_slot] = link.fixed[link.next_slot] @ _matrix(first)
             continue
@@ -145,4 +146,4 @@ def chain(ops: list[Op], place: Place) -> list[Link]:
         link.indices |= dict.fromkeys(feeds, op.index)
         for feed in feeds.values() if undone.intersection(own.attribute for own in run) else ():
             feed.read_only = "its inverse is in the stack too, as a moving pivot's is"
-    return links + [Link(end=links[-1].end)] * bool(links[-1].name)
+    return [Link()] * all(link.name for link in links) + links

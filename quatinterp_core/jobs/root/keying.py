@@ -155,6 +155,8 @@ class Keyer:
         """The tracks that have to change, with keys between frames where those help and the source can hold them."""
         times, rotation = self.times(), None
         solved = first = self.solved(times)
+        if (first.shifts and not self.location) or (first.turns and not self.rotation):
+            raise UnsafeError(f"{printable(self._joint.name)} hangs on the new root too, and has no keys: name a root")
         for halvings in reversed(range(1 if self._old.style.every_frame else _HALVINGS + 1)):
             tracks = []
             if first.shifts:
