@@ -12,8 +12,7 @@ import bpy
 from bpy.types import Action, Scene
 
 from quatinterp_core.animation.selection import matches
-from quatinterp_core.formats import asset, sizes
-from quatinterp_core.formats.fbx.source import open_fbx
+from quatinterp_core.formats import asset, sizes, table
 from quatinterp_core.jobs import convert as convert_job
 from quatinterp_core.jobs import fix, loop, reduce, resample, root, trim
 from quatinterp_core.jobs.options import BaseOptions
@@ -29,7 +28,7 @@ from ..scene.rate import timing
 from . import loading, saving
 from .loading import Loaded
 from .settings import Intent, Settings, warn_if_nothing_matched
-from .suffixes import suffix
+from .suffixes import USD, suffix
 
 _SUMMED = {"max_change": pi, "max_job_change": pi, "max_repair_change": pi, "max_movement": inf, "max_pixels": inf}
 """The figures of a report that add up over two steps, and the most that each can be."""
@@ -94,9 +93,9 @@ def _in_scene_units(options: BaseOptions, source: Path, scene: Scene) -> BaseOpt
     if not isinstance(options, reduce.Options) or options.distance is None:
         return options
     number, unit = lengths.parse(options.distance)
-    if unit == "%" or not (unit or suffix(source) == ".fbx"):
+    if unit == "%" or not (unit or suffix(source) in (".fbx", *USD)):
         return options
-    length = options.distance if unit else f"{number * _metres_per_fbx_unit(source)}m"
+    length = options.distance if unit else f"{number * _metres_per_unit(source)}m"
     return replace(options, distance=lengths.in_units(length, metres_per_unit(scene), 0.0))
 
 
@@ -117,8 +116,10 @@ def _in_exported_frames(options: BaseOptions, scene: Scene, wanted: tuple[str, .
     return _shifted(options, -min(origins, default=0))
 
 
-def _metres_per_fbx_unit(source: Path) -> float:
-    return open_fbx(source).metres_per_unit or 0.01
+def _metres_per_unit(source: Path) -> float:
+    found = table.format_of(source)
+    clips = found.open(source, None).read(None, None, False) if found else []
+    return next((clip.metres_per_unit for clip in clips if clip.metres_per_unit), 0.01)
 
 
 def _add_thinning(report: Report, thinned: Report) -> None:
@@ -145,7 +146,7 @@ def _warn_of_every_frame(work: _Work) -> None:
     if work.options.thins:
         work.report.warnings.append(
             f"converting to {suffix(work.target)} gives a key on every frame: "
-            "for fewer keys, write .blend or glTF, or reduce an FBX afterwards"
+            "for fewer keys, write .blend or glTF, or reduce an FBX or USD afterwards"
         )
 
 
@@ -184,12 +185,19 @@ def _to_gltf(work: _Work) -> None:
         report.warnings += exported.save(work.target)
 
 
+def _to_usd(work: _Work) -> None:
+    _warn_of_every_frame(work)
+    if not work.settings.dry_run:
+        work.report.warnings += saving.save_usd(work.scene, work.target, work.settings)
+
+
 _WRITERS: dict[str, Callable[[_Work], None]] = {
     ".blend": _to_blend,
     ".bvh": _to_bvh,
     ".fbx": _to_fbx,
     ".glb": _to_gltf,
     ".gltf": _to_gltf,
+    **dict.fromkeys(USD, _to_usd),
 }
 
 
@@ -200,7 +208,7 @@ def _report_as_written(report: Report, target: Path, settings: Settings) -> None
     if not found.tracks:  # its clips have other names than the actions
         found = written.check(bones=settings.bones)
     report.faults = found.faults
-    if found.tracks and suffix(target) in (".bvh", ".fbx"):
+    if found.tracks and suffix(target) in (".bvh", ".fbx", *USD):
         report.keys_after = found.keys_before
 
 
@@ -217,7 +225,7 @@ def _done_before_import(
     edited = asset.load(source, loop=settings.loop, encoding=settings.encoding)
     outcome = asset.apply(edited, job, options, settings.actions, settings.bones, progress)
     with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, source.name)
+        copy = Path(folder, f"{source.stem}.usdz" if suffix(source) in USD else source.name)  # with what it refers to
         outcome.report.warnings += edited.save(copy)
         return loading.load(copy, Intent(settings, original=source)), outcome, edited.fps
 

@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Any, cast
 
 import bpy
+import numpy as np
 from bpy.types import Scene
 
 from quatinterp_core import gltf
+from quatinterp_core.animation import movement
+from quatinterp_core.formats.asset import Asset
 from quatinterp_core.formats.bvh import text
 from quatinterp_core.formats.gltf.source import open_gltf
 from quatinterp_core.jobs.report import Fault
@@ -18,9 +21,9 @@ from quatinterp_core.jobs.report import Fault
 from ..scene.fcurves.edit import Edit
 from ..scene.nla import takes
 from ..scene.rate import timing
-from . import bvh_scene, fbx_bones, fbx_scene, fbx_takes, gltf_keys
+from . import bvh_scene, fbx_bones, fbx_scene, fbx_takes, gltf_keys, usd_scene
 from .settings import Intent
-from .suffixes import suffix
+from .suffixes import USD, suffix
 
 
 @dataclass
@@ -113,7 +116,25 @@ def _vrm(path: Path, intent: Intent) -> Loaded:
     return loaded
 
 
-_READERS = {".blend": _blend, ".bvh": _bvh, ".fbx": _fbx, ".glb": _gltf, ".gltf": _gltf, ".vrm": _vrm, ".vrma": _vrm}
+def _usd(path: Path, intent: Intent) -> Loaded:
+    from quatinterp_core.formats.usd.source import open_usd
+
+    scene, source = _current_scene(), open_usd(path)
+    clips, step = source.read(None, None, True), source.codes_per_frame
+    frames = movement.whole_frames(clips[0].start, clips[0].end) if clips else np.zeros(1)
+    found = Asset(source).check()
+    warnings = usd_scene.import_usd(scene, path, frames * step, clips[0].metres_per_unit or 1.0 if clips else 1.0)
+    _set_rate(scene, source.fps, source.fps * step)
+    warnings += [f"no skeleton plays {clip.name}, so Blender leaves it out" for clip in clips if clip.address]
+    warnings += [f"{fault}: Blender gets only whole frames" for fault in found.faults if fault.kind == "spin"][:1]
+    baked = [fault for fault in found.errors if fault.channel.startswith("xformOp") and fault.kind != "invalid_key"]
+    return Loaded(scene, baked, found.warnings + warnings)
+
+
+_READERS = {
+    **{".blend": _blend, ".bvh": _bvh, ".fbx": _fbx, ".glb": _gltf, ".gltf": _gltf, ".vrm": _vrm, ".vrma": _vrm},
+    **dict.fromkeys(USD, _usd),
+}
 
 
 def _show_first_take(scene: Scene) -> None:

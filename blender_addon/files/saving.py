@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tempfile
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,7 +24,7 @@ from quatinterp_core.formats.gltf.source import GltfSource
 
 from ..scene.nla import takes
 from ..scene.rate import timing
-from . import bvh_scene, bvh_turns
+from . import bvh_scene, bvh_turns, usd_scene
 from .settings import Settings
 from .suffixes import suffix
 
@@ -105,7 +106,8 @@ def save_fbx(scene: Scene, target: Path, in_step: bool = True) -> list[str]:
             stage.play(playing[0])
 
     bpy.app.handlers.frame_change_pre.append(cue)
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as afterwards:
+        afterwards.callback(bpy.app.handlers.frame_change_pre.remove, cue)
         bpy.ops.export_scene.fbx(
             filepath=str(Path(folder, target.name)),
             add_leaf_bones=False,
@@ -120,6 +122,13 @@ def save_fbx(scene: Scene, target: Path, in_step: bool = True) -> list[str]:
     exported.fix_flips()  # the exporter takes its angles from matrices
     exported.save(target)
     return warnings
+
+
+def save_usd(scene: Scene, target: Path, settings: Settings) -> list[str]:
+    """Returns warnings."""
+    _leave_edit_mode()
+    chosen = [take for take in takes.find(scene)[0] if is_chosen(take, settings.actions)]
+    return usd_scene.export_usd(scene, target, chosen if settings.actions else None)
 
 
 def _lay_out(found: list[takes.Take]) -> dict[str, int]:

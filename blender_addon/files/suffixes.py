@@ -7,6 +7,7 @@ from pathlib import Path
 from quatinterp_core.formats import table
 
 FORMATS = tuple(dict.fromkeys((".blend", ".fbx", *table.FORMATS)))
+USD = tuple(name for name, own in table.FORMATS.items() if own.name == "usd")
 
 
 def suffix(path: Path) -> str:

@@ -109,3 +109,8 @@ def test_every_public_name_loads_and_is_described():
     assert [name for name in qi.__all__ if not getattr(qi, name).__doc__ or f"`{name}" not in manual] == []
     with pytest.raises(AttributeError, match="squad"):
         _ = qi.squad
+
+
+def test_one_module_imports_usd():
+    users = [path.as_posix() for path in MODULES if "from pxr" in (ROOT / path).read_text("utf-8")]
+    assert users == ["quatinterp_core/formats/usd/library.py"]

@@ -60,6 +60,10 @@ class UsdSource(Source):
     def fps(self) -> float:
         return self._new_rate or exact_rate(self._own_rate)
 
+    @property
+    def codes_per_frame(self) -> float:
+        return self._clock(self.fps).codes_per_frame
+
     def _clock(self, fps: float) -> Clock:
         return Clock(self._document.stage.GetTimeCodesPerSecond() / self._own_rate * (exact_rate(self._own_rate) / fps))
 
@@ -67,7 +71,7 @@ class UsdSource(Source):
         if own in self._edits or not own.varies:
             return self._edits.get(own), ""
         if own not in self._stored:
-            self._stored[own] = samples.read(own, self._clock(self.fps).codes_per_frame)
+            self._stored[own] = samples.read(own, self.codes_per_frame)
         return self._stored[own]
 
     def _track(self, feed: Feed) -> tuple[Track | None, str]:
@@ -157,7 +161,7 @@ class UsdSource(Source):
                 found += [track] if track and not unsure else []
                 skipped += [(place, unsure)] * bool(unsure)
             elif usd and spec.name != "extent":
-                start, end = (usd.Get(own * self._clock(self.fps).codes_per_frame) for own in (clip.start, clip.end))
+                start, end = (usd.Get(own * self.codes_per_frame) for own in (clip.start, clip.end))
                 skipped += [(place, "it is not a few plain numbers")] * (start != end)
         return found, skipped
 
