@@ -27,7 +27,7 @@ _MOST_NAMED = 4
 
 
 def _operator(name: str) -> Any:
-    if not bpy.app.build_options.usd:
+    if not getattr(bpy.app.build_options, "usd", False):
         raise ValueError("this Blender was built without USD: use one from blender.org (--blender)")
     return getattr(bpy.ops.wm, name)
 

@@ -1,6 +1,7 @@
 """`fix` on a long SkelAnimation, beside opening the file, reading its rotations and saving it."""
 
 import tempfile
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -8,15 +9,16 @@ from pxr import Usd, UsdSkel, Vt
 
 import quatinterp_core as qi
 
-from .measuring import best_times, heading, print_machine, row
+from .measuring import CLIPS, best_times, heading, print_machine, row
 
 FRAMES, JOINTS = 3000, 60
 
 
-def write_clip(path: Path, data: Path) -> None:
-    """The CMU dance, to and fro, with each sign as a matrix would give it."""
-    (clip,) = qi.load(data / "cmu_05_20.bvh").clips
-    poses = clip.sample((2 + np.abs(np.arange(FRAMES) % 2000 - 1000)) / 120)
+def write_clip(path: Path, capture: Path) -> None:
+    """The capture, to and fro, with each sign as a matrix would give it."""
+    (clip,) = qi.load(capture).clips
+    length = round(clip.end * clip.fps) - 2
+    poses = clip.sample((2 + np.abs(np.arange(FRAMES) % (2 * length) - length)) / clip.fps)
     chosen = np.arange(JOINTS) % len(clip.joints)
     turned = qi.multiply(qi.from_rotvec(np.random.default_rng(0).normal(size=(JOINTS, 3))), poses.rotations[:, chosen])
     quats = np.roll(turned * np.where(turned[..., :1] < 0, -1, 1), -1, axis=-1).astype("f")
@@ -47,13 +49,14 @@ def measure(source: Path, target: Path) -> None:
         return len(report.fixed)
 
     bare, ours = best_times(copy, fix)
-    row(source.suffix, f"{fix():,}", f"{1000 * ours:.0f} ms", f"{1000 * bare:.0f} ms", f"{ours / bare:.1f}")
+    row(source.name, f"{fix():,}", f"{1000 * ours:.0f} ms", f"{1000 * bare:.0f} ms", f"{ours / bare:.1f}")
 
 
 def main(data: Path) -> None:
     print_machine("numpy", "usd-core")
     heading(f"{FRAMES:,} frames of {JOINTS} joints", "flips", "`fix`", "open, read and save", "ratio")
     with tempfile.TemporaryDirectory() as folder:
-        for suffix in (".usdc", ".usda"):
-            write_clip(Path(folder, f"in{suffix}"), data)
-            measure(Path(folder, f"in{suffix}"), Path(folder, f"out{suffix}"))
+        for clip, suffix in product(CLIPS, (".usdc", ".usda")):
+            source = Path(folder, clip).with_suffix(suffix)
+            write_clip(source, data / clip)
+            measure(source, source.with_stem("out"))

@@ -152,7 +152,7 @@ class Pixar:
     def timelines(self, paths):
         stages = [usd_reader.Played(path) for path in paths]
         keys = np.unique(np.concatenate([own.seconds for own in stages]))
-        keys = keys[keys <= max(stages[0].seconds, default=0) + 1e-9]  # a loop may gain its repeated frame
+        keys = keys[keys <= max([*stages[0].seconds, stages[0].span[1]]) + 1e-9]  # a loop may gain its repeated frame
         return [Timeline(*stages[0].span, keys)] * bool(len(keys))
 
     def play(self, paths, times):

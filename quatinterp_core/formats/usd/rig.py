@@ -68,9 +68,9 @@ class Rig:
         order = ops.order_of(prim)
         links = ops.chain(ops.ops_of(prim, order, self.root), Place(self.name, name))
         parent = -1 if ops.RESET in order else parent
-        last = max(index for index, link in enumerate(links) if not link.name)
-        for index, link in enumerate(links):
-            own = link.name or (name if index == last else f"{name} ({index + 1})")
+        names = iter([*(f"{name} ({n})" for n in range(1, sum(not link.name for link in links))), name])
+        for link in links:
+            own = link.name or next(names)
             self.nodes.append(Node(own, parent, prim, link, is_the_prim=link is links[-1]))
             parent = len(self.nodes) - 1
         return parent

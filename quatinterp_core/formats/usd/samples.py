@@ -59,7 +59,10 @@ def attribute(usd: Any, root: Any) -> Attribute:
 
 
 def as_array(type_name: Any, values: list[Any]) -> Array:
-    return np.array(values if type_name.isArray else type_name.arrayType.type.pythonClass(values))
+    if not type_name.isArray:
+        return np.array(type_name.arrayType.type.pythonClass(values))
+    first = np.array(values[0] if values else ())
+    return np.frombuffer(b"".join(values), first.dtype).reshape(len(values), *first.shape)
 
 
 def constant(own: Attribute) -> Array | None:
@@ -79,7 +82,8 @@ def read(own: Attribute, codes_per_frame: float) -> tuple[Samples, str]:
         reason = "it is a spline, whose knots are not edited: export it with time samples"
     get = Usd.AttributeQuery(usd).Get
     values = [get(code) for code in codes]
-    sizes = [0 if value is None else len(value) if usd.GetTypeName().isArray else 1 for value in values]
+    is_array = usd.GetTypeName().isArray
+    sizes = [0 if value is None else len(value) if is_array else 1 for value in values]
     if min(sizes) < max(sizes) or not max(sizes):
         whole = [index for index, size in enumerate(sizes) if size and size == max(sizes)]
         codes, values = [codes[index] for index in whole], [values[index] for index in whole]

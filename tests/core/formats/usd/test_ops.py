@@ -181,6 +181,17 @@ def test_a_new_rate_keeps_the_seconds_of_everything(tmp_path, rates, fps):
     np.testing.assert_allclose(Played(out).matrices(FRAMES / fps), Played(path).matrices(FRAMES / fps), atol=1e-4)
 
 
+def test_a_new_root_takes_the_travel_of_a_matrix(tmp_path):
+    moving = sampled("matrix4d xformOp:transform", [matrix(0), matrix(0, (9, 0, 0))], [0, 24])
+    path = written(tmp_path / "in.usda", prim("Box", "transform rotateX", moving, "float xformOp:rotateX = 90"))
+    asset = qi.load(path)
+    assert asset.root_motion("extract").tracks_changed
+    asset.save(tmp_path / "out.usda")
+    played = Played(tmp_path / "out.usda")
+    assert played.stage.GetAttributeAtPath("/Box.xformOp:translate:root").Get(24) == pytest.approx((9, 0, 0), abs=1e-4)
+    np.testing.assert_allclose(played.matrices(SECONDS), Played(path).matrices(SECONDS), atol=1e-4)
+
+
 def test_trim_cuts_everything_together(tmp_path):
     shown = sampled("token visibility", ['"inherited"', '"invisible"', '"inherited"'], [0, 5, 12])
     sizes = sampled("double size", [0, 24], [0, 24])
