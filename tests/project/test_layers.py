@@ -75,9 +75,11 @@ def test_no_imports_form_a_circle():
     assert len(list(TopologicalSorter(uses).static_order())) == len(MODULES)
 
 
-def test_the_core_needs_only_numpy():
+def test_the_core_needs_only_numpy_but_for_usd():
     used = {name.split(".")[0] for path in MODULES if path.parts[0] == "quatinterp_core" for name in imports(path)}
-    assert used - sys.stdlib_module_names == {"numpy", "quatinterp_core"}
+    assert used - sys.stdlib_module_names == {"numpy", "quatinterp_core", "pxr"}
+    needing_usd = [path.as_posix() for path in MODULES if "from pxr" in (ROOT / path).read_text("utf-8")]
+    assert needing_usd == ["quatinterp_core/formats/usd/library.py"]
 
 
 def test_only_scene_touches_keyframes():
@@ -109,8 +111,3 @@ def test_every_public_name_loads_and_is_described():
     assert [name for name in qi.__all__ if not getattr(qi, name).__doc__ or f"`{name}" not in manual] == []
     with pytest.raises(AttributeError, match="squad"):
         _ = qi.squad
-
-
-def test_one_module_imports_usd():
-    users = [path.as_posix() for path in MODULES if "from pxr" in (ROOT / path).read_text("utf-8")]
-    assert users == ["quatinterp_core/formats/usd/library.py"]

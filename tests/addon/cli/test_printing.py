@@ -23,7 +23,7 @@ def test_44_a_long_list_has_a_line_for_each_clip(tmp_path):
     _, first, second, remark, hint = run("check", source, status=1).stdout.splitlines()
     assert first.startswith("  error: Clip: 24 sign flips in Node0 (2), Node1 (2), Node2 (2), Node3 (2) and 8 more")
     assert second.startswith("  error: Run: 24 sign flips") and hint == "  --verbose lists all 48"
-    assert remark.startswith("  error: for all of these, players")
+    assert remark.startswith("  error: for all of these, most players")
     assert run("check", source, "--verbose", status=1).stdout.count("  error: ") == 48
 
 
