@@ -21,6 +21,12 @@ pytest.register_assert_rewrite(
 )
 
 
+@pytest.fixture(autouse=True)
+def _with_bpy(monkeypatch):
+    """The variable names the Blender of the window tests, and the command line would prefer that to `bpy`."""
+    monkeypatch.delenv("QUATINTERP_BLENDER", raising=False)
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(7)

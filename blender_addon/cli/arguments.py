@@ -152,6 +152,7 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
         add(flag, dest=dest, action="append", metavar="NAME", help=f"only these {what}; a pattern, may repeat")
     add("--loop", action="store_true", help="the clips loop, which BVH, FBX and glTF files cannot say themselves")
     add("--encoding", type=_encoding, help="of BVH files that are not UTF-8, such as cp1252")
+    add("--blender", metavar="PATH", help="the Blender for .blend files and a change of format; default: found")
     add("-j", "--jobs", type=_count, default=1, metavar="N", help="files to work on at once; default: 1")
     add("--json", action="store_true", help="print one JSON report and nothing else")
     add("--progress", action="store_true", help="print progress as plain lines on standard error, for a log")

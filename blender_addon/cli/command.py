@@ -6,6 +6,7 @@ import os
 import sys
 from argparse import Namespace
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from quatinterp_core.animation.names import printable
@@ -52,13 +53,31 @@ def _status(job: Job, given: Namespace, results: list[Result]) -> int:
     return _FAULTS if not job.changes and any(fault.severity == "error" for fault in faults) else 0
 
 
+def _with_blender(items: list[Task | Result], named: str | None) -> list[Task | Result]:
+    """If there is none, only the files that need it fail."""
+    needing = {id(item) for item in items if isinstance(item, Task) and item.needs_blender}
+    if not needing:
+        return items
+    from . import blenders
+
+    try:
+        program, error = blenders.find(named), ""
+    except ValueError as cause:
+        program, error = "", str(cause)
+
+    def settled(task: Task) -> Task | Result:
+        return Result(task, error=error) if error else replace(task, blender=program)
+
+    return [settled(item) if isinstance(item, Task) and id(item) in needing else item for item in items]
+
+
 def _plan(job: Job, given: Namespace) -> list[Task | Result]:
     options, settings = arguments.options_of(job, given), _settings(job, given)
 
     def task_for(source: Path, target: Path | None) -> Task:
         return Task(source, target, given.command, options, settings, plot=bool(given.plot))
 
-    return planning.plan(given.inputs, _destination(job, given), task_for)
+    return _with_blender(planning.plan(given.inputs, _destination(job, given), task_for), given.blender)
 
 
 def _save_contacts(path: Path, report: Report | None) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import pickle
 import subprocess
 import sys
@@ -13,6 +12,7 @@ from pathlib import Path
 import quatinterp_core
 from quatinterp_core.formats.files import discard, staging_path
 
+from . import blenders
 from .task import Result, Task, Trace
 
 _BOOTSTRAP = Path(__file__).resolve().with_name("bootstrap.py")
@@ -21,9 +21,9 @@ _RUN_SCRIPT = "import runpy, sys; runpy.run_path(sys.argv[1], run_name='__main__
 _OWN_FOLDERS = ("TMP", "TEMP", "TMPDIR", "BLENDER_USER_RESOURCES", "BLENDER_USER_EXTENSIONS")
 
 
-def _command(folder: Path) -> list[str]:
-    """Starts a worker with this very code: in the Blender that is running it, or else in this Python."""
-    blender = getattr(getattr(sys.modules.get("bpy"), "app", None), "binary_path", "")
+def _command(folder: Path, blender: str) -> list[str]:
+    """Starts a worker with this very code: in that Blender, the one that is running this, or else this Python."""
+    blender = blender or blenders.running()
     script = [str(_BOOTSTRAP), "--", str(Path(quatinterp_core.__file__).parent), str(folder)]
     if blender:
         return [blender, "-b", "--factory-startup", "--disable-autoexec", "-noaudio", "--python", *script]
@@ -40,18 +40,20 @@ class Process:
         self._leave(task)
         chatter = sys.__stderr__ if verbose else subprocess.DEVNULL
         self._process = subprocess.Popen(
-            _command(self._folder),
+            _command(self._folder, task.blender),
             bufsize=0,
             stdin=subprocess.DEVNULL if task.needs_blender else subprocess.PIPE,
             stdout=chatter,
             stderr=chatter,
-            env=os.environ | dict.fromkeys(_OWN_FOLDERS, str(self._folder)),
+            env=blenders.environment(task.blender) | dict.fromkeys(_OWN_FOLDERS, str(self._folder)),
         )
 
     def _leave(self, task: Task) -> None:
         self.task, self._answered = task, False
         (self._folder / "progress").write_bytes(b"")
-        plain = dict(vars(task), settings=vars(task.settings))
+        # Another Python may read it, and each version pickles a path in its own way.
+        paths = {"source": str(task.source), "target": task.target and str(task.target)}
+        plain = dict(vars(task), settings=vars(task.settings), **paths)
         (self._folder / "task").write_bytes(pickle.dumps(plain))
 
     def takes_more(self) -> bool:

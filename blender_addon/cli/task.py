@@ -21,6 +21,7 @@ class Task:
     options: BaseOptions
     settings: Settings
     plot: bool = False
+    blender: str = ""  # the program that does it, if it needs one and that is not the `bpy` module
 
     @property
     def needs_blender(self) -> bool:

@@ -18,21 +18,14 @@ from ..files.settings import Settings
 from . import direct
 from .task import Result, Task
 
-_NO_BPY = (
-    'this file needs Blender\'s Python module: run pip install ".[blender]" in the quatinterp folder '
-    "(or pip install bpy) on Python 3.11 or 3.13, "
-    "or use an installed Blender: blender -b -P scripts/batch.py -- ..."
-)
-
 
 def _require_bpy() -> None:
     try:
         import bpy  # noqa: F401
-    except ModuleNotFoundError:
-        raise ValueError(_NO_BPY) from None
     except ImportError as error:
         raise ValueError(
-            f"bpy is installed but does not load ({error}): the README lists the system libraries it needs"
+            f"bpy is installed but does not load ({error}): install the system libraries that the README lists, "
+            "or use an installed Blender (--blender)"
         ) from None
 
 
@@ -81,7 +74,8 @@ def serve(folder: Path) -> None:
     """
     while True:
         plain = pickle.loads((folder / "task").read_bytes())
-        task = Task(**plain | {"settings": Settings(**plain["settings"])})
+        paths = {name: plain[name] and Path(plain[name]) for name in ("source", "target")}
+        task = Task(**plain | paths | {"settings": Settings(**plain["settings"])})
         with (folder / "progress").open("wb", buffering=0) as tally:
             result = attempt(task, verbose=True, progress=partial(_tell_parent, tally))
         sys.stdout.flush()

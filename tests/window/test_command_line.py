@@ -1,7 +1,9 @@
 """`blender -c quatinterp` and `blender -b -P`, with the installed zip."""
 
 import json
+import os
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
@@ -9,7 +11,7 @@ import numpy as np
 import pytest
 
 import quatinterp_core as qi
-from tests.addon.cli.command import rows_of_bvh
+from tests.addon.cli.command import rows_of_bvh, run
 from tests.motion import degrees_apart
 
 FOREARM = """
@@ -108,3 +110,15 @@ def test_the_batch_script_of_a_clone(blender, folder):
     assert "frame 42: sign flip" in blender.run(*batch, "check", "arm.blend", status=1, cwd=folder)
     blender.run(*batch, "resample", "arm.blend", "-o", "smooth.glb", cwd=folder)
     assert not qi.load(folder / "smooth.glb").check().faults
+
+
+def test_a_python_without_bpy_finds_it(blender, folder, forearm):
+    start = (
+        "import runpy, sys; sys.modules['bpy'] = None; runpy.run_path(sys.argv.pop(1))['load']()\n"
+        "from quatinterp_blender.cli.main import main; sys.exit(main())"
+    )
+    python = [sys.executable, "-c", start, blender.checkout / "scripts" / "checkout.py"]
+    on_path = {"PATH": f"{blender.program.parent}{os.pathsep}{os.environ['PATH']}", "TMPDIR": str(folder)}
+    done = run("fix", "arm.blend", "-o", "fixed.blend", program=python, cwd=folder, env=os.environ | on_path)
+    assert "fixed 1 sign flip" in done.stdout
+    assert fastest_turn(forearm("fixed.blend")[1]) < 15
