@@ -7,8 +7,8 @@ import sys
 from collections.abc import Collection
 
 from quatinterp_core.animation.names import counted, printable
+from quatinterp_core.jobs import digest
 
-from . import listing
 from .meter import Meter
 from .task import Result
 
@@ -20,12 +20,17 @@ def escape_what_cannot_be_shown() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
+def _indented(line: digest.Line) -> str:
+    return f"  {line.text}" if line.severity == "more" else f"  {line.severity}: {line.text}"
+
+
 def _lines(result: Result, allowed: Collection[str], everything: bool) -> list[str]:
     task, report = result.task, result.report
     if report is None:
         return [f"{task.source}: skipped, since {task.target} exists"]
     arrow = "" if task.target is None else f" -> {task.target}" + (" (not written)" if task.settings.dry_run else "")
-    return [f"{task.source}{arrow}: {report}", *listing.details(report, allowed, everything)]
+    details = digest.every_line(report, allowed) if everything else digest.lines(report, allowed=allowed)
+    return [f"{task.source}{arrow}: {report.summary}", *map(_indented, details)]
 
 
 class Console:

@@ -51,10 +51,7 @@ class Meter:
         self._is_drawn = False
 
     def note(self, source: Path, share: float) -> None:
-        is_new = source not in self._shares
         self._shares[source] = max(min(share, _BEFORE_WRITING), self._shares.get(source, 0.0))
-        if is_new and self.is_shown and not self._plain:
-            self._show()
         self.tick()
 
     def note_done(self, source: Path) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from math import degrees
 from typing import Any, NamedTuple
@@ -10,13 +11,15 @@ from typing import Any, NamedTuple
 from ..animation.names import Place, counted, frame_text
 
 _SMALLEST_SHOWN = 0.001  # degrees; less is rounding
+_MOST_NOTES = 4  # in a report's one line
 
 
 class Kind(NamedTuple):
     label: str
     effect: str
     severity: str  # a "warning" may well be deliberate, so it is never repaired unasked and does not fail a check
-    repairable: bool = False
+    repairable: bool = False  # by Fix, with every keyed pose kept
+    advice: str = ""  # what to do about it, where a fault's own note does not say
 
 
 KINDS = {
@@ -27,16 +30,23 @@ KINDS = {
     "strip_clash": Kind("strip clash", "Strips blend the long way round", "error", True),
     "repeated_time": Kind("repeated time", "Two keys share one time", "error", True),
     "negative_time": Kind("negative time", "glTF allows no key before zero", "error", True),
-    "invalid_key": Kind("invalid key", "Zero or not a number: key it again", "error"),
-    "seam_pop": Kind("seam pop", "The loop does not end as it starts", "error"),
-    "shrink": Kind("shrinking blend", "It shrinks between two matrix samples", "error"),
+    "invalid_key": Kind("invalid key", "Zero or not a number: key it again", "error", advice="Key that pose again"),
+    "seam_pop": Kind("seam pop", "The loop does not end as it starts", "error", advice="Loop closes the gap"),
+    "shrink": Kind(
+        "shrinking blend", "It shrinks between two matrix samples", "error", advice="Export a sample on every frame"
+    ),
     "missing_repeat": Kind("missing repeat", "The cycle leaves out its repeated last frame", "warning"),
-    "half_turn": Kind("half turn", "Could go either way: add a key between", "warning"),
-    "spin": Kind("spin", "Over half a turn: kept as deliberate", "warning"),
-    "jump": Kind("jump", "The pose changes suddenly", "warning"),
+    "half_turn": Kind("half turn", "Could go either way: add a key between", "warning", advice="Add a key between"),
+    "spin": Kind("spin", "Over half a turn: kept as deliberate", "warning", advice="If unmeant, run Fix (--spins)"),
+    "jump": Kind("jump", "The pose changes suddenly", "warning", advice="Check that it is meant"),
     "spike": Kind("spike", "The pose leaves the motion for a frame or a few", "warning"),
     "detour": Kind("detour", "It tumbles on its way: Shorten Spins Too repairs it", "warning"),
-    "unused": Kind("unused rotation", "Its owner is in another rotation mode, so it does not play", "warning"),
+    "unused": Kind(
+        "unused rotation",
+        "Keyed in another rotation mode, so it does not play",
+        "warning",
+        advice="Switch the rotation mode back, or delete these keys",
+    ),
 }
 
 
@@ -58,15 +68,22 @@ class Fault(Place):
         """Either "error" or, for what may be deliberate, "warning"."""
         return KINDS[self.kind].severity
 
+    @property
+    def where(self) -> str:
+        return f"{super().__str__()}, frame {frame_text(self.frame)}"
+
+    @property
+    def remark(self) -> str:
+        return f" ({self.note})" if self.note else ""
+
     def __str__(self) -> str:
         size = f" of {degrees(self.angle):.1f}°" if self.angle else ""
-        note = f" ({self.note})" if self.note else ""
-        return f"{super().__str__()}, frame {frame_text(self.frame)}: {KINDS[self.kind].label}{size}{note}"
+        return f"{self.where}: {KINDS[self.kind].label}{size}{self.remark}"
 
 
 @dataclass(frozen=True)
 class Skipped(Place):
-    """A track that was left alone, and why."""
+    """A track, bone, object or clip that was left alone, and why."""
 
     reason: str = ""
 
@@ -74,8 +91,17 @@ class Skipped(Place):
     def at(cls, place: Place, reason: str) -> Skipped:
         return cls(place.action, place.bone, place.channel, place.object, reason)
 
+    @property
+    def noun(self) -> str:
+        return "curve" if self.channel else "bone" if self.bone else "object" if self.object else "clip"
+
     def __str__(self) -> str:
         return f"{super().__str__()}: {self.reason}"
+
+
+def skipped_text(skips: Sequence[Skipped]) -> str:
+    """Such as "12 curves and 1 clip"."""
+    return " and ".join(counted(count, noun) for noun, count in Counter(skip.noun for skip in skips).items())
 
 
 @dataclass(frozen=True)
@@ -187,7 +213,7 @@ class Report:
         reasons = Counter(skip.reason for skip in self.skipped)
         reason, count = reasons.most_common(1)[0]
         which = "" if len(reasons) == 1 else f"for {count:,} of them, "
-        return f"skipped {'all ' * (len(self.skipped) > 1)}{counted(len(self.skipped), 'track')} ({which}{reason})"
+        return f"skipped {'all ' * (len(self.skipped) > 1)}{skipped_text(self.skipped)} ({which}{reason})"
 
     @property
     def errors(self) -> list[Fault]:
@@ -195,6 +221,13 @@ class Report:
         return [fault for fault in self.faults if fault.severity == "error"]
 
     def __str__(self) -> str:
+        """One line with the figures and the first notes."""
+        notes = [] if self.all_skipped else self.notes
+        rest = len(notes) - _MOST_NOTES
+        return "; ".join([self.summary, *notes[:_MOST_NOTES], *[counted(rest, "more note")] * (rest > 0)])
+
+    @property
+    def summary(self) -> str:
         """One line with the figures."""
         if self.all_skipped:
             found = [f"found {_by_kind(self.faults)}"] * bool(self.faults)
@@ -223,7 +256,7 @@ class Report:
             parts.append(f"{'found' if self.only_checks else 'left'} {_by_kind(self.faults) or 'no faults'}")
         if self.skipped:
             parts.append(f"skipped {len(self.skipped):,}")
-        return "; ".join(parts + self.notes)
+        return "; ".join(parts)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, with the angles in degrees and named so."""

@@ -14,22 +14,25 @@ from tests.motion import Z
 ESCAPE = "\x1b[2J"
 
 
-def test_44_a_long_list_has_a_line_for_each_clip(tmp_path):
+def test_44_a_long_list_has_a_line_for_each_kind(tmp_path):
     builder = Builder()
     for _ in range(12):
         builder.track([0, 1, 2], Z([0, 10, 20]) * [[1], [-1], [1]])
     builder.json["animations"].append(dict(builder.json["animations"][0], name="Run"))
     source = builder.write(tmp_path / "many.glb")
-    _, first, second, remark, hint = run("check", source, status=1).stdout.splitlines()
-    assert first.startswith("  error: Clip: 24 sign flips in Node0 (2), Node1 (2), Node2 (2), Node3 (2) and 8 more")
-    assert second.startswith("  error: Run: 24 sign flips") and hint == "  --verbose lists all 48"
-    assert remark.startswith("  error: for all of these, most players")
+    _, flips, hint = run("check", source, status=1).stdout.splitlines()
+    assert flips.startswith(
+        "  error: 48 sign flips in 2 clips, such as Clip / Node0 / rotation, frame 24 (most players"
+    )
+    assert flips.endswith("Fix repairs this") and hint == "  --verbose lists all 48"
     assert run("check", source, "--verbose", status=1).stdout.count("  error: ") == 48
 
 
 def test_45_an_allowed_kind_is_listed_and_passes(tmp_path):
     source, tie = flipped(tmp_path / "flip.glb"), Builder().track([0, 1], Z([0, 180])).write(tmp_path / "tie.glb")
-    assert "allowed: Clip / Node0" in run("check", source, "--allow", "sign_flip", "--strict").stdout
+    assert (
+        "allowed: 2 sign flips, such as Clip / Node0" in run("check", source, "--allow", "sign_flip", "--strict").stdout
+    )
     assert report("check", source, "--allow", "sign_flip")["faults"][0]["severity"] == "error"
     run("check", source, "--allow", "jump", status=1)
     run("check", source, tie, "--strict", "--allow", "sign_flip", status=1)

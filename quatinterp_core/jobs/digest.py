@@ -1,0 +1,146 @@
+"""A report in a few lines, to stand under its `summary`: the worst first, with like notes counted together."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Collection, Iterable, Sequence
+from math import degrees
+from typing import NamedTuple, TypeVar
+
+from ..animation.names import counted, printable
+from .report import KINDS, Fault, Report, Skipped, skipped_text
+
+_Item = TypeVar("_Item")
+
+_LONGEST = 400  # letters in a line
+_PLACE = re.compile(r"^(?:.* / .*?|\S+(?: \S+){0,3}?): |\([^()]*, frame [^()]*\)")
+# The first word, and any that plain prose would not hold.
+_NAME_OR_NUMBER = re.compile(r"^\S+|(?<!\S)\S*(?:[^\sa-z,:;.'()-]|\.\w)\S*")
+_SIZE = re.compile(r"(\d+(?:\.\d+)?(?:e[-+]\d+)?)(°| mm\b| cm\b| m\b| units)")
+_METRES = {" mm": 0.001, " cm": 0.01}
+
+
+class Line(NamedTuple):
+    severity: str  # "error", "warning", "skipped", "fixed", "allowed" or "note"; or "more", which counts the rest
+    text: str
+
+
+def _grouped(items: Iterable[_Item], key: Callable[[_Item], str]) -> list[list[_Item]]:
+    groups: dict[str, list[_Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return list(groups.values())
+
+
+def _wording(text: str) -> str:
+    """What is left of a message without its names and numbers."""
+    words = _NAME_OR_NUMBER.sub("", _PLACE.sub("# ", text)).split()
+    return " ".join(word.rstrip(",:;.").removesuffix("s") for word in words) or text
+
+
+def _size(text: str) -> float:
+    """The first angle or length that a message gives."""
+    found = _SIZE.search(text)
+    return float(found[1]) * _METRES.get(found[2], 1.0) if found else 0.0
+
+
+def _messages_text(texts: Sequence[str]) -> str:
+    return max(texts, key=_size) + f" (and {len(texts) - 1:,} more like it)" * (len(texts) > 1)
+
+
+def _skips_text(skips: Sequence[Skipped]) -> str:
+    return str(skips[0]) if len(skips) == 1 else f"{skipped_text(skips)}, such as {skips[0]}"
+
+
+def _faults_text(faults: Sequence[Fault]) -> str:
+    """Of one kind."""
+    worst = max(faults, key=lambda fault: fault.angle)
+    if len(faults) == 1:
+        return str(worst)
+    clips = {fault.action for fault in faults}
+    spread = f" in {len(clips):,} clips" * (len(clips) > 1)
+    example = f"up to {degrees(worst.angle):.1f}° at" if worst.angle else "such as"
+    return f"{counted(len(faults), KINDS[worst.kind].label)}{spread}, {example} {worst.where}{worst.remark}"
+
+
+def _advice(faults: Sequence[Fault], only_checks: bool) -> str:
+    """A fault that a repair has left is explained by the line that says why it was skipped."""
+    kind = KINDS[faults[0].kind]
+    if kind.repairable:
+        return ". Fix repairs this" * only_checks
+    return f". {kind.advice}" if kind.advice else ""
+
+
+def _faults_by_severity(report: Report, allowed: Collection[str]) -> dict[str, list[Fault]]:
+    found: dict[str, list[Fault]] = {"error": [], "warning": [], "allowed": []}
+    for fault in report.faults:
+        found["allowed" if fault.kind in allowed else fault.severity].append(fault)
+    return found
+
+
+def _by_kind(faults: Iterable[Fault]) -> list[list[Fault]]:
+    return sorted(_grouped(faults, lambda fault: fault.kind), key=len, reverse=True)
+
+
+def _counted_together(report: Report, allowed: Collection[str]) -> list[tuple[Line, int]]:
+    """Each line, and how many entries of the report it stands for."""
+    faults = _faults_by_severity(report, allowed)
+
+    def left(severity: str) -> list[tuple[Line, int]]:
+        groups = _by_kind(faults[severity])
+        return [(Line(severity, _faults_text(own) + _advice(own, report.only_checks)), len(own)) for own in groups]
+
+    def messages(severity: str, texts: list[str]) -> list[tuple[Line, int]]:
+        return [(Line(severity, _messages_text(own)), len(own)) for own in _grouped(texts, _wording)]
+
+    skips = _grouped(report.skipped, lambda skip: _wording(skip.reason))
+    new_poses = _by_kind(fault for fault in report.fixed if not KINDS[fault.kind].repairable)
+    return [
+        *left("error"),
+        *messages("warning", report.warnings),
+        *left("warning"),
+        *((Line("skipped", _skips_text(own)), len(own)) for own in skips),
+        *((Line("fixed", _faults_text(own)), len(own)) for own in new_poses),
+        *left("allowed"),
+        *messages("note", report.notes),
+    ]
+
+
+def shortened(text: str) -> str:
+    """Safe to print, and without its middle if it is long: the advice is at the end."""
+    text = printable(text)
+    return text if len(text) <= _LONGEST else f"{text[: _LONGEST // 2 - 5]} ... {text[-_LONGEST // 2 :]}"
+
+
+def every_line(report: Report, allowed: Collection[str] = ()) -> list[Line]:
+    """One for each entry of the report, in the order of `lines`."""
+    faults = _faults_by_severity(report, allowed)
+    sorts: dict[str, Sequence[object]] = {
+        "error": faults["error"],
+        "warning": [*report.warnings, *faults["warning"]],
+        "skipped": report.skipped,
+        "fixed": report.fixed,
+        "allowed": faults["allowed"],
+        "note": report.notes,
+    }
+    return [Line(severity, printable(str(entry))) for severity, entries in sorts.items() for entry in entries]
+
+
+def lines(report: Report, most: int = 9, allowed: Collection[str] = ()) -> list[Line]:
+    """No more than `most` lines. Faults of the `allowed` kinds come late.
+
+    A repair that keeps every keyed pose gets no line, since the summary counts it.
+    """
+    found = _counted_together(report, allowed)
+    shown = [Line(line.severity, shortened(line.text)) for line, _ in found]
+    if len(found) <= most and all(count == 1 and len(line.text) <= _LONGEST for line, count in found):
+        return shown
+    total = len(report.faults + report.fixed) + len(report.skipped) + len(report.warnings + report.notes)
+    hidden = _grouped(found[most - 1 :], lambda entry: entry[0].severity)
+    amounts = [_hidden_text(own[0][0].severity, sum(count for _, count in own)) for own in hidden]
+    rest = f"not shown: {', '.join(amounts)}; " * bool(amounts)
+    return [*shown[: most - 1], Line("more", f"{rest}--verbose lists all {total:,}")]
+
+
+def _hidden_text(severity: str, count: int) -> str:
+    return f"{count:,} {severity}" if severity.endswith("ed") else counted(count, severity)
