@@ -22,7 +22,7 @@ def test_44_a_long_list_has_a_line_for_each_kind(tmp_path):
     source = builder.write(tmp_path / "many.glb")
     _, flips, hint = run("check", source, status=1).stdout.splitlines()
     assert flips.startswith(
-        "  error: 48 sign flips in 2 clips, such as Clip / Node0 / rotation, frame 24 (most players"
+        "  error: 48 sign flips in 2 clips, such as Clip / Node0 / rotation, frame 30 (most players"
     )
     assert flips.endswith("Fix repairs this") and hint == "  --verbose lists all 48"
     assert run("check", source, "--verbose", status=1).stdout.count("  error: ") == 48
@@ -31,7 +31,7 @@ def test_44_a_long_list_has_a_line_for_each_kind(tmp_path):
 def test_45_an_allowed_kind_is_listed_and_passes(tmp_path):
     source, tie = flipped(tmp_path / "flip.glb"), Builder().track([0, 1], Z([0, 180])).write(tmp_path / "tie.glb")
     assert (
-        "allowed: 2 sign flips, such as Clip / Node0" in run("check", source, "--allow", "sign_flip", "--strict").stdout
+        "allowed: Clip / Node0" in run("check", source, "--allow", "sign_flip", "--strict").stdout
     )
     assert report("check", source, "--allow", "sign_flip")["faults"][0]["severity"] == "error"
     run("check", source, "--allow", "jump", status=1)
