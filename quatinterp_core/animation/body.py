@@ -11,7 +11,7 @@ from ..algebra.checks import Array, choice
 from ..algebra.conversions import to_matrix
 from . import modes
 from .clip import Clip
-from .names import printable
+from .names import length_text, printable
 from .track import Track
 
 UPS = ("X", "Y", "Z", "-X", "-Y", "-Z")
@@ -198,6 +198,10 @@ class Body:
         own = self.joints[joint]
         matrix = self.first_pose[own.parent, :3, :3] if own.parent >= 0 else np.eye(3)
         return matrix if own.rest is None else matrix @ own.rest[:3, :3]
+
+    def length_text(self, location: Track, shift: Array) -> str:
+        """For a report: how far a change of that location goes in the world."""
+        return length_text(float(planar.length(self.axes(self.joint_of(location)) @ shift)), self.clip.metres_per_unit)
 
     def size_for(self, location: Track) -> float:
         """The size of the body that a location belongs to, in its own units. For a lone object, that of its path."""

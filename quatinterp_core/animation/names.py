@@ -1,4 +1,4 @@
-"""Where a track is, and how names, frames and counts are written for people."""
+"""Where a track is, and how names, frames, lengths and counts are written for people."""
 
 from __future__ import annotations
 
@@ -11,6 +11,15 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udf
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("sh") else "s")
+
+
+def length_text(length: float, metres_per_unit: float | None, digits: int = 3) -> str:
+    """In mm, cm or m, if the file has a unit."""
+    if not metres_per_unit:
+        return f"{length:.{digits}g} units"
+    metres = float(f"{length * metres_per_unit:.{digits}g}")
+    scale, unit = (1000, "mm") if metres < 0.01 else (100, "cm") if metres < 1 else (1, "m")
+    return f"{metres * scale:g} {unit}"
 
 
 def printable(text: str) -> str:

@@ -14,7 +14,7 @@ from .keys import Keys, Spline
 @dataclass(frozen=True)
 class Method:
     build: Callable[[Keys], Spline]
-    label: str
+    label: str  # what it is for, and then its name in the literature
     advice: str  # when to use it, in an animator's words
     orders: tuple[int, int | None] | None = None  # the lowest and highest, if it takes an order
     reach: int = 0  # keys of the next lap that a loop needs at each end, beyond the order; 0 if it loops by itself
@@ -27,21 +27,21 @@ DEFAULT_ORDER = 3
 METHODS = {
     "slerp": Method(
         slerp.Slerp,
-        "Slerp",
+        "Steady Speed (Slerp)",
         "Steady speed from pose to pose, with a corner at each key. For turntables and machines",
         projected=False,
         smooth=False,
     ),
     "squad": Method(
         squad.Squad,
-        "Squad",
+        "Smooth (Squad)",
         "Smooth through every pose, and each key affects only its neighbours. The usual choice",
         reach=2,
         projected=False,
     ),
     "sider": Method(
         sider.build,
-        "SIDER",
+        "Precise (SIDER)",
         "Very accurate on clean, evenly spaced keys, such as a simulation. Can wobble near a sudden stop",
         orders=(2, 8),
         reach=1,
@@ -49,7 +49,7 @@ METHODS = {
     ),
     "seno": Method(
         seno.build,
-        "SENO",
+        "Sharp Hits (SENO)",
         "Keeps hits and sudden stops sharp, with no wobble around them. For impacts on evenly spaced keys",
         orders=(2, 8),
         reach=1,
@@ -57,7 +57,7 @@ METHODS = {
     ),
     "lagrange": Method(
         lagrange.build,
-        "Lagrange",
+        "Precise, Uneven Keys (Lagrange)",
         "Very accurate on clean, closely spaced keys, even if their timing is irregular",
         orders=(1, None),
         reach=1,
@@ -66,13 +66,13 @@ METHODS = {
     # A key's pull on the spline at least halves with each key passed, so 56 keys hide the seam below rounding error.
     "hermite": Method(
         hermite.build,
-        "Hermite",
+        "Motion Capture (Hermite)",
         "Smooth and the fastest to compute. For motion capture and other closely spaced keys",
         reach=56,
     ),
     "min_acceleration": Method(
         min_acceleration.build,
-        "Minimum Acceleration",
+        "Camera (Minimum Acceleration)",
         "The gentlest possible motion through the poses. For cameras with few keys; slow on many",
     ),
 }

@@ -226,7 +226,9 @@ def _list_faults_as_stored(asset: Asset, report: Report, actions: Names, bones: 
     places = {(fault.action, fault.bone, fault.channel) for fault in found if fault.kind == "seam_pop"}
     seams = [f for f in report.faults if f.kind == "seam_pop" and (f.action, f.bone, f.channel) not in places]
     settled = [fault for fault in report.faults if fault.kind == "half_turn" and fault not in found]
-    report.warnings += [f"{fault}: the new keys go the way that its signs say" for fault in settled]
+    report.warnings += [
+        f"{fault}: it could turn either way, and the new keys have settled on one: check it there" for fault in settled
+    ]
     report.faults = found + seams
 
 
@@ -311,7 +313,9 @@ def _apply(asset: Asset, job: Job, options: BaseOptions, actions: Names, bones: 
     elif mended:
         outcome.report.faults[:0] = mended.faults
     if job.changes and (actions or bones) and source.with_sound_times(None, None):
-        outcome.report.warnings.append("repeated or negative key times are left outside the chosen actions and bones")
+        outcome.report.warnings.append(
+            "repeated or negative key times are left outside the chosen clips and bones: run Fix on the whole file"
+        )
     if rewrites:
         _list_faults_as_stored(asset, outcome.report, actions, bones, part(progress, 0.9, 1))
     if size:

@@ -42,7 +42,9 @@ def replacing(path: Path) -> Iterator[Path]:
         try:
             staged.replace(path)
         except PermissionError as error:
-            raise PermissionError(error.errno, "the output is read-only or in use", str(path)) from None
+            raise PermissionError(
+                error.errno, "the output is read-only or in use: close it, or choose another", str(path)
+            ) from None
     finally:
         discard(staged)
 

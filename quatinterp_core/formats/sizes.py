@@ -15,7 +15,7 @@ def note(report: Report, before: int, after: int, comparable: bool = True) -> No
     report.warnings[:] = [warning for warning in report.warnings if not warning.startswith(_GREW)]
     if comparable and after > before:
         report.warnings.append(
-            f"{_GREW} {after - before:,} bytes, since its tracks no longer share their times, or cubic keys "
+            f"{_GREW} {after - before:,} bytes, since its curves no longer share their key times, or cubic keys "
             "are larger: use a distance (--distance), linear keys, or in glTF 16 bits (--quantize)"
         )
 

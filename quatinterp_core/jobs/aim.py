@@ -43,7 +43,7 @@ def keyed(track: Track, times: Array, quats: Array, forced: Array, tolerance: fl
     """`track`, following the rotations within `tolerance` over the span of `times`, and keyed at `forced`."""
     if track.mode == modes.ANY_EULER or len(track.invalid_keys()):
         raise ValueError(
-            f"{track.place} has invalid keys, or users with different Euler orders: clear or unlink it first"
+            f"{track.place} has invalid keys, or objects with different Euler orders share it: clear or unlink it"
         )
     values = _spelled(track.mode, quats, track.play(times[:1])[:, 0])
     allowed = search.stored_tolerance(track.mode, times, values, np.full(len(times), tolerance))

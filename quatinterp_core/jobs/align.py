@@ -33,7 +33,7 @@ def run(clips: list[Clip], options: BaseOptions, run: Run) -> list[Clip]:
             run.note_fixed(mended, [blending.fault_of(tracks, blend)])
     if left:
         run.report.warnings.append(
-            "some strips still clash: an action is needed in two spellings at once, so give one of its strips a copy "
-            "of it; or a modifier, driver or other layer depends on its numbers"
+            "some strips still clash, and blend the long way round. If they share an action, give one strip its own "
+            "copy. If a modifier, driver or other layer uses its values, bake that first"
         )
     return [clip.with_tracks(aligned) for clip in clips]

@@ -13,9 +13,9 @@ from .report import KINDS, Fault, Report, Skipped, skipped_text
 _Item = TypeVar("_Item")
 
 _LONGEST = 400  # letters in a line
-_PLACE = re.compile(r"^(?:.* / .*?|\S+(?: \S+){0,3}?): |\([^()]*, frame [^()]*\)")
-# The first word, and any that plain prose would not hold.
-_NAME_OR_NUMBER = re.compile(r"^\S+|(?<!\S)\S*(?:[^\sa-z,:;.'()-]|\.\w)\S*")
+_PLACE = re.compile(r"^(?:(?:(?!: ).)* / .*?|(?!its? |the )\S+(?: \S+){0,2}?): |\([^()]*, frame [^()]*\)")
+_SUBJECT = re.compile(r"^\S+(?= (?:plays|has|is|was|loops|turns|ends) )")
+_NAME_OR_NUMBER = re.compile(r"[^a-z,:;.'()-]|\.\w|^[cm]?m\b")  # in a word of plain prose there is none of these
 _SIZE = re.compile(r"(\d+(?:\.\d+)?(?:e[-+]\d+)?)(°| mm\b| cm\b| m\b| units)")
 _METRES = {" mm": 0.001, " cm": 0.01}
 
@@ -34,8 +34,9 @@ def _grouped(items: Iterable[_Item], key: Callable[[_Item], str]) -> list[list[_
 
 def _wording(text: str) -> str:
     """What is left of a message without its names and numbers."""
-    words = _NAME_OR_NUMBER.sub("", _PLACE.sub("# ", text)).split()
-    return " ".join(word.rstrip(",:;.").removesuffix("s") for word in words) or text
+    words = _SUBJECT.sub("", _PLACE.sub(" ", text)).split()
+    prose = [word.rstrip(",:;.").removesuffix("s") for word in words if not _NAME_OR_NUMBER.search(word)]
+    return " ".join(prose) or text
 
 
 def _size(text: str) -> float:

@@ -79,7 +79,7 @@ class Plan:
         angle, frame = max(misses)
         return [
             f"Blender's importers or three.js may play it {degrees(angle):.3g}° off for an instant after frame "
-            f"{frame_text(frame)}, where it turns very fast, or the angles that Blender gives it wrap or lock"
+            f"{frame_text(frame)}, where it turns very fast or nears gimbal lock: check it there"
         ]
 
     def keep_seam_smooth(self) -> None:
@@ -120,7 +120,7 @@ def warn_of_tangents(style: Style, before: list[Track], after: Tracks, run: Run)
     if style.both_ways and not style.linear and any(after.get(track.address, track) is not track for track in before):
         run.report.warnings.append(
             "Blender's Python FBX importer and three.js ignore tangents, and will play these cubic keys as linear "
-            "ones: for those, leave out cubic (--cubic)"
+            "ones: for those, leave out cubic keys (--cubic)"
         )
 
 

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field
 from math import degrees
 from typing import Any, NamedTuple
 
-from ..animation.names import Place, counted, frame_text
+from ..animation.names import Place, counted, frame_text, length_text
 
 _SMALLEST_SHOWN = 0.001  # degrees; less is rounding
 _MOST_NOTES = 4  # in a report's one line
@@ -30,15 +30,30 @@ KINDS = {
     "strip_clash": Kind("strip clash", "Strips blend the long way round", "error", True),
     "repeated_time": Kind("repeated time", "Two keys share one time", "error", True),
     "negative_time": Kind("negative time", "glTF allows no key before zero", "error", True),
-    "invalid_key": Kind("invalid key", "Zero or not a number: key it again", "error", advice="Key that pose again"),
-    "seam_pop": Kind("seam pop", "The loop does not end as it starts", "error", advice="Loop closes the gap"),
-    "shrink": Kind(
-        "shrinking blend", "It shrinks between two matrix samples", "error", advice="Export a sample on every frame"
+    "invalid_key": Kind(
+        "invalid key",
+        "Zero or not a number: key it again",
+        "error",
+        advice="Key that pose again, or run Remove Spikes (fix --spikes)",
     ),
+    "seam_pop": Kind(
+        "seam pop", "The loop does not end as it starts", "error", advice="To close the gap, run Close Loop (loop)"
+    ),
+    "shrink": Kind("shrinking blend", "It shrinks between two matrix samples", "error"),
     "missing_repeat": Kind("missing repeat", "The cycle leaves out its repeated last frame", "warning"),
-    "half_turn": Kind("half turn", "Could go either way: add a key between", "warning", advice="Add a key between"),
-    "spin": Kind("spin", "Over half a turn: kept as deliberate", "warning", advice="If unmeant, run Fix (--spins)"),
-    "jump": Kind("jump", "The pose changes suddenly", "warning", advice="Check that it is meant"),
+    "half_turn": Kind(
+        "half turn",
+        "Could go either way: add a key between",
+        "warning",
+        advice="It could turn either way: add a key between",
+    ),
+    "spin": Kind(
+        "spin",
+        "Over half a turn: kept as deliberate",
+        "warning",
+        advice="If it is not meant, have Fix shorten spins (--spins)",
+    ),
+    "jump": Kind("jump", "The pose changes suddenly", "warning", advice="If it is not meant, correct that key"),
     "spike": Kind("spike", "The pose leaves the motion for a frame or a few", "warning"),
     "detour": Kind("detour", "It tumbles on its way: Shorten Spins Too repairs it", "warning"),
     "unused": Kind(
@@ -124,10 +139,6 @@ def _angle_text(angle: float, where: str) -> str:
     return f"{degrees(angle):.3g}°" + (f" ({where})" if where else "")
 
 
-def _amount_text(amount: float, unit: str, where: str) -> str:
-    return f"{amount:.3g} {unit} ({where})"
-
-
 @dataclass
 class Report:
     """The outcome of a job. Keys are F-curve keys in Blender, and sampler keys in glTF."""
@@ -164,6 +175,7 @@ class Report:
     cycles: list[Cycle] = field(default_factory=list)  # after finding loops: for each clip, the best first
     contacts: dict[str, list[tuple[float, float]]] = field(default_factory=dict)  # each foot's frames on the ground
     speeds: dict[str, float] = field(default_factory=dict)  # after removing root motion: by clip, in units a second
+    metres_per_unit: float | None = None  # for the lengths in its text, if the file has a unit
 
     def note_mode(self, place: Place, mode: str) -> None:
         self.modes[" / ".join(filter(None, (place.object, place.bone))) or place.action] = mode
@@ -196,11 +208,11 @@ class Report:
         if degrees(self.max_job_change) >= _SMALLEST_SHOWN:
             amounts.append(_angle_text(self.max_job_change, self.max_job_change_at))
         if self.max_movement:
-            amounts.append(_amount_text(self.max_movement, "units", self.max_movement_at))
+            amounts.append(f"{length_text(self.max_movement, self.metres_per_unit)} ({self.max_movement_at})")
         if amounts:
             parts.append(f"{'beyond that, ' * len(parts)}the motion changed by up to {' and '.join(amounts)}")
         if self.max_pixels:
-            parts.append(f"the picture slides by up to {_amount_text(self.max_pixels, 'pixels', self.max_pixels_at)}")
+            parts.append(f"the picture slides by up to {self.max_pixels:.3g} pixels ({self.max_pixels_at})")
         apart = "apart from the invalid keys, " * any(fault.kind == "invalid_key" for fault in self.fixed)
         return parts or [f"{apart}the motion is unchanged"]
 
@@ -235,7 +247,7 @@ class Report:
                 [f"Nothing was {'checked' if self.only_checks else 'done'}: {self._why_all_skipped()}", *found]
             )
         changed = f"Changed {self.tracks_changed:,} of" if self.tracks_changed else "No change to"
-        parts = [f"{'Checked' if self.only_checks else changed} {counted(self.tracks, 'track')}"]
+        parts = [f"{'Checked' if self.only_checks else changed} {counted(self.tracks, 'curve')}"]
         if self.modes:
             counts = Counter(self.modes.values()).most_common()
             parts.append("set " + ", ".join(f"{count:,} to {mode}" for mode, count in counts))
@@ -255,7 +267,7 @@ class Report:
         if self.faults or self.only_checks:
             parts.append(f"{'found' if self.only_checks else 'left'} {_by_kind(self.faults) or 'no faults'}")
         if self.skipped:
-            parts.append(f"skipped {len(self.skipped):,}")
+            parts.append(f"skipped {skipped_text(self.skipped)}")
         return "; ".join(parts)
 
     def to_dict(self) -> dict[str, Any]:
@@ -264,6 +276,7 @@ class Report:
             vars(self), skipped=[asdict(skip) for skip in self.skipped], warnings=list(self.warnings)
         )
         data["cycles"] = [asdict(cycle) for cycle in self.cycles]
+        del data["metres_per_unit"]
         error = data.pop("max_error")
         for name in ("faults", "fixed"):
             data[name] = [dict(vars(fault), severity=fault.severity) for fault in data[name]]

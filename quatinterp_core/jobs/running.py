@@ -11,14 +11,13 @@ from ..algebra.checks import Array
 from ..animation import change, together
 from ..animation.change import Change
 from ..animation.clip import Clip
-from ..animation.names import frame_text
 from ..animation.track import FrameRange, Track, UnsafeError
 from .faults import blending, detect, repair
 from .faults.blending import Blend
 from .faults.remaining import Remaining
 from .notes import Notes
 from .progress import Progress, never_falling, part, watched
-from .report import Fault, Report, Skipped
+from .report import KINDS, Fault, Report, Skipped
 
 MOST_KEYS = 50_000_000
 _PREPARED, _WORKED = 0.1, 0.8  # the progress after the repairs, and after the job's own work
@@ -98,8 +97,17 @@ def refuse_too_many(tracks: Iterable[Track], spacing: float, frame_range: FrameR
     if frames / spacing > MOST_KEYS:
         raise ValueError(
             f"this would take {frames / spacing:,.0f} keys or samples, and the limit is {MOST_KEYS:,}: "
-            "use a larger step, a lower rate, a frame range or fewer tracks"
+            "use a larger step, a lower rate, a frame range or fewer bones"
         )
+
+
+def new_fault_reason(fault: Fault) -> str:
+    found = f"{KINDS[fault.kind].label} at {fault.at_frame(fault.frame)}"
+    return f"the result would have a new fault ({found}): add a key near there, or try other settings"
+
+
+def _would_clash(frame: float) -> str:
+    return f"its strips would blend the long way round, near frame {frame:.0f}: bake them into one action first"
 
 
 class Run:
@@ -221,9 +229,7 @@ class Run:
             known = {fault.kind for fault in detect.faults_in(self.given[address])} if errors else set()
             for fault in errors:
                 if fault.kind not in known:
-                    self.skip(
-                        track, f"the result would have a new fault ({fault.kind}, frame {frame_text(fault.frame)})"
-                    )
+                    self.skip(track, new_fault_reason(fault))
 
     def _kept(self, before: Tracks, after: Tracks) -> Tracks:
         """`after`, but for the tracks that are skipped, or would send a blend the long way round."""
@@ -237,7 +243,7 @@ class Run:
             for blend in spoilt:
                 for address in blend.tracks:
                     if kept[address] is not before[address]:
-                        self.skip(kept[address], f"it would blend the long way round, near frame {blend.frame:.0f}")
+                        self.skip(kept[address], _would_clash(blend.frame))
 
     def _changes(self, before: Tracks, kept: Tracks, on_keys: bool, progress: Progress) -> dict[Hashable, Change]:
         changed = [address for address, old in before.items() if kept[address] is not old and old.is_rotation]
@@ -255,6 +261,7 @@ class Run:
         report, clips, stretched = self.report, self._before.clips, self._before.stretched
         counted = [address for address, old in before.items() if old.is_rotation or kept[address] is not old]
         report.tracks, report.only_checks = len(counted), not counts_keys
+        report.metres_per_unit = clips[0].metres_per_unit if clips else None
         report.tracks_skipped = sum(address in self._notes.skipped for address in counted)
         report.tracks_changed = sum(stretched or kept[address] is not before[address] for address in counted)
         report.keys_before = sum(self.given[address].stored_keys for address in counted)

@@ -35,7 +35,9 @@ def _rejoined(track: Track, faults: list[Fault]) -> tuple[Track, list[Fault]]:
         span = (float(track.times[first - 1]), float(track.times[end]))
         joined, flips = repair.repaired(track, frame_range=span)
         if flips and track.readings:
-            raise UnsafeError(f"the keys after its spike would have to be respelled, but {track.readings[0].reason}")
+            raise UnsafeError(
+                f"the keys after its spike need repair too, but {track.readings[0].reason}: bake it first"
+            )
         track = joined
         repairs += flips
     return track, repairs

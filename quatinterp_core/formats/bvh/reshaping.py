@@ -78,7 +78,7 @@ def _keyed(document: Document, index: int, warnings: list[str]) -> Document:
         offset |= dict.fromkeys(moved, _ZERO)
         items[joint.offset_line] = _line(model, f"OFFSET {' '.join(offset.values())}", lines.encoding)
         warnings.append(
-            f"the OFFSET of {printable(joint.name)} is now in its new position channels, so that every reader plays "
+            f"the OFFSET of {printable(joint.name)} is now in its new position channels, so that every program plays "
             "it as before: its rest pose has moved"
         )
     listing = _line(model, _channels_text(channels), lines.encoding)

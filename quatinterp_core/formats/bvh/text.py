@@ -10,6 +10,7 @@ import numpy as np
 
 from ...algebra.checks import Array
 from ...animation.rates import exact_rate
+from ..damage import DamageError
 from .lines import NOT_BVH, Lines, split
 
 POSITIONS = ["Xposition", "Yposition", "Zposition"]
@@ -73,7 +74,7 @@ class Document:
 
 def _numbers(line: Line, words: list[str], count: int) -> list[float]:
     if len(words) != count:
-        raise ValueError(
+        raise DamageError(
             f"line {line[0]} has {len(words)} values where {count} belong: the file is truncated or damaged"
         )
     try:
@@ -84,14 +85,14 @@ def _numbers(line: Line, words: list[str], count: int) -> list[float]:
             f"line {line[0]} has {str(error).partition(': ')[2][:30]} where a number belongs{hint}"
         ) from None
     if not np.abs(numbers).max(initial=0) < _LARGEST:
-        raise ValueError(f"line {line[0]} has a value that is not finite")
+        raise DamageError(f"line {line[0]} has a value that is not finite")
     return numbers
 
 
 def _channels(line: Line) -> list[str]:
     names = [word.lower() for word in line[1][2:]]
     if line[1][1:2] != [str(len(names))] or len(set(names)) < len(names) or not set(names) <= set(_CHANNELS):
-        raise ValueError(
+        raise DamageError(
             f"line {line[0]} must count and then list, once each, channels from {', '.join(_CHANNELS.values())}"
         )
     return [_CHANNELS[name] for name in names]
@@ -126,7 +127,7 @@ def _hierarchy(lines: Iterator[Line]) -> list[Joint]:
             raise ValueError(
                 f"line {line[0]} has {' '.join(words)[:40]!r}, which is out of place: check the braces and offsets"
             )
-    raise ValueError("the line 'MOTION' is missing after the joints")
+    raise DamageError("the line 'MOTION' is missing after the joints")
 
 
 def _setting(lines: Iterator[Line], name: str) -> tuple[int, float]:
@@ -134,10 +135,10 @@ def _setting(lines: Iterator[Line], name: str) -> tuple[int, float]:
     line = next(lines, (0, []))
     label, _, value = " ".join(line[1]).partition(":")
     if label.strip().lower() != name.lower():
-        raise ValueError(f"the line '{name}:' is missing after MOTION")
+        raise DamageError(f"the line '{name}:' is missing after MOTION")
     (number,) = _numbers(line, value.split(), 1)
     if number <= 0:
-        raise ValueError(f"line {line[0]}: {name} must be above zero")
+        raise DamageError(f"line {line[0]}: {name} must be above zero")
     return line[0] - 1, number
 
 
@@ -160,17 +161,17 @@ def read(data: bytes, encoding: str | None = None) -> Document:
     lines = split(data, encoding)
     header = ((i + 1, words) for i in range(len(lines.items)) if (words := lines.decoded(i).split()))
     if [word.upper() for word in next(header, (0, []))[1]] != ["HIERARCHY"]:
-        raise ValueError(NOT_BVH)
+        raise DamageError(NOT_BVH)
     if not any(b"MOTION" in line.upper() for line in lines.items):
-        raise ValueError("the file is truncated: it ends before MOTION")
+        raise DamageError("the file is truncated: it ends before MOTION")
     joints = _hierarchy(header)
     frames_line, frames = _setting(header, "Frames")
     frame_time_line, seconds = _setting(header, "Frame Time")
     if frames % 1:
-        raise ValueError(f"line {frames_line + 1}: Frames must be a whole number")
+        raise DamageError(f"line {frames_line + 1}: Frames must be a whole number")
     row_lines = _row_lines(lines, frame_time_line + 1)
     if frames > len(row_lines):
-        raise ValueError(
+        raise DamageError(
             f"the header claims {frames:,.0f} frames, and there are {len(row_lines):,}: the file is truncated"
         )
     width = sum(len(joint.channels) for joint in joints)

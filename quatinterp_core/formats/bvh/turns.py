@@ -56,6 +56,6 @@ def loss_warnings(lost: Iterable[Step]) -> list[str]:
     firsts = dict(sorted(lost, reverse=True))
     return [
         f"{printable(bone)} turns over 180° within one frame, first at frame {frame_text(frame)}, and the BVH takes "
-        "the short way there: use a higher --fps to keep the turn"
+        "the short way there: to keep the turn, use a higher rate (--fps)"
         for bone, frame in sorted(firsts.items())
     ]

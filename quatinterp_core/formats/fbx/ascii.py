@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from codecs import BOM_UTF8
 
+from ..damage import DamageError
 from .ascii_values import StoredText, spell_array, spell_value, starts_array
 from .records import Record, check_depth, check_version
 
@@ -24,7 +25,7 @@ def _find_version(data: bytes, start: int) -> int:
         return int(record[1])
     if comment := _VERSION_COMMENT.match(data, start):
         return int(b"".join(comment.groups())) * 10
-    raise ValueError("this is not an FBX file, or it is truncated: it has neither the binary header nor an FBXVersion")
+    raise DamageError("this is not an FBX file, or it is truncated: it has neither the binary header nor an FBXVersion")
 
 
 def _skip(pattern: re.Pattern[bytes], data: bytes, position: int) -> int:
@@ -60,11 +61,11 @@ class AsciiDocument:
         connections = self.root.child("Connections")
         stored = connections.stored if connections else None
         if not (isinstance(stored, StoredText) and stored.has_block):
-            raise ValueError("the FBX file is truncated: it ends before its Connections")
+            raise DamageError("the FBX file is truncated: it ends before its Connections")
 
     def _unexpected(self, position: int, expected: str) -> ValueError:
         line = self._data.count(b"\n", 0, position) + 1
-        return ValueError(f"the FBX file is truncated or damaged: expected {expected} in line {line}")
+        return DamageError(f"the FBX file is truncated or damaged: expected {expected} in line {line}")
 
     def _skip_blank(self, position: int) -> int:
         """The next position that is neither space nor a comment."""
@@ -146,7 +147,7 @@ class AsciiDocument:
     def _write_stored(self, record: Record, stored: StoredText, indent: bytes, output: bytearray) -> None:
         data = self._data
         if record.children and starts_array(data, stored.tokens):
-            raise ValueError(f"the FBX record {record.name} is an array, where a list of records should be")
+            raise DamageError(f"the FBX record {record.name} is an array, where a list of records should be")
         if record.new_array is not None:
             output += self._with_new_array(record, stored, indent)
             return
@@ -170,7 +171,7 @@ class AsciiDocument:
         """The record's text with other numbers, and without the comment that spelt out the old ones."""
         assert record.new_array is not None
         if not stored.is_array:
-            raise ValueError(f"the FBX record {record.name} holds no array")
+            raise DamageError(f"the FBX record {record.name} holds no array")
         data = self._data
         stale_comment = rb"(?:\r\n|\n|\r)[ \t]*;" + re.escape(record.name.encode("latin-1")) + rb":[^\r\n]*"
         above = re.sub(stale_comment, b"", data[stored.start : stored.name_at])

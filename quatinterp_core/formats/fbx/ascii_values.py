@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..damage import DamageError
 from .records import NewValue, ObjectName, Value, cast, check_array_length
 
 _FIRST_VERSION_WITH_BITS = 7200  # from here on, KeyAttrDataFloat has the bits of its floats as integers
@@ -65,7 +66,7 @@ class StoredText(NamedTuple):
 
     def array(self) -> NDArray[Any]:
         if not self.is_array:
-            raise ValueError(f"the FBX record {self.name} holds no array")
+            raise DamageError(f"the FBX record {self.name} holds no array")
         start, end = self.tokens[0]
         length = _decode(self.data[start + 1 : end])
         body = _COMMENT.sub(b"", self.data[self.body_at : self.closing_at])
@@ -73,7 +74,7 @@ class StoredText(NamedTuple):
         text = body[label.end() if label else 0 :].strip().removesuffix(b",")
         found = text.count(b",") + 1 if text else 0
         if length != found:
-            raise ValueError(f"the FBX array {self.name} has a false length: it claims {length!r} and has {found}")
+            raise DamageError(f"the FBX array {self.name} has a false length: it claims {length!r} and has {found}")
         check_array_length(self.name, found)
         tokens = _standard_floats(text).split(b",") if text else []
         try:
@@ -83,7 +84,7 @@ class StoredText(NamedTuple):
                     return np.array(integers, np.int64)
             return np.array([float(token) for token in tokens])
         except ValueError:
-            raise ValueError(f"the FBX array {self.name} holds something that is not a number") from None
+            raise DamageError(f"the FBX array {self.name} holds something that is not a number") from None
 
     def float_bits(self) -> NDArray[np.uint32]:
         numbers = self.array()

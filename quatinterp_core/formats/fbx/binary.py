@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import struct
 
+from ..damage import DamageError
 from .binary_values import StoredBinary, encode, split
 from .records import Record, check_depth, check_version
 
@@ -31,7 +32,7 @@ class BinaryDocument:
 
     def __init__(self, data: bytes) -> None:
         if len(data) < _HEADER_SIZE:
-            raise ValueError("the FBX file is truncated in its header")
+            raise DamageError("the FBX file is truncated in its header")
         if data[_BYTE_ORDER_AT]:
             raise ValueError("big-endian FBX is not supported: save it again on a PC or a Mac of today")
         self.version = int.from_bytes(data[_VERSION_AT:_HEADER_SIZE], "little")
@@ -43,12 +44,12 @@ class BinaryDocument:
         self._null_record = bytes(self._header.size)
         records, end = self._read_list(_HEADER_SIZE, len(data), depth=1)
         if not data.startswith(self._null_record, end):
-            raise ValueError("the FBX file is truncated: its records have no end")
+            raise DamageError("the FBX file is truncated: its records have no end")
         self.root = Record("", records)
         self._footer_at = end + len(self._null_record)
         footer = data[self._footer_at :]
         if any(footer) and len(footer) < _LONGEST_FOOTER and _FOOTER_MARK not in footer:
-            raise ValueError("the FBX file is truncated or damaged in its footer")
+            raise DamageError("the FBX file is truncated or damaged in its footer")
 
     def _read_list(self, position: int, limit: int, depth: int) -> tuple[list[Record], int]:
         """The records up to a null record or the limit, and where they end."""
@@ -71,18 +72,18 @@ class BinaryDocument:
                 children, children_end = self._read_list(children_at, end, depth + 1)
                 terminator = data[children_end:end]
                 if any(terminator):
-                    raise ValueError(f"the FBX record {label} has a false end offset: its children end before it")
+                    raise DamageError(f"the FBX record {label} has a false end offset: its children end before it")
             records.append(Record(name, children, StoredBinary(label, data, offsets, terminator)))
             position = end
         return records, position
 
     def _false_end(self, start: int, end: int) -> ValueError:
         if end > len(self._data):
-            return ValueError(
+            return DamageError(
                 f"the FBX file is truncated, or has a false offset: the record at byte {start} "
                 f"ends at byte {end}, and the file has {len(self._data)}"
             )
-        return ValueError(f"the FBX record at byte {start} has a false length or end offset")
+        return DamageError(f"the FBX record at byte {start} has a false length or end offset")
 
     def to_bytes(self) -> bytes:
         output = bytearray(self._data[:_HEADER_SIZE])

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..damage import DamageError
 from .records import Long, NewValue, ObjectName, Record, Value, cast, check_array_length
 
 _NUMBERS = {ord(code): struct.Struct("<" + layout) for code, layout in zip("BCZYILFD", "BBbhiqfd", strict=True)}
@@ -31,7 +32,7 @@ def split(name: str, data: bytes, start: int, end: int, count: int) -> list[int]
     position = start
     for _ in range(count):
         if position >= end:
-            raise ValueError(f"the FBX record {name} has a false property count or length")
+            raise DamageError(f"the FBX record {name} has a false property count or length")
         code = data[position]
         if code in _NUMBER_SIZES:
             position += _NUMBER_SIZES[code]
@@ -40,24 +41,24 @@ def split(name: str, data: bytes, start: int, end: int, count: int) -> list[int]
         elif code in (_STRING, _RAW):
             position += _TO_CONTENT + int.from_bytes(data[position + 1 : position + _TO_CONTENT], "little")
         else:
-            raise ValueError(f"the FBX record {name} has a property of the unknown type {chr(code)!r}")
+            raise DamageError(f"the FBX record {name} has a property of the unknown type {chr(code)!r}")
         offsets.append(position)
     if position != end:
-        raise ValueError(f"the FBX record {name} has a false property count or length")
+        raise DamageError(f"the FBX record {name} has a false property count or length")
     return offsets
 
 
 def _array_size(name: str, code: int, header: bytes) -> int:
     """How many bytes an array takes in the file, if its header can be true."""
     if len(header) < _ARRAY_HEADER.size:
-        raise ValueError(f"the FBX file is truncated in the array {name}")
+        raise DamageError(f"the FBX file is truncated in the array {name}")
     length, deflated, stored_size = _ARRAY_HEADER.unpack(header)
     if deflated > 1:
-        raise ValueError(f"the FBX array {name} has the unknown encoding {deflated}")
+        raise DamageError(f"the FBX array {name} has the unknown encoding {deflated}")
     size = length * _ARRAYS[code].itemsize
     possible = size <= stored_size * _BEST_DEFLATE_RATIO if deflated else size == stored_size
     if not possible:
-        raise ValueError(f"the FBX array {name} has a false length: it claims {length} numbers in {stored_size} bytes")
+        raise DamageError(f"the FBX array {name} has a false length: it claims {length} numbers in {stored_size} bytes")
     return _ARRAY_HEADER.size + int(stored_size)
 
 
@@ -66,11 +67,11 @@ def _inflate(name: str, deflated: bytes, size: int) -> bytes:
     try:
         content = inflater.decompress(deflated, size + 1)
     except zlib.error as error:
-        raise ValueError(f"the FBX array {name} is damaged, and cannot be inflated ({error})") from None
+        raise DamageError(f"the FBX array {name} is damaged, and cannot be inflated ({error})") from None
     if len(content) > size:
-        raise ValueError(f"the FBX array {name} inflates past its stated size of {size} bytes")
+        raise DamageError(f"the FBX array {name} inflates past its stated size of {size} bytes")
     if len(content) < size or (deflated and not inflater.eof):
-        raise ValueError(f"the FBX array {name} ends short of its stated size of {size} bytes")
+        raise DamageError(f"the FBX array {name} ends short of its stated size of {size} bytes")
     return content
 
 
@@ -100,7 +101,7 @@ class StoredBinary(NamedTuple):
     def array_field(self) -> bytes:
         offsets = self.offsets
         if len(offsets) != 2 or self.data[offsets[0]] not in _ARRAYS:
-            raise ValueError(f"the FBX record {self.name} holds no array")
+            raise DamageError(f"the FBX record {self.name} holds no array")
         return self.data[offsets[0] : offsets[1]]
 
     def array(self) -> NDArray[Any]:

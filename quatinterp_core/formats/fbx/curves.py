@@ -11,6 +11,7 @@ from ...algebra.checks import Array
 from ...animation.channel import BEZIER, CONSTANT, LINEAR, NEW, Channel
 from ...animation.editing import with_keys_at
 from ...animation.track import UnsafeError
+from ..damage import DamageError
 from . import tangents
 from .clock import Clock, rounding
 from .encoding import Encoder, ticks_of
@@ -52,7 +53,7 @@ class KeyArrays(NamedTuple):
 def _part(record: Record, name: str) -> Record:
     child = record.child(name)
     if child is None:
-        raise ValueError(f"an animation curve has no {name}")
+        raise DamageError(f"an animation curve has no {name}")
     return child
 
 
@@ -65,16 +66,16 @@ def keys_of(record: Record) -> Keys:
     ticks = _part(record, "KeyTime").array(np.int64)
     values = _part(record, "KeyValueFloat").array(np.float32)
     if len(ticks) != len(values):
-        raise ValueError(f"an animation curve has {len(ticks)} key times but {len(values)} values")
+        raise DamageError(f"an animation curve has {len(ticks)} key times but {len(values)} values")
     if not len(ticks):
         raise UnsafeError("it has no keys")
     flags = _part(record, "KeyAttrFlags").array(np.int32)
     attributes = _part(record, "KeyAttrDataFloat").float_bits()
     counts = _part(record, "KeyAttrRefCount").array(np.int32)
     if len(flags) != len(counts) or len(attributes) != 4 * len(counts):
-        raise ValueError("an animation curve's KeyAttrFlags, KeyAttrDataFloat and KeyAttrRefCount differ in length")
+        raise DamageError("an animation curve's KeyAttrFlags, KeyAttrDataFloat and KeyAttrRefCount differ in length")
     if (counts < 1).any() or counts.sum(dtype=np.int64) != len(ticks):
-        raise ValueError(f"an animation curve's KeyAttrRefCount does not count its {len(ticks)} keys")
+        raise DamageError(f"an animation curve's KeyAttrRefCount does not count its {len(ticks)} keys")
     return Keys(ticks, values, flags.repeat(counts), attributes.reshape(-1, 4).repeat(counts, axis=0))
 
 

@@ -42,12 +42,12 @@ def _track(graph: Graph, target: Target, place: Place, read: Callable[[Target], 
     if target.model.properties.type_of(target.channel).lower() in _DISCRETE:
         raise UnsafeError("it is a switch or a whole number, which cannot change gradually")
     if sum(not own.property for own in graph.parents(target.node, "AnimationLayer")) > 1:
-        raise UnsafeError("its curve node belongs to another layer or take too")
+        raise UnsafeError("its curves belong to another layer or take too")
     if target.model.properties.is_muted(target.channel):
         raise UnsafeError(tracks.MUTED)
     own = [curve for curve in read(target) if curve]
     if len(own) < len(target.components):
-        raise UnsafeError("a component of it has two curves")
+        raise UnsafeError("one of its values has two curves")
     if all((curve.channel.interpolation[:-1] == CONSTANT).all() for curve in own):
         raise UnsafeError("its keys are stepped, so it does not change gradually")
     channels, beyond = tuple(curve.channel for curve in own), tuple((curve.before, curve.after) for curve in own)

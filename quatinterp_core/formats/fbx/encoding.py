@@ -27,7 +27,7 @@ def ticks_of(channel: Channel, old: Keys | None, clock: Clock) -> Array:
         nearest = old.ticks[np.minimum(old.ticks.searchsorted(ticks - slack), len(old.ticks) - 1)]
         ticks = np.where(np.abs(nearest - ticks) <= slack, nearest, ticks)
     if (ticks[1:] <= ticks[:-1]).any():
-        raise UnsafeError("two keys would lie on one tick")
+        raise UnsafeError("two keys would be too close for FBX to tell apart: use a larger step (--step)")
     return ticks
 
 

@@ -10,6 +10,7 @@ from ...algebra.checks import Array
 from ...algebra.conversions import to_matrix
 from ...algebra.euler import from_euler
 from ...animation.boxes import Boxes
+from ..damage import DamageError
 from .objects import Graph, Object
 
 
@@ -18,7 +19,7 @@ def _numbers(owner: Object, name: str, width: int) -> Array:
     record = owner.record.child(name)
     numbers = record.array(np.float64) if record else np.zeros(0)
     if len(numbers) % width:
-        raise ValueError(f"the {name} of {owner.name!r} do not come in {width}s: the file is damaged")
+        raise DamageError(f"the {name} of {owner.name!r} do not come in {width}s: the file is damaged")
     return numbers.reshape(-1, width)
 
 

@@ -9,6 +9,7 @@ from functools import cached_property
 from itertools import count
 from math import isfinite
 
+from ..damage import DamageError
 from .container import Document
 from .records import Long, ObjectName, Record
 
@@ -37,7 +38,7 @@ class Properties:
             return default
         numbers = tuple(value for value in values if isinstance(value, int | float) and isfinite(value))
         if len(numbers) < len(default):
-            raise ValueError(f"the property {name!r} holds something other than finite numbers: the file is damaged")
+            raise DamageError(f"the property {name!r} holds something other than finite numbers: the file is damaged")
         return numbers
 
     def number(self, name: str, default: float = 0) -> float:

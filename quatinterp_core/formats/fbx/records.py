@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from ..damage import DamageError
+
 MAX_DEPTH = 64  # real files nest less than ten deep
 MAX_ARRAY_LENGTH = 2**24  # of an array that is decoded: three days of keys at 60 fps
 
@@ -50,7 +52,7 @@ def check_version(version: int) -> None:
 
 def check_depth(depth: int) -> None:
     if depth > MAX_DEPTH:
-        raise ValueError(f"the FBX file's records are nested more than {MAX_DEPTH} deep")
+        raise DamageError(f"the FBX file's records are nested more than {MAX_DEPTH} deep")
 
 
 def check_array_length(name: str, length: int) -> None:
@@ -151,7 +153,7 @@ class Record:
         if self.new_array is not None:
             return self.new_array
         if self.stored is None:
-            raise ValueError(f"the FBX record {self.name} holds no array")
+            raise DamageError(f"the FBX record {self.name} holds no array")
         return self.stored.array()
 
     def array(self, dtype: DTypeLike) -> NDArray[Any]:
@@ -177,7 +179,7 @@ class Record:
         """Replaces one value. A binary file keeps the old one's type where the new one fits it."""
         count = len(self.values)
         if not -count <= index < count:
-            raise ValueError(f"the FBX record {self.name} has {count} values, which is too few")
+            raise DamageError(f"the FBX record {self.name} has {count} values, which is too few")
         self.new_values[index % count] = value
         self._values = None
 

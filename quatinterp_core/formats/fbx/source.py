@@ -45,6 +45,11 @@ def _with_take_ends(track: Track, start: float, end: float) -> Track:
     return replace(track, take_ends=ends) if ends else track
 
 
+def _with_advice(reason: UnsafeError) -> str:
+    """Whatever keeps a curve from being edited, plain keys on one layer do not have it."""
+    return str(reason) if ": " in str(reason) else f"{reason}: bake it to one layer, and export it again"
+
+
 class FbxSource:
     """A track's address is its `Target`."""
 
@@ -104,7 +109,7 @@ class FbxSource:
         found = {
             "the mixing of layers": self._mixed_layers(take),
             "constraints and IK": self.graph.of_kind("Constraint"),
-            "readers that ignore RotationSpaceForLimitOnly": list(
+            "programs that ignore RotationSpaceForLimitOnly": list(
                 filter(nodes.has_disputed_space, self.graph.of_kind("Model"))
             ),
         }
@@ -147,7 +152,7 @@ class FbxSource:
                         free.append(tracks.for_jobs(self.graph, track, targets[1:]))
                         continue
                 except UnsafeError as reason:
-                    skipped += [(target, str(reason))] * chosen
+                    skipped += [(target, _with_advice(reason))] * chosen
                 fixed += [track] if track else []
         if not any_chosen:
             return None
@@ -234,7 +239,9 @@ class FbxSource:
             repeats, automatic = results[curve]
             for frame, is_cut in repeats:
                 cuts[place, frame] = is_cut or cuts.get((place, frame), False)
-            warnings += [f"{place}: the automatic tangents at a repeated time may have changed"] * automatic
+            warnings += [
+                f"{place}: the automatic tangents at a repeated time may have changed: check the curve there"
+            ] * automatic
         faults = [Fault.at(place, "repeated_time", frame, note=CUT * is_cut) for (place, frame), is_cut in cuts.items()]
         return Mended(copy, faults, list(dict.fromkeys(warnings)))
 
@@ -282,7 +289,7 @@ class FbxSource:
             curved = any((channel.interpolation[:-1] == BEZIER).any() for channel in new.keyed)
             if curved and target.model.properties.number("QuaternionInterpolate"):
                 warnings.append(
-                    f"{target.place}: a reader that heeds its quaternion interpolation may play it further off"
+                    f"{target.place}: a program that heeds its quaternion interpolation may play it further off"
                 )
         return warnings
 

@@ -198,7 +198,7 @@ def doubt(keys: Keys) -> str:
     hurried = keys.flagged(VELOCITY_RIGHT) & (velocities & 0xFFFF != 0)
     hurried |= keys.flagged(VELOCITY_NEXT_LEFT) & (velocities >> 16 != 0)
     if hurried[:-1][cubic].any():
-        return "its tangents have velocities, which readers do not agree on"
+        return "its tangents have velocities, which programs play in different ways"
     if (tcb[:-1] & ~tcb[1:]).any():
         return "a TCB key is followed by another kind, whose left tangent the file does not hold"
     weighted = keys.flagged(WEIGHTED_RIGHT | WEIGHTED_NEXT_LEFT)

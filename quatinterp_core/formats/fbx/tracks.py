@@ -23,7 +23,7 @@ TRANSLATION, ROTATION = "Lcl Translation", "Lcl Rotation"
 COMPONENTS = ("d|X", "d|Y", "d|Z")
 HOLDS = {ROTATION: "rotations", TRANSLATION: "locations", "Lcl Scaling": "scales"}
 _VECTORS = {TRANSLATION: modes.LOCATION, "Lcl Scaling": modes.SCALE}
-MUTED = "a channel of it is muted, which only some readers heed: unmute it or delete its keys"
+MUTED = "a channel of it is muted, which only some programs heed: unmute it or delete its keys"
 _LIMITS = [f"Rotation{end}{axis}" for end in ("Min", "Max") for axis in "XYZ"]
 
 
@@ -133,7 +133,7 @@ def loop_of(track: Track) -> str:
     same_laps = len({ends for channel, ends in zip(track.channels, track.beyond, strict=True) if channel}) == 1
     same_frames = len({(channel.times[0], channel.times[-1]) for channel in track.keyed}) == 1
     if len(cycles) > 1 or (cycles and not (same_laps and same_frames)):
-        raise UnsafeError("its components cycle in different ways, or over different frames")
+        raise UnsafeError("its axes cycle in different ways, or over different frames")
     return cycles.pop() if cycles else ""
 
 
@@ -148,13 +148,13 @@ def _has_sparse_tangents(track: Track) -> bool:
 
 def _refuse_no_rotation(target: Target, track: Track) -> None:
     if nodes.rotation_order(target.model) is None:
-        raise UnsafeError("its rotation order is spheric, which readers play in different ways")
+        raise UnsafeError("its rotation order is spheric, which programs play in different ways")
     if nodes.has_disputed_order(target.model):
         raise UnsafeError(
-            "its rotation order is for limits only (RotationSpaceForLimitOnly), which only some readers heed"
+            "its rotation order is for limits only (RotationSpaceForLimitOnly), which only some programs heed"
         )
     if target.model.properties.number("QuaternionInterpolate") and _has_sparse_tangents(track):
-        raise UnsafeError("it is set to quaternion interpolation, which readers play in different ways: bake it")
+        raise UnsafeError("it is set to quaternion interpolation, which programs play in different ways: bake it")
 
 
 def has_partial_weight(graph: Graph, layer: Object) -> bool:
@@ -179,7 +179,7 @@ def for_jobs(graph: Graph, track: Track, above: list[Target]) -> Track:
     assert isinstance(target, Target)
     uses = [own for own in graph.parents(target.node) if own.parent.kind != "AnimationLayer"]
     if len(uses) > 1 or len(graph.parents(target.node, "AnimationLayer")) > 1:
-        raise UnsafeError("its curve node animates something else too")
+        raise UnsafeError("its curves animate something else too")
     if target.model.properties.is_muted(target.channel):
         raise UnsafeError(MUTED)
     track = replace(track, loop=loop_of(track))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...algebra.checks import Array
+from ..damage import DamageError
 from . import schema
 from .container import Document
 from .schema import Json
@@ -36,7 +37,7 @@ class Region(NamedTuple):
 def _dtype(owner: Json, where: str) -> str:
     code = schema.field(owner, where, "componentType", int)
     if code not in DTYPES:
-        raise ValueError(f"{where} has the unknown componentType {code}")
+        raise DamageError(f"{where} has the unknown componentType {code}")
     return DTYPES[code]
 
 
@@ -46,7 +47,7 @@ def _region(document: Document, holder: Json, where: str, count: int, dtype: str
     packed = width * np.dtype(dtype).itemsize
     stride = schema.field(views[view], f"bufferView {view}", "byteStride", int, packed)
     if stride < packed or not count:
-        raise ValueError(f"{where} is empty, or its elements overlap: count {count}, byteStride {stride}")
+        raise DamageError(f"{where} is empty, or its elements overlap: count {count}, byteStride {stride}")
     return Region(holder, view, schema.field(holder, where, "byteOffset", int, 0), count, dtype, width, stride)
 
 
@@ -55,7 +56,7 @@ def regions(document: Document, index: int) -> dict[str, Region]:
     accessor, where = document.items("accessors")[index], f"accessor {index}"
     dtype, width = _dtype(accessor, where), WIDTHS.get(schema.field(accessor, where, "type", str))
     if width is None:
-        raise ValueError(f"{where} has the unknown type {accessor['type'][:20]!r}")
+        raise DamageError(f"{where} has the unknown type {accessor['type'][:20]!r}")
     parts = {}
     if "bufferView" in accessor:
         parts["dense"] = _region(document, accessor, where, schema.field(accessor, where, "count", int), dtype, width)
@@ -75,7 +76,7 @@ def view_extent(document: Document, view: Json, where: str) -> tuple[int, int, i
     )
     end, data = start + schema.field(view, where, "byteLength", int), document.buffers[buffer]
     if data is not None and end > len(data):
-        raise ValueError(f"{where} claims bytes up to {end:,}, but buffer {buffer} holds {len(data):,}")
+        raise DamageError(f"{where} claims bytes up to {end:,}, but buffer {buffer} holds {len(data):,}")
     return buffer, start, end
 
 
@@ -91,9 +92,9 @@ def _elements(document: Document, region: Region, where: str) -> Array:
     buffer, start, end = view_extent(document, view, f"bufferView {region.view}")
     data = document.buffers[buffer]
     if data is None:
-        raise ValueError(f"buffer {buffer} has no data: it has no uri, and the file has no binary chunk for it")
+        raise DamageError(f"buffer {buffer} has no data: it has no uri, and the file has no binary chunk for it")
     if region.offset + region.size > end - start:
-        raise ValueError(f"{where} claims {region.count:,} elements, more than its {end - start:,} bytes hold")
+        raise DamageError(f"{where} claims {region.count:,} elements, more than its {end - start:,} bytes hold")
     strides = (region.stride, np.dtype(region.dtype).itemsize)
     return np.ndarray((region.count, region.width), region.dtype, data, start + region.offset, strides)
 
@@ -134,20 +135,20 @@ def read(document: Document, index: int, kind: str, expected: int | None = None,
         np.dtype(_dtype(accessor, where)),
     )
     if accessor["type"] != kind:
-        raise ValueError(f"{where} is {accessor['type']}, where the animation needs {kind}")
+        raise DamageError(f"{where} is {accessor['type']}, where the animation needs {kind}")
     is_as_stored = dtype.kind == "f" or (whole and is_whole(accessor))
     if not is_as_stored and (expected is None or dtype.itemsize > 2 or not accessor.get("normalized")):
-        raise ValueError(f"{where} holds plain integers, where the animation needs floats")
+        raise DamageError(f"{where} holds plain integers, where the animation needs floats")
     if expected not in (None, count):
-        raise ValueError(f"{where} claims {count:,} elements, where its sampler's times call for {expected:,}")
+        raise DamageError(f"{where} claims {count:,} elements, where its sampler's times call for {expected:,}")
     stored = {name: _elements(document, region, where) for name, region in parts.items()}
     if "dense" not in stored and expected is None and not 0 < count <= 1 + len(stored.get("values", ())):
-        raise ValueError(f"{where} claims {count:,} key times, but has no data for them")
+        raise DamageError(f"{where} claims {count:,} key times, but has no data for them")
     with np.errstate(invalid="ignore"):
         values = stored["dense"].astype(float) if "dense" in stored else np.zeros((count, WIDTHS[kind]))
         if "values" in stored:
             if stored["indices"].dtype.kind != "u" or stored["indices"].max() >= count:
-                raise ValueError(f"{where} has sparse indices that are signed or beyond its {count:,} elements")
+                raise DamageError(f"{where} has sparse indices that are signed or beyond its {count:,} elements")
             values[stored["indices"][:, 0]] = stored["values"]
     return values if is_as_stored else np.maximum(values / np.iinfo(dtype).max, -1)
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote, unquote, unquote_to_bytes
 
+from ..damage import DamageError
 from ..files import discard, write_beside_others, write_whole
 from . import linked, schema
 from .schema import Json
@@ -42,21 +43,21 @@ def _chunks(data: bytes) -> list[tuple[bytes, bytes]]:
         hint = "it looks like JSON: rename it to .gltf" if data.lstrip()[:1] == b"{" else "check its extension"
         raise ValueError(f"not a .glb file, as it does not start with 'glTF': {hint}")
     if len(data) < 20:
-        raise ValueError("the file is truncated within its header")
+        raise DamageError("the file is truncated within its header")
     version, length = struct.unpack_from("<II", data, 4)
     if version != 2:
         raise ValueError(f"the container is version {version}: only glTF 2.0 is supported")
     if length > len(data):
-        raise ValueError(f"the file is truncated: its header claims {length:,} bytes and it holds {len(data):,}")
+        raise DamageError(f"the file is truncated: its header claims {length:,} bytes and it holds {len(data):,}")
     chunks, at = [], 12
     while at + 8 <= length:
         size, kind = struct.unpack_from("<I4s", data, at)
         if at + 8 + size > length:
-            raise ValueError(f"the file is truncated: a chunk claims {size:,} bytes and {length - at - 8:,} are left")
+            raise DamageError(f"the file is truncated: a chunk claims {size:,} bytes and {length - at - 8:,} are left")
         chunks.append((kind, data[at + 8 : at + 8 + size]))
         at += 8 + size
     if not chunks or chunks[0][0] != _JSON:
-        raise ValueError("the first chunk of a .glb must be JSON")
+        raise DamageError("the first chunk of a .glb must be JSON")
     return chunks
 
 
@@ -66,9 +67,9 @@ def _parse(text: bytes) -> Json:
     try:
         root = json.loads(text.rstrip(b"\0 ") if text[:1] == b"{" and text[1:2] != b"\0" else text)
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"not glTF, or truncated: its JSON is not valid ({error})") from None
+        raise DamageError(f"not glTF, or truncated: its JSON is not valid ({error})") from None
     if not isinstance(root, dict):
-        raise ValueError("not glTF: its JSON is not an object")
+        raise DamageError("not glTF: its JSON is not an object")
     version = schema.field(schema.field(root, "the file", "asset", dict), "asset", "version", str)
     if not version.startswith("2."):
         raise ValueError(f"the file is glTF {version}: only 2.0 is supported")
@@ -86,7 +87,7 @@ def _buffer(buffer: Json, where: str, folder: Path, chunk: bytes | None) -> byte
         try:
             data = base64.b64decode(payload, validate=True) if header.endswith(";base64") else unquote_to_bytes(payload)
         except ValueError:
-            raise ValueError(f"{where} has a data URI that is not valid base64") from None
+            raise DamageError(f"{where} has a data URI that is not valid base64") from None
     else:
         path = linked.within(folder, uri)
         if path is None:
@@ -94,17 +95,17 @@ def _buffer(buffer: Json, where: str, folder: Path, chunk: bytes | None) -> byte
                 f"{where} is at {uri[:80]!r}, outside the file's folder or on a network: copy it beside the file"
             )
         if not path.is_file():
-            raise ValueError(f"{where} needs the file {uri[:80]!r}, which is missing")
+            raise ValueError(f"{where} needs the file {uri[:80]!r}, which is missing: put it back")
         data = path.read_bytes()
     if data is not None and len(data) < length:
-        raise ValueError(f"{where} is truncated: it claims {length:,} bytes and holds {len(data):,}")
+        raise DamageError(f"{where} is truncated: it claims {length:,} bytes and holds {len(data):,}")
     return data if data is None else data[:length]
 
 
 def read(path: Path) -> Document:
     binary, data = _is_glb(path), path.read_bytes()
     if not data:
-        raise ValueError("the file is empty")
+        raise DamageError("the file is empty")
     chunks = _chunks(data) if binary else [(_JSON, data)]
     root = _parse(chunks.pop(0)[1])
     stored = chunks.pop(0)[1] if chunks and chunks[0][0] == _BIN else None

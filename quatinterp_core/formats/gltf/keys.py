@@ -35,7 +35,7 @@ def from_track(track: Track, old: Track, old_seconds: Array, rate: float, compon
     match = np.minimum(old.times.searchsorted(track.times), len(old.times) - 1)
     times = np.where(old.times[match] == track.times, old_seconds[match], track.times / rate).astype("<f4")
     if ((times[1:] <= times[:-1]) & ~instants(track.times)).any():
-        raise ValueError(f"{track.place}: float32 seconds cannot hold keys this close together; use a larger step")
+        raise ValueError(f"{track.place}: glTF cannot hold keys this close together: use a larger step (--step)")
     times = kept_apart(times)
     interpolation = _INTERPOLATIONS[track.keyed[0].interpolation[0]]
     values = track.values.T

@@ -53,7 +53,7 @@ def _carry(uri: str, source: Path, target: Path) -> tuple[str, str]:
     name = unquote(uri)
     original = (source / name).resolve()
     if not os.path.isfile(original):  # noqa: PTH113 (`Path.is_file` raises for a name that is too long)
-        return uri, f"it needs the file {name}, which is missing"
+        return uri, f"it needs the file {name}, which is missing: put it back"
     if source == target or (target / name).resolve() == original:
         return uri, ""
     if not original.is_relative_to(source):

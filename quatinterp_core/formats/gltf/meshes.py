@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...algebra.checks import Array, real_array
+from ..damage import DamageError
 from . import accessors, references, schema
 from .container import Document
 from .samplers import Link, name_of, sampler_json
@@ -37,7 +38,7 @@ def _stored(document: Document, region: accessors.Region) -> Array | None:
     if data is None or any("meshopt" in name for name in schema.field(view, where, "extensions", dict, {})):
         return None
     if region.offset + region.size > end - start:
-        raise ValueError(f"{where} holds {end - start:,} bytes, too few for an accessor of {region.count:,} elements")
+        raise DamageError(f"{where} holds {end - start:,} bytes, too few for an accessor of {region.count:,} elements")
     strides = (region.stride, np.dtype(region.dtype).itemsize)
     return np.ndarray((region.count, region.width), region.dtype, data, start + region.offset, strides)
 
@@ -52,10 +53,10 @@ def _read(document: Document, owner: Json, key: str, width: int, count: int | No
         return None
     values = stored["dense"].copy() if "dense" in stored else np.zeros((count or 0, width))
     if accessors.WIDTHS[accessor["type"]] != width or count not in (None, len(values)):
-        raise ValueError(f"accessor {index} has the wrong type or count for {key}")
+        raise DamageError(f"accessor {index} has the wrong type or count for {key}")
     if "values" in stored:
         if stored["indices"].dtype.kind != "u" or stored["indices"].max() >= len(values):
-            raise ValueError(f"accessor {index} has sparse indices that are signed or beyond its elements")
+            raise DamageError(f"accessor {index} has sparse indices that are signed or beyond its elements")
         values[stored["indices"][:, 0]] = stored["values"]
     return _as_floats(values, accessor)
 
@@ -115,7 +116,7 @@ def _skinned(document: Document, skin: Json, attributes: Json, boxes: Box) -> It
     joints = schema.field(skin, "a skin", "joints", list)
     binds = _read(document, skin, "inverseBindMatrices", 16) if "inverseBindMatrices" in skin else None
     if binds is not None and len(binds) < len(joints):
-        raise ValueError("a skin has fewer inverse bind matrices than joints")
+        raise DamageError("a skin has fewer inverse bind matrices than joints")
     influences = _influences(document, attributes, len(low)) if len(low) > 1 else None
     centres, halves = (low + high) / 2, (high - low) / 2
     for n, joint in enumerate(joints):

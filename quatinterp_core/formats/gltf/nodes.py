@@ -6,6 +6,7 @@ import numpy as np
 
 from ...algebra.checks import Array, real_array
 from ...animation.skeleton import Joint, Skeleton
+from ..damage import DamageError
 from . import lenses, schema
 from .container import Document
 from .samplers import name_of
@@ -30,7 +31,7 @@ def _order(document: Document) -> list[tuple[int, int]]:
     ]
     parented = {child for own in children for child in own}
     if len(parented) < sum(map(len, children)):
-        raise ValueError("a node has two parents")
+        raise DamageError("a node has two parents")
     order = [(i, -1) for i in range(len(nodes)) if i not in parented]
     for position, (node, _) in enumerate(order):
         order += [(child, position) for child in children[node]]

@@ -199,10 +199,10 @@ class GltfSource(Source):
             outcome.report.warnings.append(self._quantizing_warning())
 
     def _quantizing_warning(self) -> str:
-        remedy = "leave out quantize (--quantize)"
+        remedy = "leave out 16-bit keys (--quantize)"
         if {"VRM", "VRMC_vrm", references.RETARGETED} & references.extension_names(self._document):
             return f"UniVRM, which most VRM apps use, and assimp misread 16-bit rotations: for this file, {remedy}"
-        return f"assimp and UniVRM misread 16-bit rotations, though glTF allows them: for those readers, {remedy}"
+        return f"assimp and UniVRM misread 16-bit rotations, though glTF allows them: for those programs, {remedy}"
 
     def reopened(self) -> GltfSource:
         """With the rate that the new key times suggest."""

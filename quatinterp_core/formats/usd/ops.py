@@ -145,5 +145,5 @@ def chain(ops: list[Op], place: Place) -> list[Link]:
         link.feeds |= feeds
         link.indices |= dict.fromkeys(feeds, op.index)
         for feed in feeds.values() if undone.intersection(own.attribute for own in run) else ():
-            feed.read_only = "its inverse is in the stack too, as a moving pivot's is"
+            feed.read_only = "its inverse is in the stack too, as a moving pivot's is: bake the pivot and export again"
     return [Link()] * all(link.name for link in links) + links

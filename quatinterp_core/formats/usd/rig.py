@@ -123,7 +123,9 @@ class Rig:
             for attribute in filter(None, feed.attributes):
                 users[attribute.layer, attribute.home, feed.mode, feed.column].append(feed)
         for feed in (feed for sharing in users.values() if len(sharing) > 1 for feed in sharing):
-            feed.read_only = feed.read_only or "several prims play its samples, each in a way of its own"
+            feed.read_only = (
+                feed.read_only or "several prims play its samples, each in a way of its own: flatten the file first"
+            )
 
     def skeleton(self, boxes: Boxes | None) -> Skeleton:
         return Skeleton(tuple(_joint(node, boxes) for node in self.nodes))

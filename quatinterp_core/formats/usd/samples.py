@@ -52,9 +52,12 @@ def attribute(usd: Any, root: Any) -> Attribute:
                 if layer:
                     reason = f"its samples are in {printable(layer)}, and only the given file is written: give that one"
                 elif not offset.IsIdentity():
-                    reason = f"it plays {spec.path} at other times, by a reference's offset"
+                    reason = f"it plays {spec.path} at other times, by a reference's offset: flatten the file first"
                 return Attribute(spec.path, layer, (offset.offset, offset.scale), True, usd, reason)
-    shared = "it is part of an instance, which cannot have samples of its own" * usd.GetPrim().IsInstanceProxy()
+    shared = (
+        "it is part of an instance, which cannot have samples of its own: turn off its instancing"
+        * usd.GetPrim().IsInstanceProxy()
+    )
     return Attribute(usd.GetPath(), "", (0, 1), False, usd, shared)
 
 

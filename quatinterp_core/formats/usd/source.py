@@ -201,7 +201,7 @@ class UsdSource(Source):
             steps = zip(track.times[1:], matrices.steps(track), strict=True) if track else ()
             wide = [(frame, angle) for frame, angle in steps if angle > matrices.SHRINKS and low <= frame <= high]
             return [
-                Fault.at(old.place, "shrink", frame, angle, f"{1 - np.cos(angle / 2):.0%} too small; resample mends it")
+                Fault.at(old.place, "shrink", frame, angle, f"{1 - np.cos(angle / 2):.0%} too small; Resample mends it")
                 for frame, angle in wide
             ]
 
@@ -238,7 +238,7 @@ class UsdSource(Source):
         self._note_shrinking(outcome)
         report.warnings += self._document.warnings
         elsewhere = Counter(track.read_only for track in after.values() if track.read_only and report.only_checks)
-        report.notes += [f"{counted(count, 'track')} can only be checked ({why})" for why, count in elsewhere.items()]
+        report.notes += [f"{counted(count, 'curve')} can only be checked ({why})" for why, count in elsewhere.items()]
 
     def save(self, path: Path) -> list[str]:
         with quietly("USD cannot write it"):

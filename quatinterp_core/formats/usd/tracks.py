@@ -154,7 +154,9 @@ def samples_of(
     """`sharing` gives the tracks with a value of `shares_times`, as they are to be."""
     for track in changed:
         if any((channel.interpolation[:-1] != LINEAR).any() for channel in track.keyed):
-            raise UnsafeError(f"{track.place} would need curved or stepped keys, which USD's samples cannot be")
+            raise UnsafeError(
+                f"{track.place} would need curved or stepped keys, which USD's samples cannot be: write glTF or FBX"
+            )
     for track in {track.shares_times or track.address: track for track in changed}.values():
         own = _feed(track).attributes[0]
         if _feed(track).by_axis:

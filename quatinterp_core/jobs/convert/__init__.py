@@ -104,7 +104,10 @@ def _with_other_columns(wanted: list[tuple[Motion, str]], tolerance: float, run:
         if len(motion.track.keyed) == len(motion.track.channels):
             tracks[motion.track.address] = mode_keys.on_every_frame(mode, motion)
         else:
-            run.skip(motion.track, "it has fewer than three rotation channels, and another order may need them all")
+            run.skip(
+                motion.track,
+                "it has fewer than three rotation channels, and another order may need all: export all three",
+            )
     _warn_of_blends([(motion.track, tracks.get(motion.track.address)) for motion, _ in wanted], tolerance, run)
     return tracks
 

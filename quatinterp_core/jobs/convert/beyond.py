@@ -47,7 +47,7 @@ def _with_same_laps(old: Track, new: Track, tolerance: float) -> Track:
     for candidate in (new, replace(new, loop="repeat")):
         if _apart(old, _in_other_laps(old, frames), candidate, _in_other_laps(candidate, frames)) <= tolerance:
             return candidate
-    raise UnsafeError(f"in {new.mode}, Repeat with Offset would add up to other poses: bake its laps first")
+    raise UnsafeError(f"in {new.mode}, Repeat with Offset would add up to other poses: bake its cycles first")
 
 
 def kept(old: Track, new: Track, tolerance: float) -> Track:

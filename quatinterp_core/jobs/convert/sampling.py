@@ -59,7 +59,8 @@ class Motion:
         angles = self.values[modes.angle_rows(self.track.mode)]
         too_fast = self.flows & (np.abs(np.diff(angles)).max(axis=0, initial=0) >= np.pi)
         if too_fast.any():
-            raise UnsafeError(f"it turns too fast to be followed, at frame {frame_text(self.times[:-1][too_fast][0])}")
+            frame = frame_text(self.times[:-1][too_fast][0])
+            raise UnsafeError(f"it turns too fast to be followed, at frame {frame}: spread that turn over more frames")
 
 
 def _keys_and_cuts(track: Track) -> tuple[Array, Array]:

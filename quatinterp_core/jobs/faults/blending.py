@@ -129,9 +129,9 @@ def anchored(old: Track, repaired: Track, faults: list[Fault], align: bool) -> t
     best, clashes = min(options, key=cost), []
     for reading in _spoilt(old, best, keys):
         if any(own.cross_fade is None for own in old.readings):
-            raise UnsafeError(f"it needs repair, but {reading.reason}, so that would change its poses")
+            raise UnsafeError(f"it needs repair, but {reading.reason}, so that would change its poses: bake it first")
         if not align:
-            raise UnsafeError(f"it needs repair, but {reading.reason}: fix and align it first, as Fix All does")
+            raise UnsafeError(f"it needs repair, but {reading.reason}: run Fix All (fix) first")
         clashes.append(Fault.at(old.place, "strip_clash", reading.cross_fade or 0.0))
     return best, clashes
 

@@ -30,7 +30,7 @@ _MANY_BONES, _SEVERAL_BONES = 5, 3
 
 _DETOUR_ANGLE = np.radians(30)
 _DETOUR_RATIO = 1.5
-_DETOUR_NOTE = "fix with spins, or --spins, repairs it"
+_DETOUR_NOTE = "Shorten Spins Too, or fix --spins, repairs it"
 
 
 def _usual_speeds(speeds: Array, candidates: Array, ignored: Array) -> Array:

@@ -94,12 +94,12 @@ def made_valid(track: Track, frame_range: FrameRange | None = None) -> tuple[Tra
         return track, []
     frames = invalid_frames(track)
     if len(frames) == len(track.times):
-        raise UnsafeError("all of its keys are zero or not finite: key it again")
+        raise UnsafeError("all of its keys are zero or not a number: key it again")
     low, high = frame_range or (-np.inf, np.inf)
     listed = np.union1d(listed, frames)
     outside = listed[(listed < low) | (listed > high)]
     if len(outside):
-        raise UnsafeError(f"the key at frame {frame_text(outside[0])} is zero or not finite: widen the frame range")
+        raise UnsafeError(f"the key at frame {frame_text(outside[0])} is zero or not a number: widen the frame range")
     with np.errstate(invalid="ignore"):
         valid = filling.filled(track, frames, frame_range)
     return valid, [Fault.at(track.place, "invalid_key", frame) for frame in listed]

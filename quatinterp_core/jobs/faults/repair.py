@@ -188,18 +188,20 @@ def repaired(
     """
     invalid = track.invalid_keys()
     if len(invalid):
-        raise UnsafeError(f"the key at frame {frame_text(invalid[0])} is zero or not finite: key that pose again")
+        raise UnsafeError(f"the key at frame {frame_text(invalid[0])} is zero or not a number: key that pose again")
     mended, faults, ends_on_twin = find(track, spins, frame_range, baked_only)
     if not faults:
         return track, []
     if ends_on_twin and track.loop == "offset":
         raise UnsafeError("repair would break its Repeat with Offset cycles: set the Cycles modifier to Repeat Motion")
     if frame_range and track.loop == "offset" and not np.allclose(mended.values[:, -1], track.values[:, -1]):
-        raise UnsafeError("repair would change the offset of every cycle, which reaches outside the frame range")
+        raise UnsafeError(
+            "repair would change the offset of every cycle, outside the frame range too: repair the whole clip"
+        )
     if not spins and _loops_a_whole_turn(track):
         raise UnsafeError(
             f"repair would take the whole turn out of its loop: add a key halfway through the step to frame "
-            f"{frame_text(faults[0].frame)}, or fix with spins (--spins) if no turn is meant"
+            f"{frame_text(faults[0].frame)}, or shorten spins (--spins) if no turn is meant"
         )
     return mended, faults
 

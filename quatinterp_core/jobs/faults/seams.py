@@ -25,7 +25,7 @@ _SOME_TRACKS, _MOST_TRACKS = 0.25, 0.8
 ROUNDING = 1e-4  # of radians, or of a location's or number's own units
 _BESIDE_THE_SEAM = np.array([-2, -1, 0, 1])  # keys
 _MOST_FRAMES = 100_000
-_REMEDY = "loop adds it, for players that need it"
+_REMEDY = "Close Loop adds it, for players that need it"
 
 
 def _points(track: Track, frames: Array) -> Array:
@@ -112,7 +112,7 @@ def location_pops(body: Body, named: bool = False) -> dict[Hashable, list[Fault]
             shift = laps.setdefault((first, last), Lap(body, first, last, named)).travel_of(track).shift
             gap = gap if shift is None else (gap - shift) * [channel is not None for channel in track.channels]
             if planar.length(gap) > least:
-                note = f"{planar.length(body.axes(body.joint_of(track)) @ gap):.3g} units"
+                note = body.length_text(track, gap)
                 found.setdefault(track.address, []).append(Fault.at(track.place, "seam_pop", last, note=note))
     return found
 

@@ -73,7 +73,7 @@ def _ends(track: Track, clip: Clip, frame_range: FrameRange | None) -> FrameRang
     """The frames that are to meet, each on a key if one is that near."""
     span = float(track.times[0]), float(track.times[-1])
     if frame_range is None and not track.loop and len(track.seams) > 1:
-        raise UnsafeError("strips repeat different parts of it: give the frame range of one")
+        raise UnsafeError("strips repeat different parts of it: give the frame range of one (--range)")
     ends = frame_range or (span if track.loop else next(iter(track.seams), (clip.start, clip.end)))
     nearest = track.times[np.abs(track.times - np.array(ends)[:, None]).argmin(axis=1)]
     first, last = np.where(np.abs(nearest - ends) < KEY_GAP, nearest, single(np.array(ends))).tolist()
@@ -86,14 +86,14 @@ def _ends(track: Track, clip: Clip, frame_range: FrameRange | None) -> FrameRang
 
 def _refuse_unless_closable(track: Track, first: float, last: float, jumps: set[float]) -> None:
     if len(track.invalid_keys()):
-        raise UnsafeError("it has keys that are not finite")
+        raise UnsafeError("it has keys that are not numbers: run Remove Spikes (fix --spikes)")
     if track.mode == modes.QUATERNION and track.loop == "offset" and np.ptp(track.values[:, [0, -1]], axis=1).any():
         raise UnsafeError("Repeat with Offset adds quaternions, which is no turn: set its Cycles to Repeat Motion")
     for frame in sorted(jumps):
         if first < frame <= first + BAKED_WITHIN or frame == last:
             raise UnsafeError(
                 f"the clip jumps at frame {frame_text(frame)}, as beside a calibration pose, and that would be spread "
-                "through the loop: trim that frame off, give the loop's frames with --range, or let --find pick them"
+                "through the loop: trim that frame off, give the loop's frames (--range), or find a cycle (--find)"
             )
 
 
@@ -111,10 +111,10 @@ def _is_a_switch(track: Track, first: float, last: float) -> bool:
     return bool((differs & stepped).any())
 
 
-def _travel_warnings(travel: Travel) -> Iterator[str]:
-    advice = ", so it will jump back at the seam unless each lap starts where the last ended"
+def _travel_warnings(travel: Travel, track: Track, body: Body) -> Iterator[str]:
+    advice = ", so it will jump back at the seam unless it is played with root motion, or is made to play in place"
     if travel.shift is not None:
-        yield f"it keeps its travel of {planar.length(travel.shift):.3g} units{advice}"
+        yield f"it keeps its travel of {body.length_text(track, travel.shift)}{advice}"
     if travel.turn is not None:
         yield f"it keeps its turn of {degrees(planar.length(planar.to_rotvec(travel.turn))):.3g}°{advice}"
 
@@ -122,15 +122,16 @@ def _travel_warnings(travel: Travel) -> Iterator[str]:
 def _warnings(closing: Closing, closed: Track) -> Iterator[str]:
     gap = closing.gap_size
     if max(closing.end_kinds) > BEZIER and closing.has_a_kink(closed):
-        yield "its poses meet, but its velocities do not, since an easing sets one: make the end keys Bezier"
+        yield "its poses meet, but its speeds do not, since an easing sets one: make the end keys Bezier"
     elif closing.can_match_velocities and closing.has_a_kink(closed):
-        yield "its poses meet, but its velocities do not quite, since its channels cannot make up the difference"
+        yield "its poses meet, but its speeds do not quite: to match them, key it on every axis"
     if closing.plays_on and gap:
-        yield f"its keys after frame {frame_text(closing.last)} are as they were, so it jumps if it plays on to them"
+        last = frame_text(closing.last)
+        yield f"its keys after frame {last} are as they were, so it jumps if it plays on to them: trim them off"
     if closed.is_rotation:
         moved, (factor, slack) = change.largest(closing.track, closed, 0.5).angle, _FAR_BEYOND_THE_GAP
         if moved > factor * gap + slack:
-            yield f"to match velocities, poses move by up to {degrees(moved):.1f}°, for a gap of {degrees(gap):.1f}°"
+            yield f"to match speeds, poses move by up to {degrees(moved):.1f}°, for a gap of {degrees(gap):.1f}°"
 
 
 def _closed(clip: Clip, options: Options, run: Run, progress: Progress) -> Iterator[Track]:
@@ -161,7 +162,7 @@ def _closed(clip: Clip, options: Options, run: Run, progress: Progress) -> Itera
         except UnsafeError as reason:
             run.skip(track, reason)
             continue
-        run.warn(track, _travel_warnings(travel))
+        run.warn(track, _travel_warnings(travel, track, body))
         closed = closing.closed() if closing.is_needed else track
         run.warn(track, _warnings(closing, closed) if closed is not track or not closing.can_match_velocities else ())
         left = {fault.frame for fault in detect.seam_pops(closed)}

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...algebra.checks import Array, Like, real_array
 from ...animation.body import Body
-from ...animation.names import frame_text, printable
+from ...animation.names import frame_text, length_text, printable
 from ...animation.reshaping import Reshaping
 from ...animation.track import FrameRange
 from .. import trim
@@ -141,7 +141,8 @@ def cut_to_cycles(
         preparation.reshapings[clip.address] = Reshaping(trim.cut_of(clip, best.first, best.last))
         report.cycles += found
         seconds = (best.last - best.first) / clip.fps
-        note = f"found a cycle of {seconds:.3g} s on frames {_frames_text(best)}, with a gap of {best.gap:.2g} units"
+        gap = length_text(best.gap, clip.metres_per_unit, 2)
+        note = f"found a cycle of {seconds:.3g} s on frames {_frames_text(best)}, with a gap of {gap}"
         report.notes.append(note + f" (next best: {', '.join(map(_frames_text, others))})" * bool(others))
     if len(report.notes) > 1:
         report.notes[:] = [f"found a cycle in {len(report.notes):,} clips"]

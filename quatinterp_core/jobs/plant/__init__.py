@@ -83,7 +83,7 @@ def solved(
     given = footfalls.of_clip(footfalls.checked(options.contacts), clip.name) if options.contacts else {}
     legs = legs_of(body, options.feet or list(given))
     if len(frames) < _FEWEST_FRAMES:
-        raise UnsafeError("it is too short to show when its feet are down")
+        raise UnsafeError("it is too short to show when its feet are down: give contacts (--contacts)")
     stances = None
     if given:
         by_hip = {legs_of(body, [name])[0].hip: spans for name, spans in given.items()}
@@ -98,7 +98,9 @@ def solved(
     tolerance = lengths.in_units(options.tolerance or _TOLERANCE, clip.metres_per_unit, body.size)
     solver = Solver(body, legs, tolerance, stances, hips_move)
     if options.follow and not hips_move:
-        raise UnsafeError(f"{printable(body.joints[body.hips].name)} has no location keys that could follow the feet")
+        raise UnsafeError(
+            f"{printable(body.joints[body.hips].name)} has no location keys that could follow the feet: add some"
+        )
     start = solver.following(world) if options.follow else world
     planted = solver.planted(start, closed)
     if not planted.stances.any():
@@ -144,8 +146,8 @@ def _planted(body: Body, options: Options, run: Run, prefix: str) -> list[Track]
         leg, frame = planted.too_far[0]
         run.report.warnings.append(
             f"{printable(clip.name)}: left {counted(len(planted.too_far), 'contact')} in which the foot goes too far "
-            f"to be pinned ({printable(leg.name)}, frame {frame_text(frames[frame])}): if that is no glide, "
-            "try follow (--follow)"
+            f"to be pinned ({printable(leg.name)}, frame {frame_text(frames[frame])}): if it is not meant to "
+            "glide, let the body follow (--follow)"
         )
     return tracks
 

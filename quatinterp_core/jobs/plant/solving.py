@@ -34,7 +34,7 @@ def axes_of(placements: Array) -> Array:
     """Their rotations, without scale or mirror."""
     axes = placements[:, :3, :3] / np.maximum(np.linalg.norm(placements[:, :3, :3], axis=1, keepdims=True), 1e-30)
     if not np.abs(axes @ axes.swapaxes(1, 2) - np.eye(3)).max() < _SKEWED:
-        raise UnsafeError("its legs are scaled unevenly, so turning them would stretch them")
+        raise UnsafeError("its legs are scaled unevenly, so turning them would stretch them: apply that scale")
     return axes * np.sign(np.linalg.det(axes[0]))
 
 

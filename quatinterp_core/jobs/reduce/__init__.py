@@ -62,9 +62,11 @@ class Options(BaseOptions):
 
 def _quantizes(options: Options, style: Style, run: Run) -> bool:
     if options.quantize and not (style.quantizes and style.linear):
-        run.report.warnings.append("only linear glTF keys can be quantized, so these stay floats")
+        run.report.warnings.append("only linear glTF keys can be stored in 16 bits (--quantize), so these keep 32")
     elif options.quantize and options.tolerance and options.tolerance < 2 * quantizing.LARGEST_ANGLE:
-        run.report.warnings.append("16 bits cannot hold so small a tolerance, so the keys stay floats")
+        run.report.warnings.append(
+            "16 bits cannot hold so small a tolerance, so the keys keep 32: allow more (--tolerance)"
+        )
     else:
         return options.quantize
     return False
@@ -78,7 +80,10 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     refuse_too_many(rotations_of(clips), 0.125 if style.any_time else 0.5, options.frame_range)
     for track in rotations_of(clips):
         if run.context.error_gains.get(track.address, 1) > _MOST_GAIN:
-            run.skip(track, "with the layers, modifiers or drivers around it, fewer keys would not hold the tolerance")
+            run.skip(
+                track,
+                "with the layers, modifiers or drivers around it, fewer keys would not hold the tolerance: bake it",
+            )
     clips = run.repair(run.without_skipped(clips))
 
     quantizes = _quantizes(options, style, run)

@@ -131,12 +131,16 @@ class _Reduction:
                     moving.append((n, track))
                     settled.append((n, track, track))
                 elif track.is_rotation:
-                    self._run.skip(track, "what it does to the skeleton cannot be measured: reduce it to an angle")
+                    self._run.skip(
+                        track, "what it does to the skeleton cannot be measured: reduce it to an angle (--tolerance)"
+                    )
         if self._quantizes:
             rotations = [(n, new) for n, _, new in settled if new.is_rotation]
             self._play([(n, self._stored(track)) for n, track in rotations])
             if np.abs(self._bodies[0].errors).max() > self._distance / 3:
-                self._run.report.warnings.append("16 bits cannot hold so small a distance, so the keys stay floats")
+                self._run.report.warnings.append(
+                    "16 bits cannot hold so small a distance, so the keys keep 32: allow more (--distance)"
+                )
                 self._quantizes = False
                 self._play(rotations)
         self._play([(n, new) for n, old, new in settled if new is not old and new.address not in self.tracks])
@@ -261,7 +265,10 @@ def reduced(clips: list[Clip], limits: Limits, run: Run) -> Tracks:
             by_skeleton.setdefault(id(clip.skeleton), []).append(clip)
             continue
         for track in clip.rotations:
-            run.skip(track, "nothing plays it, so there is no distance to measure: assign it, or reduce it to an angle")
+            run.skip(
+                track,
+                "nothing plays it, so there is no distance to measure: assign it, or give an angle (--tolerance)",
+            )
     movements, walkers = [(0.0, "")], Walkers(clips)
     for done, alike in enumerate(by_skeleton.values()):
         reduction = _Reduction(alike, limits, walkers, run, part_of(run.progress, done, 1, len(by_skeleton)))

@@ -100,7 +100,7 @@ def reduced(given: Clip, clip: Clip, limits: Limits, run: Run) -> Tracks:
         if key in held:
             advice = "choose all of its bones" if not group[0].in_matrix else "give a distance (--distance)"
             for track in group:
-                run.skip(track, f"it shares its times with motion that is not to change: {advice}")
+                run.skip(track, f"it shares its key times with motion that is not to change: {advice}")
         elif len(kept := _keys_to_keep(given, clip.with_tracks(found), group, limits)) < len(group[0].times):
             found |= {track.address: _thinned(track, kept) for track in group}
     return found

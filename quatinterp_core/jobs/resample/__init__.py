@@ -30,10 +30,12 @@ _STILL = 1e-6  # float32 noise in a component
 _UNSEEN = radians(0.01)
 _AT_ONCE = 64  # tracks
 
+_METHODS_HELP = "; ".join(f"{name}: {row.label}" for name, row in METHODS.items())
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options(BaseOptions):
-    method: str = option("squad", "default: squad", "choice", choices=METHODS)
+    method: str = option("squad", f"{_METHODS_HELP}; default: squad", "choice", metavar="METHOD", choices=METHODS)
     order: int | None = option(None, "for the methods that take one; default: 3", "count", metavar="N")
     fps: float | None = option(
         None, "a new frame rate; seconds are kept, but a --loop is fitted to whole frames", "positive", metavar="F"
@@ -54,7 +56,9 @@ class Options(BaseOptions):
         if self.fps is not None:
             object.__setattr__(self, "fps", exact_rate(self.fps))
             if self.frame_range is not None:
-                raise ValueError("a frame rate holds for all frames, so fps (--fps) takes no frame range: trim first")
+                raise ValueError(
+                    "a frame rate holds for all frames, so a new one (--fps) takes no frame range: trim first"
+                )
 
     @property
     def vectors(self) -> tuple[str, ...]:
@@ -79,8 +83,8 @@ def _plans(tracks: list[Track], settings: Resampling, style: Style, run: Run) ->
     if lost:
         angle, frame, place = max(lost, key=lambda entry: entry[0])
         run.report.warnings.append(
-            f"the easing of {counted(len(lost), 'track')} was replaced by the spline's own timing, up to "
-            f"{degrees(angle):.3g}° away ({place.at_frame(frame)}): keep_easing (--keep-easing) keeps it"
+            f"the easing of {counted(len(lost), 'curve')} was replaced by the new curve's timing, up to "
+            f"{degrees(angle):.3g}° away ({place.at_frame(frame)}): to prevent that, keep the easing (--keep-easing)"
         )
 
 
@@ -144,7 +148,7 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     if not options.keep_easing and any(
         t.spherical and not t.is_polyline and t.keyed[0].interpolation[0] == BEZIER for t in rotations_of(clips)
     ):
-        run.report.warnings.append(f"CUBICSPLINE tangents gave way to the {options.method} curve through their keys")
+        run.report.warnings.append(f"its own tangents were replaced by the {options.method} curve through their keys")
 
     clips = run.repair(clips)
     if options.fps and (ratio != 1 or not style.any_time):

@@ -34,7 +34,7 @@ def _obstacle(clip: Clip, asked: bool) -> str:
     if not asked:
         return "if it is a loop, say so (--loop), and it is fitted to whole frames"
     if clip.fixed or clip.skipped or clip.skipped_vectors:
-        return "it is fitted to whole frames only if none of its tracks is skipped or left out (--bone)"
+        return "it is fitted to whole frames only if none of its bones is skipped or left out (--bone)"
     return ""
 
 

@@ -66,7 +66,10 @@ def on_steps(track: Track, times: Array, holds: Array, options: Resampling, styl
     else:
         frames = step_frames(times, track.times[0], options.step, keep)
     if len(frames) > 2 and np.diff(frames).min() < KEY_GAP * 0.6 < np.diff(keep).min():
-        raise UnsafeError(f"near frame {frame_text(times[-1])}, float32 cannot hold keys {options.step:g} frames apart")
+        raise UnsafeError(
+            f"near frame {frame_text(times[-1])}, the file cannot hold keys {options.step:g} frames apart: "
+            "use a larger step (--step)"
+        )
     return frames
 
 

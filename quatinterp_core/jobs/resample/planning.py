@@ -101,7 +101,7 @@ def _swing_warning(rewrite: _Rewrite, at_quarters: Array, method: str) -> list[s
         return []
     return [
         f"{method} swings {degrees(outside[i]):.0f}° outside the uneven keys at frames {frame_text(times[i])} and "
-        f"{frame_text(times[i + 1])}: use squad with clamp"
+        f"{frame_text(times[i + 1])}: use the Smooth method (--method squad), clamped"
     ]
 
 
@@ -210,7 +210,7 @@ def _gimbal_warning(by_channel: Array, line: Timeline) -> list[str]:
         return []
     return [
         f"from frame {frame_text(near_lock[0])} it passes too near gimbal lock, or a zero angle, "
-        "for a spherical curve: there each channel is interpolated by itself"
+        "so there each axis gets a curve of its own: to avoid that, convert it to quaternions"
     ]
 
 
@@ -236,7 +236,9 @@ def plan(tracks: list[Track], options: Resampling, style: Style) -> list[Plan]:
     if not chosen.any():
         return plans
     if track.sampled_by_modifier:
-        raise UnsafeError("a Stepped modifier holds poses from between its keys, and a new curve would move those")
+        raise UnsafeError(
+            "a Stepped modifier holds poses from between its keys, and a new curve would move those: bake or remove it"
+        )
     whole = bool(chosen.all())
     method, order = choose(options.method, options.order)
     reach = (method.reach or 24) + order

@@ -71,4 +71,10 @@ def converted(clips: list[Clip], fps: float, run: Run) -> list[Clip]:
 def warn_of_uneven_loops(clips: list[Clip], run: Run) -> None:
     for track in rotations_of(clip for clip in clips if not clip.style.any_time):
         if track.loop and track.times[-1] % 1:
-            run.warn(track, ["its loop no longer ends on a whole frame, so its last key stays between two"])
+            run.warn(
+                track,
+                [
+                    "its loop no longer ends on a whole frame, so its last key stays between two: choose a rate "
+                    "that fits its length"
+                ],
+            )

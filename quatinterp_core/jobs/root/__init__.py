@@ -8,11 +8,11 @@ from dataclasses import replace
 from ...animation import change
 from ...animation.body import Body
 from ...animation.clip import Clip
-from ...animation.names import counted, frame_text, printable
+from ...animation.names import counted, length_text, printable
 from ...animation.track import Track, UnsafeError
 from ..faults import detect
 from ..progress import unwatched, watched
-from ..running import Run, Tracks, refuse_too_many, tracks_of
+from ..running import Run, Tracks, new_fault_reason, refuse_too_many, tracks_of
 from . import choosing
 from .keying import NEAR, STEP, Keyer
 from .options import MODES, Options
@@ -29,8 +29,7 @@ def _refuse_new_faults(old: Track, new: Track) -> None:
     known = {"seam_pop", *(fault.kind for fault in detect.faults_in(old))}
     for fault in detect.faults_in(new):
         if fault.severity == "error" and fault.kind not in known:
-            where = f"{printable(new.place.bone)}, frame {frame_text(fault.frame)}"
-            raise UnsafeError(f"the result would have a new fault ({fault.kind} on {where})")
+            raise UnsafeError(new_fault_reason(fault))
 
 
 def _keyed(planned: Plan, tracks: list[Track], options: Options, run: Run) -> tuple[Tracks, float]:
@@ -38,7 +37,7 @@ def _keyed(planned: Plan, tracks: list[Track], options: Options, run: Run) -> tu
     given = planned.body.clip
     repaired = tracks_of(run.repair([replace(given, tracks=tuple(tracks))]))
     if any(map(run.is_skipped, tracks)):
-        raise UnsafeError("a rotation of the root or the hips has faults that cannot be repaired")
+        raise UnsafeError("a rotation of the root or the hips has faults that cannot be repaired: Check lists them")
     body, new, error = Body(given.with_tracks(repaired), options.hips, options.up), Tracks(), 0.0
     for goal in planned.goals:
         keyed = Keyer(body, body.clip.with_tracks(new), goal).keyed()
@@ -60,7 +59,7 @@ def _warnings(planned: Plan, new: Tracks) -> Iterator[str]:
     if root is None:
         return
     if choosing.has_vertices(body, root):
-        yield f"vertices hang on {printable(body.joints[root].name)} itself, and they follow its new keys"
+        yield f"vertices are weighted to {printable(body.joints[root].name)} itself, and they follow its new keys"
     turns = any(track.is_rotation and body.joint_of(track) == root for track in new.values())
     if turns and body.clip.style.every_frame:
         for joint in (body.joints[child] for child in choosing.children(body, root)):
@@ -95,7 +94,8 @@ def _done(clip: Clip, options: Options, run: Run, left: dict[str, list[str]]) ->
     if planned.speed is not None:
         report.speeds[clip.name] = planned.speed
     if error > 2 * NEAR * body.size:
-        report.notes.append(f"between frames, the new keys of {name} are off by up to {error:.2g} units")
+        length = length_text(error, clip.metres_per_unit, 2)
+        report.notes.append(f"between frames, the new keys of {name} are off by up to {length}")
     if not clip.style.every_frame and any(track.cuts.any() and not track.is_still for track in tracks):
         report.notes.append(f"in the new keys of {name}, the jump of a stepped key takes {STEP:g} of a frame")
     report.warnings += [f"{name}: {warning}" for warning in _warnings(planned, new)]

@@ -156,7 +156,9 @@ class Keyer:
         times, rotation = self.times(), None
         solved = first = self.solved(times)
         if (first.shifts and not self.location) or (first.turns and not self.rotation):
-            raise UnsafeError(f"{printable(self._joint.name)} hangs on the new root too, and has no keys: name a root")
+            raise UnsafeError(
+                f"{printable(self._joint.name)} is parented to the new root too, and has no keys: name a root"
+            )
         for halvings in reversed(range(1 if self._old.style.every_frame else _HALVINGS + 1)):
             tracks = []
             if first.shifts:

@@ -14,6 +14,7 @@ from ...algebra import planar
 from ...algebra.checks import Array
 from ...algebra.conversions import to_matrix
 from ...animation.body import headings
+from ...animation.names import length_text
 
 # Each is a share of the body's size, and an angle.
 _LEAST = 0.05, np.radians(10)  # between the ends of a clip that travels
@@ -35,14 +36,16 @@ class Path:
     speed: float = 0.0  # the mean along the path, in units a second
     turn_rate: float = 0.0  # the mean, in radians a second, anticlockwise from above; zero unless it takes the heading
     steady: bool = True  # whether those two hold throughout
+    metres_per_unit: float | None = None
 
     @property
     def pace(self) -> str:
         """For a report."""
+        speed = length_text(self.speed, self.metres_per_unit, 4)
         side = "left" if self.turn_rate > 0 else "right"
         rate = abs(degrees(self.turn_rate))
         turning = f", turning {side} at {rate:.4g}° a second" if rate >= 0.05 else ""
-        return f"{self.speed:.4g} units a second{turning}{'' if self.steady else ' on average'}"
+        return f"{speed} a second{turning}{'' if self.steady else ' on average'}"
 
 
 def _blurred(values: Array, width: float, lap: complex | None) -> Array:

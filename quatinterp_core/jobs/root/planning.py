@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +41,8 @@ def _frames(clip: Clip) -> Array:
 
 def _path(body: Body, hips: Array, turn: bool) -> Path:
     clip = body.clip
-    return travel(hips, body.up, clip.fps * (len(hips) - 1) / (clip.end - clip.start), body.size, turn)
+    path = travel(hips, body.up, clip.fps * (len(hips) - 1) / (clip.end - clip.start), body.size, turn)
+    return replace(path, metres_per_unit=clip.metres_per_unit)
 
 
 def _ground_at(body: Body, path: Path, frames: Array) -> Array:

@@ -82,11 +82,11 @@ def _refuse_what_cannot_change(body: Body, joints: list[int]) -> None:
     for track in involved(body, joints):
         name = printable(track.place.bone or track.place.object)
         if len(track.invalid_keys()):
-            raise UnsafeError(f"{name} has invalid keys: smooth the clip or key them again first")
+            raise UnsafeError(f"{name} has invalid keys: key them again, or run Remove Spikes (fix --spikes)")
         if track.read_only:
             raise UnsafeError(f"it needs {name}, where {track.read_only}")
         if track.joint in keys and track.mode != modes.SCALE and track.address not in free:
-            raise UnsafeError(f"it needs new keys on {name}: choose that bone too")
+            raise UnsafeError(f"it needs new keys on {name}: choose that bone too (--bone)")
 
 
 def _lacking(planned: Plan) -> tuple[Hashable, ...]:

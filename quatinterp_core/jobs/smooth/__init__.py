@@ -46,10 +46,10 @@ class Options(BaseOptions):
 
 def _why_not(track: Track, options: Options, fps: float) -> str:
     if not (len(track.times) >= sampling.FEWEST_KEYS if options.cutoff else sampling.is_sampled(track, fps)):
-        return "its keys are sparse poses, which have no jitter: resample shapes the curve between those"
+        return "its keys are poses set far apart, which have no jitter: to smooth between them, use Resample"
     if track.sampled_by_modifier:
-        return "a Stepped modifier holds poses from between its keys"
-    return "it has keys that are not finite" if len(track.invalid_keys()) else ""
+        return "a Stepped modifier holds poses from between its keys: bake or remove it"
+    return "it has keys that are not numbers: run Remove Spikes (fix --spikes)" if len(track.invalid_keys()) else ""
 
 
 def _chosen(clip: Clip, options: Options, run: Run) -> list[Track]:
@@ -156,7 +156,7 @@ def _warn_if_large(clip: Clip, run: Run) -> None:
     if angle > _LARGE_CHANGE:
         run.report.warnings.append(
             f"{printable(clip.name)}: a bone turns by {degrees(angle):.0f}° ({where}). Look at it there: if that was "
-            "real motion, give a higher --cutoff, or --keep-spikes"
+            "real motion, raise the cutoff (--cutoff), or keep spikes (--keep-spikes)"
         )
 
 

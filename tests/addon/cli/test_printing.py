@@ -2,9 +2,12 @@
 
 import os
 import re
+import sys
 
 import numpy as np
 import pytest
+from quatinterp_blender.cli import meter
+from quatinterp_blender.cli.main import main
 
 import quatinterp_core as qi
 from tests.addon.cli.command import report, run
@@ -28,11 +31,43 @@ def test_44_a_long_list_has_a_line_for_each_kind(tmp_path):
     assert run("check", source, "--verbose", status=1).stdout.count("  error: ") == 48
 
 
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [
+        ("Knight.glb", "check"),
+        ("Knight.glb", "root --mode remove"),
+        ("game/kenney.glb", "loop"),
+        ("game/RobotExpressive.glb", "smooth"),
+        ("from_video.bvh", "fix --spikes"),
+    ],
+)
+def test_a_real_file_gets_ten_lines_at_most(data, tmp_path, capsys, name, command):
+    output = [] if command == "check" else ["-o", str(tmp_path), "--dry-run"]
+    assert main([*command.split(), str(data / name), *output]) in (0, 1)
+    printed = capsys.readouterr().out.replace(str(data), "").replace(str(tmp_path), "").splitlines()
+    assert 2 <= len(printed) <= 10 and max(map(len, printed)) < 500
+    assert "--verbose lists all" in printed[-1]
+
+
+def test_a_terminal_has_no_bar_in_the_first_second(monkeypatch, capsys, tmp_path):
+    now = [0.0]
+    monkeypatch.setattr(meter.time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    bar = meter.Meter(1, plain=False)
+    bar.note(tmp_path, 0.1)
+    assert not capsys.readouterr().err
+    now[0] = 1.1
+    bar.note(tmp_path, 0.5)
+    assert "50%" in capsys.readouterr().err
+
+
+def test_help_says_what_each_method_is_for():
+    assert "squad: Smooth (Squad)" in " ".join(run("resample", "--help").stdout.split())
+
+
 def test_45_an_allowed_kind_is_listed_and_passes(tmp_path):
     source, tie = flipped(tmp_path / "flip.glb"), Builder().track([0, 1], Z([0, 180])).write(tmp_path / "tie.glb")
-    assert (
-        "allowed: Clip / Node0" in run("check", source, "--allow", "sign_flip", "--strict").stdout
-    )
+    assert "allowed: Clip / Node0" in run("check", source, "--allow", "sign_flip", "--strict").stdout
     assert report("check", source, "--allow", "sign_flip")["faults"][0]["severity"] == "error"
     run("check", source, "--allow", "jump", status=1)
     run("check", source, tie, "--strict", "--allow", "sign_flip", status=1)
