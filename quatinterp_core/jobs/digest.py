@@ -53,9 +53,13 @@ def _skips_text(skips: Sequence[Skipped]) -> str:
     return str(skips[0]) if len(skips) == 1 else f"{skipped_text(skips)}, such as {skips[0]}"
 
 
+def _worst(faults: Sequence[Fault]) -> Fault:
+    return max(faults, key=lambda fault: fault.angle)
+
+
 def _faults_text(faults: Sequence[Fault]) -> str:
     """Of one kind."""
-    worst = max(faults, key=lambda fault: fault.angle)
+    worst = _worst(faults)
     if len(faults) == 1:
         return str(worst)
     clips = {fault.action for fault in faults}
@@ -64,12 +68,14 @@ def _faults_text(faults: Sequence[Fault]) -> str:
     return f"{counted(len(faults), KINDS[worst.kind].label)}{spread}, {example} {worst.where}{worst.remark}"
 
 
-def _advice(faults: Sequence[Fault], only_checks: bool) -> str:
-    """A fault that a repair has left is explained by the line that says why it was skipped."""
-    kind = KINDS[faults[0].kind]
+def _advice(faults: Sequence[Fault], report: Report) -> str:
+    """Nothing where the fault's own note names a flag, or where another line says why a repair was not made."""
+    worst = _worst(faults)
+    kind = KINDS[worst.kind]
     if kind.repairable:
-        return ". Fix repairs this" * only_checks
-    return f". {kind.advice}" if kind.advice else ""
+        may_have_failed = not report.only_checks and (report.skipped or worst.kind == "strip_clash")
+        return "" if may_have_failed else ". Fix repairs this"
+    return f". {kind.advice}" if kind.advice and "--" not in worst.note else ""
 
 
 def _faults_by_severity(report: Report, allowed: Collection[str]) -> dict[str, list[Fault]]:
@@ -89,7 +95,7 @@ def _counted_together(report: Report, allowed: Collection[str]) -> list[tuple[Li
 
     def left(severity: str) -> list[tuple[Line, int]]:
         groups = _by_kind(faults[severity])
-        return [(Line(severity, _faults_text(own) + _advice(own, report.only_checks)), len(own)) for own in groups]
+        return [(Line(severity, _faults_text(own) + _advice(own, report)), len(own)) for own in groups]
 
     def messages(severity: str, texts: list[str]) -> list[tuple[Line, int]]:
         return [(Line(severity, _messages_text(own)), len(own)) for own in _grouped(texts, _wording)]
@@ -107,7 +113,7 @@ def _counted_together(report: Report, allowed: Collection[str]) -> list[tuple[Li
     ]
 
 
-def shortened(text: str) -> str:
+def _shortened(text: str) -> str:
     """Safe to print, and without its middle if it is long: the advice is at the end."""
     text = printable(text)
     return text if len(text) <= _LONGEST else f"{text[: _LONGEST // 2 - 5]} ... {text[-_LONGEST // 2 :]}"
@@ -133,7 +139,7 @@ def lines(report: Report, most: int = 9, allowed: Collection[str] = ()) -> list[
     A repair that keeps every keyed pose gets no line, since the summary counts it.
     """
     found = _counted_together(report, allowed)
-    shown = [Line(line.severity, shortened(line.text)) for line, _ in found]
+    shown = [Line(line.severity, _shortened(line.text)) for line, _ in found]
     if len(found) <= most and all(count == 1 and len(line.text) <= _LONGEST for line, count in found):
         return shown
     total = len(report.faults + report.fixed) + len(report.skipped) + len(report.warnings + report.notes)

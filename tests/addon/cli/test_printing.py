@@ -36,9 +36,9 @@ def test_44_a_long_list_has_a_line_for_each_kind(tmp_path):
     [
         ("Knight.glb", "check"),
         ("Knight.glb", "root --mode remove"),
-        ("game/kenney.glb", "loop"),
-        ("game/RobotExpressive.glb", "smooth"),
-        ("from_video.bvh", "fix --spikes"),
+        ("Knight.glb", "trim --range 2:12"),
+        pytest.param("Knight.glb", "plant", marks=pytest.mark.long),
+        ("capture/mocopi_jump.bvh", "root --mode extract"),
     ],
 )
 def test_a_real_file_gets_ten_lines_at_most(data, tmp_path, capsys, name, command):

@@ -86,7 +86,7 @@ def test_with_every_track_skipped_it_says_so_and_strict_fails(data, tmp_path, ca
     arguments = [*command.split(), str(source), *["-o", str(tmp_path / "out.fbx")] * (command != "check")]
     assert main(arguments) == 0
     summary = capsys.readouterr().out.splitlines()[0]
-    assert f"Nothing was {'checked' if command == 'check' else 'done'}: skipped 1 track (" in summary
+    assert f"Nothing was {'checked' if command == 'check' else 'done'}: skipped 1 curve (" in summary
     assert "no faults" not in summary
     assert main([*arguments, "--strict"]) == 1
 

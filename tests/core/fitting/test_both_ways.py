@@ -105,7 +105,7 @@ def test_a_step_that_no_keys_can_hold_in_blenders_angles_is_warned_of():
     nearly_upright = tuple(np.roll(Rotation.from_euler("x", 89.9, degrees=True).as_quat(), 1))
     sparse = track(FRAMES[::2], angles[::2], "XYZ", object_wrapping=(nearly_upright, NO_TURN))
     _, report = run("resample", clip(sparse, style=FBX), tolerance=np.radians(0.02))
-    assert any("wrap or lock" in warning for warning in report.warnings)
+    assert any("nears gimbal lock" in warning for warning in report.warnings)
 
 
 def test_a_wrap_in_blenders_angles_is_confined_to_an_instant():

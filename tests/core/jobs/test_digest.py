@@ -59,6 +59,12 @@ def test_warnings_that_differ_in_names_are_one_line(template, names):
     assert texts(Report(warnings=warnings))[:-1] == [f"{warnings[0]} (and 2 more like it)"]
 
 
+def test_fix_is_advised_unless_it_has_just_declined():
+    faults = [fault("sign_flip")]
+    assert texts(Report(faults=faults))[0].endswith("Fix repairs this")
+    assert "Fix" not in texts(Report(faults=faults, skipped=[Skipped("Walk", reason="a driver uses it")]))[0]
+
+
 def test_the_example_is_the_largest():
     warnings = [f"Walk: a foot is off by {length}" for length in ("9 mm", "1.2 m", "30 cm")]
     assert texts(Report(warnings=warnings))[0] == f"{warnings[1]} (and 2 more like it)"

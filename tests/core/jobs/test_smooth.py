@@ -116,7 +116,7 @@ def test_posed_keys_are_skipped_with_the_reason():
     given = track([1, 10, 20, 30, 40, 50], Z([0, 40, 10, 60, 0, 20]))
     (result,), report = run("smooth", clip(given))
     assert result is given
-    assert "sparse poses" in report.skipped[0].reason
+    assert "poses set far apart" in report.skipped[0].reason
 
 
 def test_a_cutoff_beyond_the_rate_is_refused():
