@@ -163,7 +163,10 @@ def test_help_does_not_load_blender():
 
 def test_a_progress_bar_shows_only_on_a_terminal(clips):
     pty = pytest.importorskip("pty")
-    assert run("check", clips, status=1).stderr == ""
+    at_once = "from quatinterp_blender.cli import main, meter; meter._QUIET_SECONDS = meter._REDRAW_SECONDS = 0"
+    program = [sys.executable, "-c", f"{at_once}; raise SystemExit(main.main())"]
+    assert run("check", clips, status=1, program=program).stderr == ""
     ours, theirs = pty.openpty()
-    subprocess.run([*QUATINTERP, "check", clips], stdout=subprocess.DEVNULL, stderr=theirs)
+    subprocess.run([*program, "check", clips], stdout=subprocess.DEVNULL, stderr=theirs)
+    os.set_blocking(ours, False)
     assert "2/3 files" in os.read(ours, 4096).decode()

@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from quatinterp_blender.cli import meter
 from quatinterp_blender.cli.main import main
 
 import quatinterp_core as qi
@@ -75,6 +76,8 @@ def test_a_worker_has_its_own_temporary_folder_under_every_name(tmp_path):
 def test_the_progress_bar_is_cleared_without_escape_codes(tmp_path, monkeypatch):
     terminal = type("Terminal", (io.StringIO,), {"isatty": lambda self: True})()
     monkeypatch.setattr(sys, "stderr", terminal)
+    monkeypatch.setattr(meter, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(meter, "_REDRAW_SECONDS", np.inf)
     main(["check", str(flipped(tmp_path / "in.glb"))])
     bar, blank, rest = terminal.getvalue().split("\r")
     assert "0/1" in bar and (blank, rest) == (" " * len(bar), "")
