@@ -9,10 +9,11 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+SHIPPED = (".py", ".toml", ".typed", ".html", ".css", ".js")
 
 
 def _sources(folder: Path) -> dict[str, bytes]:
-    paths = (p for p in sorted(folder.rglob("*")) if p.suffix in (".py", ".toml", ".typed") or p.name == "LICENSE")
+    paths = (p for p in sorted(folder.rglob("*")) if p.suffix in SHIPPED or p.name == "LICENSE")
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
 
 

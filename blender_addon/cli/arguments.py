@@ -156,6 +156,7 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
     add("-j", "--jobs", type=_count, default=1, metavar="N", help="files to work on at once; default: 1")
     add("--json", action="store_true", help="print one JSON report and nothing else")
     add("--progress", action="store_true", help="print progress as plain lines on standard error, for a log")
+    add("--preview", metavar="FILE.html", help="write a web page that plays the skeleton, before and after")
     add("--plot", metavar="FILE", help="draw the worst tracks' angular speed (.png, .svg or .pdf)")
     add("-v", "--verbose", action="store_true", help="list everything, and show Blender's own messages")
 

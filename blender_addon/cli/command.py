@@ -8,6 +8,7 @@ from argparse import Namespace
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from quatinterp_core.animation.names import printable
 from quatinterp_core.formats.files import write_whole
@@ -21,6 +22,9 @@ from . import arguments, planning, pool
 from .console import Console, escape_what_cannot_be_shown
 from .meter import Meter
 from .task import Result, Task
+
+if TYPE_CHECKING:
+    from .preview.page import Page
 
 _FAULTS, _FAILED = 1, 2
 
@@ -75,7 +79,9 @@ def _plan(job: Job, given: Namespace) -> list[Task | Result]:
     options, settings = arguments.options_of(job, given), _settings(job, given)
 
     def task_for(source: Path, target: Path | None) -> Task:
-        return Task(source, target, given.command, options, settings, plot=bool(given.plot))
+        return Task(
+            source, target, given.command, options, settings, plot=bool(given.plot), preview=bool(given.preview)
+        )
 
     return _with_blender(planning.plan(given.inputs, _destination(job, given), task_for), given.blender)
 
@@ -87,12 +93,21 @@ def _save_contacts(path: Path, report: Report | None) -> None:
         print(printable(f"{path} was not written, since no contacts were found"), file=sys.stderr)
 
 
+def _page(given: Namespace) -> Page | None:
+    if given.preview is None:
+        return None
+    from .preview.page import Page
+
+    return Page(Path(given.preview), given.command)
+
+
 def _run(given: Namespace) -> int:
     job = JOBS[given.command]
     if given.plot:
         from . import plot
 
         plot.check_ready(Path(given.plot))
+    page = _page(given)
     items = _plan(job, given)
     contacts = getattr(given, "save_contacts", None)
     if contacts and (len(items) > 1 or suffix(Path(contacts)) != ".json"):
@@ -108,6 +123,8 @@ def _run(given: Namespace) -> int:
             for i, result in finished:
                 results[i] = result
                 console.show(result)
+                if page:
+                    page.add_clips(i, result)
     finally:
         meter.clear()
     ordered = [results[i] for i in range(len(items))]
@@ -115,6 +132,8 @@ def _run(given: Namespace) -> int:
     console.finish(given.command, ordered, status)
     if contacts:
         _save_contacts(Path(contacts), ordered[0].report)
+    for loss in page.write(ordered) if page else ():
+        print(loss, file=sys.stderr)
     if given.plot:
         plot.draw(Path(given.plot), [trace for result in ordered for trace in result.traces])
     return status

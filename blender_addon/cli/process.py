@@ -76,8 +76,8 @@ class Process:
     def result(self) -> Result:
         if self._result.exists():
             self._answered = True
-            report, error, traces = pickle.loads(self._result.read_bytes())
-            return Result(self.task, report, error, [Trace(**trace) for trace in traces])
+            report, error, traces, *preview = pickle.loads(self._result.read_bytes())
+            return Result(self.task, report, error, [Trace(**trace) for trace in traces], *preview)
         code = self._process.wait()
         how = f"signal {-code}" if code < 0 else f"exit status {code}"
         who = "Blender" if self.task.needs_blender else "the worker"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from quatinterp_core.algebra.checks import Array
 from quatinterp_core.formats.table import in_place
@@ -11,6 +12,7 @@ from quatinterp_core.jobs.options import BaseOptions
 from quatinterp_core.jobs.report import Fault, Report
 
 from ..files.settings import Settings
+from ..files.suffixes import suffix
 
 
 @dataclass(frozen=True)
@@ -21,11 +23,17 @@ class Task:
     options: BaseOptions
     settings: Settings
     plot: bool = False
+    preview: bool = False
     blender: str = ""  # the program that does it, if it needs one and that is not the `bpy` module
 
     @property
     def needs_blender(self) -> bool:
         return not in_place(self.source, self.target or self.source)
+
+    @property
+    def converts(self) -> bool:
+        """Whether an importer or an exporter stands between its source and its target."""
+        return self.needs_blender and suffix(self.source) != suffix(self.target or self.source)
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,8 @@ class Result:
     report: Report | None = None
     error: str = ""
     traces: list[Trace] = field(default_factory=list)
+    clips: list[dict[str, Any]] = field(default_factory=list)  # for the preview, as plain data
+    preview_error: str = ""  # why there are none, though the job was done
 
     @property
     def status(self) -> str:

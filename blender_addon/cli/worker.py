@@ -39,27 +39,50 @@ def _cause(error: Exception) -> str:
 
 
 def _through_blender(task: Task, progress: Progress | None) -> tuple[Outcome, float]:
-    sniff.check_header(task.source)
-    _require_bpy()
     from ..files.conversion import convert
 
     return convert(task.source, task.target, JOBS[task.job], task.options, task.settings, progress)
 
 
+def _perform(task: Task, progress: Progress | None = None) -> Result:
+    outcome, fps = _through_blender(task, progress) if task.needs_blender else direct.run(task, progress)
+    if not task.plot:
+        return Result(task, outcome.report)
+    from . import plot
+
+    return Result(task, outcome.report, traces=plot.traces(task, outcome, fps))
+
+
+def _explained(error: Exception, verbose: bool) -> str:
+    if verbose:
+        import traceback
+
+        print(*map(printable, traceback.format_exc().split("\n")), sep="\n", end="", file=sys.stderr)
+    return _cause(error)
+
+
+def _with_preview(task: Task, verbose: bool, progress: Progress | None) -> Result:
+    """A job that is done stays done, even if it cannot be shown."""
+    from .preview.watching import Watcher
+
+    watcher = Watcher(task)
+    result = _perform(task, progress)
+    assert result.report
+    try:
+        result.clips = watcher.clips(result.report, _perform)
+    except Exception as error:
+        result.preview_error = _explained(error, verbose)
+    return result
+
+
 def attempt(task: Task, verbose: bool, progress: Progress | None) -> Result:
     try:
-        outcome, fps = _through_blender(task, progress) if task.needs_blender else direct.run(task, progress)
-        if not task.plot:
-            return Result(task, outcome.report)
-        from . import plot
-
-        return Result(task, outcome.report, traces=plot.traces(task, outcome, fps))
+        if task.needs_blender:
+            sniff.check_header(task.source)
+            _require_bpy()
+        return _with_preview(task, verbose, progress) if task.preview else _perform(task, progress)
     except Exception as error:
-        if verbose:
-            import traceback
-
-            print(*map(printable, traceback.format_exc().split("\n")), sep="\n", end="", file=sys.stderr)
-        return Result(task, error=_cause(error))
+        return Result(task, error=_explained(error, verbose))
 
 
 def _tell_parent(tally: BinaryIO, share: float) -> None:
@@ -80,7 +103,8 @@ def serve(folder: Path) -> None:
             result = attempt(task, verbose=True, progress=partial(_tell_parent, tally))
         sys.stdout.flush()
         staged = folder / "staged"
-        staged.write_bytes(pickle.dumps((result.report, result.error, [vars(trace) for trace in result.traces])))
+        traces = [vars(trace) for trace in result.traces]
+        staged.write_bytes(pickle.dumps((result.report, result.error, traces, result.clips, result.preview_error)))
         staged.replace(folder / "result")
         if task.needs_blender or not os.read(0, 1):
             os._exit(0)  # Blender can crash or hang on its way out
