@@ -4,7 +4,7 @@
 scene (all of its objects), or a list of them. Angles are radians, and frames are the action's own.
 
 Keyword arguments that several calls share:
-    bones: names or shell patterns. Only the tracks of matching bones, or matching objects, are used.
+    bones: names or shell patterns. Only the curves of matching bones, or matching objects, are used.
     frame_range: `(first, last)`. What plays outside it stays as it was.
     copy: change a copy of each action and assign that; the original stays in the file.
     progress: called now and then with the share of the work done, from 0 to 1. To cancel the job, raise from it.
@@ -131,7 +131,7 @@ def fix_flips(
     """Repair sign flips, Euler wraps, gimbal jumps and axis flips. No keyed pose changes.
 
     A step of over half a turn between sparse keys is a deliberate spin, and is shortened only with `spins`. With a
-    `frame_range`, keys after it are respelled too if they must be, or the fault would only move to its end.
+    `frame_range`, later keys get new values for the same poses if they must, or the fault would only move to its end.
     With `align`, `align_actions` follows in the same step.
     """
     options = _fix.Options(spins=spins, align=align, frame_range=frame_range)
@@ -142,7 +142,7 @@ def fix_flips(
 def align_actions(
     obj: Target, *, bones: Names = None, copy: bool = False, progress: Progress | None = None
 ) -> Steps[Report]:
-    """Respell whole tracks so that the NLA strips of `obj` (any target) blend the short way. No pose changes."""
+    """Make the NLA strips of `obj` (any target) blend the short way. Key values change, and no pose does."""
     return _steps("align", _align.Options(), obj, bones, copy, progress)
 
 
@@ -354,7 +354,7 @@ def find_contacts(
     options, job = _plant.Options(feet=patterns(feet), root=root, up=up), replace(JOBS["plant"], changes=False)
     report = (yield from runner.steps(job, options, target, progress=progress)).report
     if not report.contacts:
-        raise ValueError("; ".join(map(str, report.skipped)) or "no armature in the target has an action")
+        raise ValueError("; ".join(map(str, report.skipped)) or "none of these is an armature with an action: select one")
     return report.contacts
 
 
@@ -373,10 +373,10 @@ def convert(
     """Give objects and bones another rotation mode, with keys that play the same within `tolerance` radians.
 
     `mode` is one of Blender's, or "BEST_EULER" for the order that keeps each furthest from gimbal lock. Every action
-    that an owner plays is converted, or it stays as it was and is skipped. Keyed frames, key types, cuts, spins and
-    loops are kept. Keys for a mode that their owner is not in play again. `report.modes` has the modes that were set.
+    that each one plays is converted, or it stays as it was and is skipped. Keyed frames, key types, cuts, spins and
+    loops are kept. Keys that were left in another mode play again. `report.modes` has the modes that were set.
 
-    Drivers and constraints that read an owner play the same within `tolerance` too, or it is skipped. With
+    Drivers and constraints that read a bone play the same within `tolerance` too, or it is skipped. With
     `keyed_only`, objects and bones that have no rotation keys keep their mode. With `spare_actions`, their clips and
     pose assets that nothing plays are converted too.
     """

@@ -159,8 +159,8 @@ def _to_bvh(work: _Work) -> None:
     _warn_of_every_frame(work)
     if isinstance(work.options, root.Options) and work.options.mode == "extract":
         work.report.warnings.append(
-            "a BVH has only bones, so its top bone takes any travel that is on an object or node: "
-            "if that is the hips, run root on the BVH"
+            "a BVH has only bones, so its top bone takes any travel that is on an object or node: if that is the "
+            "hips, run quatinterp root on the BVH"
         )
     if not work.settings.dry_run:
         work.report.warnings += saving.save_bvh(work.scene, work.target, work.settings)

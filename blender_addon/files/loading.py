@@ -67,7 +67,8 @@ def refuse_newer_blend(path: Path) -> None:
     if suffix(path) == ".blend" and version > bpy.app.version[:2]:
         saved_by = ".".join(map(str, version))
         raise ValueError(
-            f"it was saved by Blender {saved_by}, and {bpy.app.version_string} could lose part of it: use a newer bpy"
+            f"it was saved by Blender {saved_by}, and {bpy.app.version_string} could lose part of it: use a newer "
+            "Blender (--blender)"
         )
 
 
@@ -112,7 +113,8 @@ def _gltf(path: Path, intent: Intent) -> Loaded:
 
 def _vrm(path: Path, intent: Intent) -> Loaded:
     loaded = _gltf(path, intent)
-    loaded.warnings.append("Blender reads it as plain glTF, so its VRM data, such as the humanoid map, is left out")
+    loaded.warnings.append("Blender reads it as plain glTF, so its VRM data, such as the humanoid map, is left out: keep its format to "
+        "keep that")
     return loaded
 
 

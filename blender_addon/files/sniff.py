@@ -29,4 +29,4 @@ def check_header(path: Path) -> None:
         if actual not in (None, _STORED_AS.get(claimed, claimed)):
             raise ValueError(f"it is named {claimed} but looks like a {actual} file: rename it")
         if actual is None and claimed == ".blend":
-            raise ValueError("it is not a .blend file: it does not start as one")
+            raise ValueError("it is not a .blend file, whatever its name says: save it from Blender again")

@@ -42,11 +42,12 @@ def _frames(scene: Scene, frames: Like, count: int) -> Array:
         frames = sorted(marker.frame for marker in scene.timeline_markers)
         if len(frames) != count:
             raise ValueError(
-                f"the scene has {len(frames)} markers, and this needs {count}: one for each look at a target"
+                f"the scene has {len(frames)} markers, and this needs {count}, one for each look at an object: add or "
+                "delete markers"
             )
     frames = key_times("frames", frames)
     if len(frames) != count:
-        raise ValueError(f"frames has {len(frames)} entries, and this needs {count}: one for each look at a target")
+        raise ValueError(f"frames has {len(frames)} entries, and this needs {count}: one for each look at an object")
     return frames
 
 
@@ -112,7 +113,7 @@ def _keyed_track(edit: Edit, obj: Object, frame: float) -> selecting.Binding:
         assert data
         had_action = data.action is not None
         if not obj.keyframe_insert(name, frame=frame):
-            raise ValueError(f"the rotation of {obj.name} cannot be keyed")
+            raise ValueError(f"the rotation of {obj.name} cannot be keyed: look for locked or muted curves")
         if had_action:
             edit.on_failure(lambda: obj.keyframe_delete(name, frame=frame))
         else:
@@ -170,7 +171,8 @@ def key_aim(
     with Edit() as edit:
         old = _keyed_track(edit, obj, frames[0])
         if old.track.mode == modes.ANY_EULER:
-            raise ValueError(f"the Euler keys of {obj.name} are offsets, or are played in more than one order")
+            raise ValueError(f"the Euler keys of {obj.name} are added to other layers, or play in more than one order: give it an "
+                "action of its own, set to Replace")
         looped = replace(old.track, loop="repeat" * cyclic)
         track, report = aim.keyed(looped, times[forwards], quats[forwards], forced[forwards], tolerance)
         to_curves.write_track(edit, old, track)
@@ -182,7 +184,7 @@ def key_aim(
     measuring.note_movement(report, moved)
     report.warnings += _tweak_warnings(obj, frames)
     if any(not constraint.mute for constraint in obj.constraints):
-        report.warnings.append(f"{obj.name} has constraints, which may turn it away from its keys")
+        report.warnings.append(f"{obj.name} has constraints, which may turn it away from its keys: mute them if it looks past its aim")
     if len(actions.strips_of(obj)):
-        report.warnings.append(f"{obj.name} has NLA strips, which may blend with the new keys")
+        report.warnings.append(f"{obj.name} has NLA strips, which may blend with the new keys: mute them if it looks past its aim")
     return report

@@ -105,7 +105,7 @@ class _Rewriting:
         strays = [turn for turn in self._judge.turns() if (turn.angles[is_whole] > limit).any()]
         blamed = _blamed(self._selection, outcome, strays)
         vectors = {address for address in blamed if not self._selection.by_address[address].track.is_rotation}
-        self._leave(vectors, "a driver turns something by it, so fewer keys would not hold the tolerance")
+        self._leave(vectors, "a driver turns something by it, so fewer keys would not hold the tolerance: bake that driver first")
         self._error_gains |= {address: self._error_gains.get(address, 1.0) * _TIGHTER for address in blamed}
         return not blamed
 
@@ -135,7 +135,7 @@ class _Rewriting:
         largest, found = judge.movement()
         if strays := self._strays(found):
             edit.take_back()
-            reason = "the rig carries its error so far that fewer keys would not hold the distance"
+            reason = "the rig magnifies any change to it, so fewer keys would not hold the distance: allow a larger one"
             self._leave(self._allowances.narrow(outcome, strays), reason)
             return False
         yield from judge.play_between()

@@ -19,6 +19,7 @@ from . import (
     panels,
     plant,
     remedies,
+    result,
     root_motion,
     scene_operators,
     state,
@@ -26,7 +27,7 @@ from . import (
 )
 
 _TOOLS = (operators, capture, convert, trim, loop, root_motion, plant, scene_operators)
-_MODULES = (state, modal, faults, remedies, contacts, contact_list, contact_bars, *_TOOLS, findings, panels)
+_MODULES = (result, state, modal, faults, remedies, contacts, contact_list, contact_bars, *_TOOLS, findings, panels)
 _CLASSES = [cls for module in _MODULES for cls in module.CLASSES]
 _MENUS = ("GRAPH_MT_key", "DOPESHEET_MT_key", "VIEW3D_MT_object_animation")
 _FORGET_AFTER = ("load_post", "undo_post", "redo_post")

@@ -1,5 +1,7 @@
 """Check, go to a fault, and fix all that was listed."""
 
+from dataclasses import replace
+
 import bpy
 from bpy.props import IntProperty
 from bpy.types import Context, Object, OperatorProperties
@@ -13,7 +15,7 @@ from .. import api
 from ..scene.fcurves import actions
 from ..scene.nla import stack
 from ..scene.progress import Steps
-from . import forms, scope, state
+from . import forms, result, scope, state
 from .job import Job, Status, available, why_not_now
 from .modal import Cancelled
 
@@ -32,6 +34,13 @@ class QUATINTERP_OT_check(scope.ScopeSettings, Job, bpy.types.Operator):
         panel.remember(target, frames)
         panel.show(report)
         return report
+
+    def _tell(self, context: Context, report: api.Report) -> None:
+        """The faults have a list of their own."""
+        notes = result.brief(replace(report, faults=[]))
+        self._say(context, report, notes)
+        if not notes:
+            state.of(context).result.forget()
 
 
 class OnListed(scope.CopySetting, Job):

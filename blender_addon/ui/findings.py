@@ -1,32 +1,16 @@
 """The part of the panel that lists what Check found."""
 
-import textwrap
-
 import bpy
 from bpy.types import Context, OperatorProperties, UILayout
 
 from quatinterp_core.animation.names import counted, frame_text
 from quatinterp_core.jobs.report import KINDS
 
-from . import remedies, state
+from . import remedies, state, wording
 from .state import QUATINTERP_PG_entry
 
 _LETTERS_FOR_ICONS = 6  # that a row loses to its two icons
 _LETTERS_FOR_REMEDY = 3.7
-
-
-def _letters_across(context: Context) -> int:
-    """About how many fit on a line of the sidebar. Blender cuts a longer label short."""
-    assert context.preferences
-    width = context.region.width / (context.preferences.system.ui_scale or 1) if context.region else 280
-    return max(int((width - 55) / 6), 12)
-
-
-def _paragraph(context: Context, layout: UILayout, text: str) -> None:
-    column = layout.column(align=True)
-    column.scale_y = 0.8
-    for line in textwrap.wrap(text, _letters_across(context)):
-        column.label(text=line)
 
 
 def _row_text(context: Context, fault: QUATINTERP_PG_entry) -> str:
@@ -37,7 +21,7 @@ def _row_text(context: Context, fault: QUATINTERP_PG_entry) -> str:
         f"{fault.name}, {frame}: {label}",
         f"{fault.name}, frame {frame}",
     )
-    room = _letters_across(context) - _LETTERS_FOR_ICONS
+    room = wording.letters_across(context) - _LETTERS_FOR_ICONS
     return next((text for text in wordings if len(text) <= room), f"{frame}: {fault.name}")
 
 
@@ -55,7 +39,7 @@ class QUATINTERP_UL_faults(bpy.types.UIList):
         flt_flag: int | None = 0,
     ) -> None:
         assert context and data and item
-        row = layout.split(factor=1 - _LETTERS_FOR_REMEDY / _letters_across(context))
+        row = layout.split(factor=1 - _LETTERS_FOR_REMEDY / wording.letters_across(context))
         place, remedy = row.row(), row.row()
         place.alignment, remedy.alignment = "LEFT", "RIGHT"
         is_error = KINDS[item.kind].severity == "error"
@@ -72,10 +56,8 @@ def _draw_summary(context: Context, layout: UILayout) -> None:
     errors = sum(KINDS[fault.kind].severity == "error" for fault in panel.faults)
     counts = {"fault": errors, "warning": len(panel.faults) - errors}
     found = [counted(count, noun) for noun, count in counts.items() if count]
-    text = f"{', '.join(found) or 'No faults'} in {counted(panel.tracks, 'track')}"
+    text = f"{', '.join(found) or 'No faults'} in {counted(panel.tracks, 'rotation')}"
     layout.label(text=text, icon="NONE" if found else "CHECKMARK")
-    if panel.skipped:
-        _paragraph(context, layout, f"{panel.skipped} skipped: the Info editor says why")
 
 
 def draw(context: Context, layout: UILayout) -> None:
@@ -86,7 +68,7 @@ def draw(context: Context, layout: UILayout) -> None:
     layout.template_list("QUATINTERP_UL_faults", "", panel, "faults", panel, "active", rows=3, maxrows=8)
     if 0 <= panel.active < len(panel.faults):
         fault = panel.faults[panel.active]
-        _paragraph(context, layout, f"{KINDS[fault.kind].label.capitalize()}. {KINDS[fault.kind].effect}.")
+        wording.draw_paragraph(context, layout, f"{KINDS[fault.kind].label.capitalize()}. {KINDS[fault.kind].effect}.")
         remedies.draw_button(layout, fault, panel.copy, labelled=True)
     else:
         layout.label(text="Click one to go there")

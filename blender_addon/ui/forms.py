@@ -55,7 +55,7 @@ class MethodSettings:
     )
     clamp: BoolProperty(  # type: ignore[valid-type]
         name="Clamp",
-        description="Keep holds still. Squad and Hermite also never overshoot a pose, as with Auto Clamped handles",
+        description="Keep holds still. With Squad or Hermite, also never overshoot a pose, like Auto Clamped handles",
         default=True,
     )
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import bpy
 from bpy.types import Context, Event, Operator
 
-from quatinterp_core.animation.names import printable
+from quatinterp_core.jobs.digest import Line
 from quatinterp_core.jobs.running import Progress
 
 from .. import api
 from ..scene.progress import Steps, finish
-from . import modal, overlay, state
+from . import modal, overlay, result, state, wording
 
 if TYPE_CHECKING:
     from bpy.stub_internal.rna_enums import OperatorReturnItems
@@ -22,7 +22,6 @@ else:
     Status = set
     Mixin = object  # Blender's operators inherit from its own class directly
 
-_MOST_DETAILS = 100
 _DIALOG_WIDTH = 340
 
 
@@ -45,7 +44,7 @@ def _redraw(context: Context) -> None:
 
 
 class Job(Mixin):
-    """An operator that calls `api`, is one undo step, and puts the report in the status line.
+    """An operator that calls `api`, is one undo step, and puts the report in the panel and the status bar.
 
     From a button or a menu, long work is modal and Esc cancels it. A script and the redo panel wait for the result.
     """
@@ -109,28 +108,35 @@ class Job(Mixin):
 
     def _conclude(self, context: Context, advance: Callable[[], api.Report | None]) -> Status:
         try:
-            result = advance()
+            report = advance()
         except modal.Cancelled:
             self.report({"INFO"}, f"{self.bl_label} was cancelled. Nothing has changed")
             _redraw(context)
             return {"CANCELLED"}
         except ValueError as error:
             state.of(context).outdate()
-            self.report({"ERROR"}, printable(str(error)[:1].upper() + str(error)[1:]))
+            message = wording.sentence(str(error))
+            state.of(context).result.keep_error(self.bl_label, message)
+            self.report({"ERROR"}, message)
+            _redraw(context)
             return {"CANCELLED"}
-        if result is None:
+        if report is None:
             return {"RUNNING_MODAL"}
-        self._tell(result)
+        self._tell(context, report)
         _redraw(context)
         return {"FINISHED"}
 
-    def _tell(self, result: api.Report) -> None:
-        details = [printable(text) for text in (*result.warnings, *(f"skipped {skip}" for skip in result.skipped))]
-        for detail in details[1:_MOST_DETAILS]:
-            self.report({"WARNING"}, detail)
-        if len(details) > _MOST_DETAILS:
-            self.report({"WARNING"}, f"{len(details) - _MOST_DETAILS:,} more notes are not shown")
-        self.report({"WARNING" if details else "INFO"}, ". Note: ".join([printable(str(result)), *details[:1]]))
+    def _tell(self, context: Context, report: api.Report) -> None:
+        self._say(context, report, result.brief(report))
+
+    def _say(self, context: Context, report: api.Report, notes: list[Line]) -> None:
+        """The status bar shows only what is reported last, so that is the summary with the worst note."""
+        state.of(context).result.keep_report(self.bl_label, report, notes)
+        for severity, text in notes[1:]:
+            self.report({"WARNING" if severity in result.PROBLEMS else "INFO"}, text)
+        has_problem = any(line.severity in result.PROBLEMS for line in notes)
+        worst = [line.text for line in notes[:1]]
+        self.report({"WARNING" if has_problem else "INFO"}, ". ".join([wording.sentence(report.summary), *worst]))
 
 
 class Asks(Job):

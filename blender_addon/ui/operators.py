@@ -13,6 +13,11 @@ from .forms import MethodSettings, tolerance_property
 from .job import Asks, Job, Status, available, why_not_now
 
 
+def _is_passed(operator: bpy.types.Operator, name: str) -> bool:
+    """By this call, and not remembered from the last."""
+    return operator.properties.is_property_set(name, ghost=False)
+
+
 class QUATINTERP_OT_fix_flips(scope.ScopeSettings, Job, bpy.types.Operator):
     """Stop rotations from whipping round the long way between keys. No keyed pose changes"""
 
@@ -40,6 +45,7 @@ class QUATINTERP_OT_resample(MethodSettings, scope.ScopeSettings, Asks, bpy.type
     bl_idname = "quatinterp.resample"
     bl_label = "Resample Rotations"
 
+    # Blender would hand saved values on to scripts too, so the panel's state remembers this and Keep Easing instead.
     spacing: EnumProperty(  # type: ignore[valid-type]
         name="Keys",
         description="Where the new keys go",
@@ -47,12 +53,12 @@ class QUATINTERP_OT_resample(MethodSettings, scope.ScopeSettings, Asks, bpy.type
             ("STEP", "Every Step", "A key at regular steps, as in baking"),
             ("FEWEST", "Fewest", "Keep your keyed frames, and add only what the curve needs. It stays easy to edit"),
         ],
+        options={"SKIP_SAVE"},
     )
     step: FloatProperty(  # type: ignore[valid-type]
         name="Step", description="Frames between keys", default=1.0, min=0.02, soft_min=0.25, soft_max=10, step=100
     )
-    tolerance: tolerance_property(0.1, "How far the keys may play from the ideal curve")  # type: ignore[valid-type]
-    # Blender would hand a saved value on to scripts too, so the panel's state remembers the user's choice instead.
+    tolerance: tolerance_property(0.1, "How far the keys may play from the smooth curve. A smaller angle adds more keys")  # type: ignore[valid-type]
     keep_easing: BoolProperty(  # type: ignore[valid-type]
         name="Keep Easing",
         description="Keep the timing that your handles and easings give, and change only the path between poses",
@@ -62,7 +68,16 @@ class QUATINTERP_OT_resample(MethodSettings, scope.ScopeSettings, Asks, bpy.type
     def invoke(self, context: Context, event: Event) -> Status:
         if not self.properties.is_property_set("keep_easing"):
             self.keep_easing = state.of(context).keep_easing
+        if not any(_is_passed(self, name) for name in ("spacing", "step", "tolerance")):
+            self.spacing = state.of(context).spacing
+        self._settle_spacing()
         return super().invoke(context, event)
+
+    def _settle_spacing(self) -> None:
+        """A script that passes a tolerance means it, as in `api`."""
+        if _is_passed(self, "tolerance") and not self.properties.is_property_set("spacing"):
+            self.spacing = "FEWEST"
+        self.spacing = self.spacing  # from here on it counts as set, for the redo panel
 
     def draw(self, context: Context) -> None:
         layout = forms.form(self.layout)
@@ -73,11 +88,9 @@ class QUATINTERP_OT_resample(MethodSettings, scope.ScopeSettings, Asks, bpy.type
         forms.draw_scope(layout, self, *self.method_details())
 
     def work(self, context: Context, progress: Progress) -> Steps[api.Report]:
-        given = self.properties.is_property_set
-        if given("tolerance") and not given("spacing"):  # a script that passes a tolerance means it, as in `api`
-            self.spacing = "FEWEST"
-        self.spacing = self.spacing  # from here on it counts as set, for the redo panel and the next use
-        if self.options.is_invoke and given("keep_easing"):
+        self._settle_spacing()
+        if self.options.is_invoke and self.properties.is_property_set("keep_easing"):
+            state.of(context).spacing = self.spacing
             state.of(context).keep_easing = self.keep_easing
         target = scope.targets(context, self.scope)
         tolerance = self.tolerance if self.spacing == "FEWEST" else None
@@ -102,7 +115,7 @@ class QUATINTERP_OT_reduce(scope.ScopeSettings, Asks, bpy.types.Operator):
     # Blender would hand saved values on to scripts too, so the panel's state remembers the user's choice instead.
     limit: EnumProperty(  # type: ignore[valid-type]
         name="Limit",
-        description="What the result is held to",
+        description="How to measure the largest change that you allow",
         items=[
             ("ANGLE", "Angle", "No bone turns further than the tolerance. Only rotations are reduced"),
             (
@@ -110,7 +123,7 @@ class QUATINTERP_OT_reduce(scope.ScopeSettings, Asks, bpy.types.Operator):
                 "Distance",
                 "No joint or vertex moves further than the distance. Reduces location and scale too",
             ),
-            ("BOTH", "Both", "The tolerance and the distance both hold"),
+            ("BOTH", "Both", "Stay within both the tolerance and the distance"),
         ],
         options={"SKIP_SAVE"},
     )
@@ -127,19 +140,15 @@ class QUATINTERP_OT_reduce(scope.ScopeSettings, Asks, bpy.types.Operator):
     )
 
     def invoke(self, context: Context, event: Event) -> Status:
-        if not self.properties.is_property_set("limit") and not self._is_passed("distance"):
+        if not self.properties.is_property_set("limit") and not _is_passed(self, "distance"):
             self.limit = state.of(context).reduce_limit
         self._settle_limit()
         return super().invoke(context, event)
 
-    def _is_passed(self, name: str) -> bool:
-        """By this call, and not remembered from the last."""
-        return self.properties.is_property_set(name, ghost=False)
-
     def _settle_limit(self) -> None:
         """A script that passes a distance means it, as in `api`."""
-        if self._is_passed("distance") and not self.properties.is_property_set("limit"):
-            self.limit = "BOTH" if self._is_passed("tolerance") else "DISTANCE"
+        if _is_passed(self, "distance") and not self.properties.is_property_set("limit"):
+            self.limit = "BOTH" if _is_passed(self, "tolerance") else "DISTANCE"
         self.limit = self.limit  # from here on it counts as set, for the redo panel
 
     def draw(self, context: Context) -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import bpy
 from bpy.types import Context, Menu, UILayout
 
-from . import contact_list, findings, forms, state
+from . import contact_list, findings, forms, result, state
 
 if TYPE_CHECKING:
     from bpy.stub_internal.rna_enums import RegionTypeItems
@@ -78,6 +78,7 @@ class _Panel:
             if tools is _FOOT_TOOLS:
                 contact_list.draw(context, layout)
         forms.draw_advanced(layout, panel, "selected_range", "copy")
+        result.draw(context, layout)
 
 
 class QUATINTERP_PT_graph(_Panel, bpy.types.Panel):

@@ -90,8 +90,9 @@ class QUATINTERP_OT_find_contacts(_FeetSettings, Asks, bpy.types.Operator):
         state.of(context).show_contacts = True
         return api.Report(contacts=own)
 
-    def _tell(self, result: api.Report) -> None:
-        count = counted(sum(map(len, result.contacts.values())), "contact")
+    def _tell(self, context: Context, report: api.Report) -> None:
+        state.of(context).result.forget()
+        count = counted(sum(map(len, report.contacts.values())), "contact")
         advice = "Drag along a foot's row to draw its contacts" if self.empty else f"Found {count}. Check the bars"
         self.report({"INFO"}, f"{advice}, and then click Plant Feet")
 

@@ -1,4 +1,4 @@
-"""The remedy that each fault's row offers. It acts on that fault's track, whatever is selected."""
+"""The remedy that each fault's row offers. It acts on that fault's rotation, whatever is selected."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -111,17 +111,17 @@ class Remedy(NamedTuple):
     run: Callable[[Request], Steps[api.Report]]
 
 
-_FIX = Remedy("Fix This Track", "CHECKMARK", "Repair the flips and wraps of this track. No keyed pose changes", _fix)
+_FIX = Remedy("Fix This Rotation", "CHECKMARK", "Repair this rotation's flips and wraps. No keyed pose changes", _fix)
 _SPIKES = Remedy(
-    "Remove Its Spikes", "SHARPCURVE", "Replace the glitches and invalid keys of this track", _remove_spikes
+    "Remove Its Spikes", "SHARPCURVE", "Replace the glitches and invalid keys of these curves", _remove_spikes
 )
 _REMEDIES = {
     **{name: _FIX for name, kind in KINDS.items() if kind.repairable},
     **dict.fromkeys(("jump", "spike", "invalid_key"), _SPIKES),
-    "strip_clash": Remedy("Align Its Strips", "NLA", "Make this track blend the short way. No pose changes", _align),
+    "strip_clash": Remedy("Align Its Strips", "NLA", "Make the NLA strips blend the short way here. No pose changes", _align),
     "detour": Remedy("Take the Short Way", "CHECKMARK", "Turn straight to this key. No keyed pose changes", _shorten),
-    "seam_pop": Remedy("Close Loop", "FILE_REFRESH", "Make this track end as it starts, at one speed", _close_loop),
-    "unused": Remedy("Convert Its Keys", "ORIENTATION_GIMBAL", "Convert these keys to their owner's mode", _convert),
+    "seam_pop": Remedy("Close Loop", "FILE_REFRESH", "Make these curves end as they start, at one speed", _close_loop),
+    "unused": Remedy("Convert Its Keys", "ORIENTATION_GIMBAL", "Convert these keys to the rotation mode in use, so that they play", _convert),
 }
 
 
@@ -142,7 +142,7 @@ def draw_button(layout: UILayout, fault: QUATINTERP_PG_entry, copy: bool, *, lab
 
 
 class QUATINTERP_OT_fix_fault(BlendSetting, OnListed, bpy.types.Operator):
-    """Apply a listed fault's remedy to its track"""
+    """Repair one fault from the list, and leave the other bones as they are"""
 
     bl_idname = "quatinterp.fix_fault"
     bl_label = "Fix Fault"
@@ -169,7 +169,7 @@ class QUATINTERP_OT_fix_fault(BlendSetting, OnListed, bpy.types.Operator):
 
     def mend(self, target: scope.Target, frames: FrameRange | None, progress: Progress) -> Steps[api.Report]:
         if self.kind not in _REMEDIES:
-            raise ValueError(f"there is no remedy for a fault of the kind {self.kind!r}")
+            raise ValueError(f"there is no remedy for a fault of the kind {self.kind!r}: edit its keys by hand")
         fault = api.Fault(**{name: getattr(self, name) for name in _FAULT_FIELDS})
         return _REMEDIES[self.kind].run(Request(fault, frames, self.blend or None, self.copy, progress))
 

@@ -63,32 +63,32 @@ class QUATINTERP_OT_aim(Job, bpy.types.Operator):
 
     timing: EnumProperty(  # type: ignore[valid-type]
         name="Timing",
-        description="When it looks at each target. Targets are visited in order of name",
+        description="When it looks at each object. They are visited in order of name",
         items=[
             ("EVEN", "Evenly Spread", "From the scene's first frame to its last"),
-            ("MARKERS", "At Markers", "At the timeline markers: one for each target, and one more for a loop"),
+            ("MARKERS", "At Markers", "At the timeline markers: one for each object, and one more for a loop"),
         ],
     )
     axis: EnumProperty(  # type: ignore[valid-type]
         name="Looks Along",
-        description="The object's own axis that points at the targets",
+        description="The object's own axis that points at the others",
         items=[
             ("AUTO", "Automatic", "-Z for a camera or light, and Y for anything else"),
             *((a, a, "") for a in aiming.AXES),
         ],
     )
-    cyclic: BoolProperty(name="Loop", description="End on the first target again, at the speed it started with")  # type: ignore[valid-type]
+    cyclic: BoolProperty(name="Loop", description="End on the first object again, at the speed it started with")  # type: ignore[valid-type]
 
     @classmethod
     def poll(cls, context: Context) -> bool:
         if context.mode != "OBJECT":
             return available(cls, "Switch to Object Mode first")
         ready = scope.active_object(context) and len(_aim_targets(context)) > 1
-        return available(cls, "" if ready else "Select two or more targets, and last the camera or object to aim")
+        return available(cls, "" if ready else "Select two or more objects to look at, and last the camera or object to aim")
 
     def draw(self, context: Context) -> None:
         layout = forms.form(self.layout)
-        layout.label(text=f"{len(_aim_targets(context))} targets, in order of name")
+        layout.label(text=f"{len(_aim_targets(context))} objects, in order of name")
         forms.draw_options(layout, self, "timing", "cyclic")
         forms.draw_advanced(layout, self, "axis")
 

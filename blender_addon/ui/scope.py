@@ -63,16 +63,16 @@ def targets(context: Context, scope: str) -> Target:
         return list(bpy.data.actions)
     if scope == "ACTION":
         if not (active and active.animation_data and active.animation_data.action):
-            raise ValueError("the active object has no action: select an animated object, or act on All Actions")
+            raise ValueError("the active object has no action: select an animated object, or set Act On to All Actions")
         return [active.animation_data.action]
     if active and active.mode == "POSE":
         bones = context.selected_pose_bones  # what hides a bone differs between versions
         if not bones:
-            raise ValueError("no bone is selected: select some, or act on the Active Action")
+            raise ValueError("no bone is selected: select some, or set Act On to Active Action")
         return list(bones)
     objects = selected_objects(context) or ([active] if active and active.visible_get() else [])
     if not objects:
-        raise ValueError("nothing is selected: select an animated object, or act on All Actions")
+        raise ValueError("nothing is selected: select an animated object, or set Act On to All Actions")
     return list(objects)
 
 

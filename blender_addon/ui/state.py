@@ -1,7 +1,7 @@
 """What the panel remembers. It lives on the window manager, so it is never saved into the user's scene."""
 
 import bpy
-from bpy.props import BoolProperty, CollectionProperty, FloatProperty, FloatVectorProperty, IntProperty, StringProperty
+from bpy.props import BoolProperty, CollectionProperty, FloatProperty, FloatVectorProperty, IntProperty, PointerProperty, StringProperty
 from bpy.types import Action, Context, Object, PoseBone
 
 from quatinterp_core.animation.names import printable
@@ -10,6 +10,7 @@ from quatinterp_core.jobs.faults.glitches import MENDABLE
 
 from .. import api
 from . import contacts, overlay
+from .result import QUATINTERP_PG_result
 from .scope import ScopeSettings, Target
 
 
@@ -38,7 +39,8 @@ class QUATINTERP_PG_state(ScopeSettings, bpy.types.PropertyGroup):
     checked_range: FloatVectorProperty(size=2)  # type: ignore[valid-type]
     is_current: BoolProperty()  # type: ignore[valid-type]
     tracks: IntProperty()  # type: ignore[valid-type]
-    skipped: IntProperty()  # type: ignore[valid-type]
+    result: PointerProperty(type=QUATINTERP_PG_result)  # type: ignore[valid-type]
+    spacing: StringProperty(default="FEWEST")  # type: ignore[valid-type]
     keep_easing: BoolProperty(default=True)  # type: ignore[valid-type]
     keyed_only: BoolProperty(default=True)  # type: ignore[valid-type]
     spare_actions: BoolProperty()  # type: ignore[valid-type]
@@ -82,7 +84,7 @@ class QUATINTERP_PG_state(ScopeSettings, bpy.types.PropertyGroup):
             for name in ("object", "bone", "action", "channel", "kind", "frame"):
                 setattr(entry, name, getattr(fault, name))
             entry.mendable = MENDABLE in fault.note
-        self.active, self.is_current, self.tracks, self.skipped = -1, True, report.tracks, len(report.skipped)
+        self.active, self.is_current, self.tracks = -1, True, report.tracks
 
     def outdate(self) -> None:
         self.faults.clear()
@@ -95,8 +97,9 @@ def of(context: Context) -> QUATINTERP_PG_state:
 
 @bpy.app.handlers.persistent
 def forget(*_: object) -> None:
-    """After undo or loading, the list no longer describes the file."""
+    """After undo or loading, the list and the result no longer describe the file."""
     of(bpy.context).outdate()
+    of(bpy.context).result.forget()
 
 
 CLASSES = (QUATINTERP_PG_entry, QUATINTERP_PG_state)

@@ -73,7 +73,7 @@ class QUATINTERP_OT_trim(scope.WholeScopeSettings, Asks, bpy.types.Operator):
             self.frame_range = _played_range(context)
         first, last = self.frame_range
         if first >= last:
-            raise ValueError("the last frame to keep must come after the first")
+            raise ValueError("the last frame to keep must come after the first: raise To, or lower Keep From")
         target, start = scope.whole_targets(context, self.scope), self.start if self.move else None
         return api.trim.steps(target, (first, last), start=start, copy=self.copy, progress=progress)
 

@@ -199,7 +199,7 @@ class _Conversion:
             played = checking.poses_alone(old, new, writing.path_of(old, new), action, frames)
             miss = Change.worst(planar.rotation_angle(poses, played), frames)
             if miss.angle > limit:
-                self._reject(work, miss, f"new keys cannot follow the modifiers or easings in {old.action.name}")
+                self._reject(work, miss, f"new keys cannot follow the modifiers or easings in {old.action.name}: bake them first")
                 return False
         for owner in work.group.owners if step.changed and not work.wakes else ():
             fading = meant.fading[owner]
@@ -243,7 +243,8 @@ class _Conversion:
     def _blends_no_worse(self, step: Step, old: Counter[tuple[str, str]], new: Counter[tuple[str, str]]) -> bool:
         for owner in step.work.group.owners:
             if new[owner.obj.name, owner.bone] > old[owner.obj.name, owner.bone]:
-                step.work.refusal = f"the strips of {owner} would blend the long way round in {step.mode} mode"
+                step.work.refusal = (f"the strips of {owner} would blend the long way round in {step.mode} mode: bake them into one "
+                    "action first, or choose another mode")
         return not step.work.refusal
 
     def attempt(self) -> Steps[tuple[Outcome, list[Step]] | None]:
@@ -283,7 +284,7 @@ class _Conversion:
 
 def _why_it_strays(bindings: list[Binding]) -> str:
     reasons = [reading.reason for own in bindings for reading in own.track.readings]
-    cause = reasons[0] if reasons else "its layers add up to other poses in that mode"
+    cause = reasons[0] if reasons else "its NLA layers add up to other poses in that mode"
     return f"{cause}: bake that first"
 
 
@@ -299,7 +300,7 @@ def convert(request: Request) -> Steps[Outcome]:
     reporting.add_steps(outcome.report, steps, [keyed for keyed, _ in conversion.left])
     if options.keyed_only and not found:
         outcome.report.warnings.append(
-            "none of these has rotation keys: turn off Keyed Only (keyed_only) to convert them"
+            "none of these has rotation keys: to convert them, turn off Keyed Only (--keyed-only)"
         )
     reporting.add_refusals(outcome.report, conversion.works, options.mode)
     return outcome

@@ -70,15 +70,16 @@ def _warnings(step: Step) -> Iterator[str]:
         yield f"{owner} is now in {step.mode} mode too, since it plays the same action"
     for track in work.guessed:
         yield (
-            f"{track.place}: nothing says what order these angles are in, so they were taken as {ASSUMED_ORDER}. "
-            "If that is wrong, undo, give their owner the right order, and convert again"
+            f"{track.place}: nothing says what order these angles are in, so they were taken as {ASSUMED_ORDER}. If "
+            "that is wrong, undo, set the right Euler order on the bone or object, and convert again"
         )
     for place, name in step.lost_modifiers:
-        yield f"{place}: its muted {name} modifier is gone, with the old curves"
+        yield f"{place}: its muted {name} modifier is gone, with the old curves: add it again if you need it"
     for owner, miss in step.fades:
         yield (
-            f"{owner}: its strips fade by another way in {step.mode} mode, up to {miss_text(miss)}. "
-            "Their own motion is kept"
+            f"{owner}: where its NLA strips blend, it takes a different path in {step.mode} mode, up to "
+            f"{miss_text(miss)}. Each strip alone plays as before: watch the blend, and if it looks wrong, undo and "
+            "bake the strips first"
         )
 
 
@@ -104,7 +105,7 @@ def _of_spares(steps: list[Step], left: list[Keyed]) -> Iterator[str]:
     if local := [own for own in left if own not in linked]:
         yield (
             f"left in the old mode, since nothing plays them: {_names(local)}. They no longer play right on what was "
-            "converted: to take them along, convert again with Spare Actions (spare_actions) on"
+            "converted: to take them along, convert again with Spare Actions (--spare-actions)"
         )
     if linked:
         yield (

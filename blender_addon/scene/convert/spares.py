@@ -31,7 +31,7 @@ def _playing(keyed: Keyed, mode: str) -> list[Source]:
 def _fault(keyed: Keyed, owner: Owner) -> Fault:
     source = next(iter(keyed.sources.values()))
     kind = "pose asset" if keyed.action.asset_data else "clip"
-    note = f"this {kind} was keyed for another mode than {owner.mode}: convert with Spare Actions (spare_actions) on"
+    note = f"this {kind} was keyed for another mode than {owner.mode}: convert with Spare Actions (--spare-actions)"
     first = min(curve.range()[0] for curve in source.curves.values())
     return Fault.at(Place(keyed.action.name, keyed.bone, source.name, owner.obj.name), "unused", first, note=note)
 

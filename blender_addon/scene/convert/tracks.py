@@ -60,7 +60,7 @@ def _read(work: Work, keyed: Keyed, source: Source, around: Surroundings) -> Non
     noted = euler_orders.noted(source)
     plays = source.name.endswith(modes.property_name(work.mode)) and noted in ("", work.mode)
     if source.kind == "euler" and not (work.mode or noted):
-        raise UnsafeError("nothing says what order its angles are in: convert it together with its owner")
+        raise UnsafeError("nothing says what order its angles are in: assign the action to its armature or object, and convert that")
     track = from_curves.track(place_of(keyed, source), source, around, in_any_mode=True)
     if source.kind == "euler" and not (plays and track.owner_order):
         known = noted or (work.mode if work.mode in ORDERS else "")
@@ -75,7 +75,7 @@ def _read_all(work: Work, mode: str, around: Surroundings) -> None:
     work.mode = _present_mode(work.group)
     for owner in work.group.owners:
         if around.is_animated(owner.obj, owner.path("rotation_mode")):
-            raise UnsafeError(f"the rotation mode of {owner} is itself animated")
+            raise UnsafeError(f"the rotation mode of {owner} is itself animated: delete the keys on Mode first")
     preferred = [modes.property_name(own) for own in (work.mode, ASSUMED_ORDER if mode == BEST_EULER else mode) if own]
     for keyed in work.group.keyed:
         for delta in ("", "delta_"):

@@ -172,12 +172,12 @@ def new_curve(curves: Curves, path: str, index: int, like: FCurve | None = None)
 def why_read_only(action: Action, curves: Iterable[FCurve]) -> str:
     """The reason to leave these curves alone, or an empty string."""
     if action.library or action.override_library:
-        return "the action is linked from another file"
+        return "the action is linked from another file: make it local first"
     for curve in curves:
         if curve.lock or (curve.group and curve.group.lock):
-            return "a curve is locked"
+            return "a curve is locked: unlock it first"
         if curve.mute or (curve.group and curve.group.mute):
-            return "a curve is muted"
+            return "a curve is muted: unmute or delete it first"
         if len(curve.sampled_points):
             return "a curve is baked to samples: use Samples to Keys first"
     return ""

@@ -108,7 +108,7 @@ class _Mixer:
 
     def _cross_fade(self, upper: Layer, below: list[Layer], fading: Array) -> None:
         """Pair the layer with the pose beneath it, wherever that is one layer's or the rest pose."""
-        what, unpaired, plain = f"{_name(upper)} is blended in part", fading, fading
+        what, unpaired, plain = f"{_name(upper)} blends in or out", fading, fading
         for n, lower in enumerate(below):
             meets = fading & self._shows[lower]
             if self._is_a_pose(lower, below[n + 1 :], meets):
@@ -128,14 +128,14 @@ class _Mixer:
         alone = not any((shows & self._shows[lower]).any() for lower in below)
         if self._turns(layer):
             self.mix.fades += [CrossFade(None, layer, samples) for samples in _slices(fading)]
-            self._read(layer, fading, f"{_name(layer)} is combined in part", fade=True)
+            self._read(layer, fading, f"{_name(layer)} is set to Combine, at less than full influence", fade=True)
         elif self._replaces(layer) or (layer.blend_type == "REPLACE" and alone):
             self._cross_fade(layer, below, fading)
         else:
             replaces, multiplies = layer.blend_type == "REPLACE", layer.blend_type == "MULTIPLY"
-            how = "keys only some components" if replaces else f"is set to {layer.blend_type.title()}"
+            how = "keys only some components" if replaces else "keys only some of its channels"
             role.offset, role.factor = f"{_name(layer)} {how}", role.factor or multiplies
-            self._read(layer, fading, f"{_name(layer)} is blended in part")
+            self._read(layer, fading, f"{_name(layer)} blends in or out")
             for lower in below:
                 meets, what = shows & self._shows[lower], f"{_name(layer)} above it {how}"
                 self._read(lower, meets, what, whole_turns=multiplies)

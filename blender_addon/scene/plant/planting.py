@@ -59,7 +59,7 @@ def _options_for(obj: Object, key: Key, options: Options, cast: Cast) -> Options
     own = {foot: contacts[entry] for entry, foot in _given_for(obj, key, contacts, cast).items() if is_meant(foot)}
     feet = tuple(filter(is_meant, options.feet or ()))
     if options.feet and not feet:
-        raise UnsafeError("it has none of the named feet")
+        raise UnsafeError("it has none of the named feet: check the bones' names")
     root = options.root if options.root and is_meant(options.root) else None
     return replace(options, feet=feet or None, contacts=own or None, root=root)
 
@@ -68,7 +68,7 @@ def _warn_of_strays(options: Options, cast: Cast, report: Report) -> None:
     contacts = footfalls.checked(options.contacts) if options.contacts else {}
     used = {entry for obj, key in cast for entry in _given_for(obj, key, contacts, cast)}
     if strays := [entry for entry in contacts if entry not in used]:
-        report.warnings.append(f"the contacts of {', '.join(map(repr, strays))} fit no action here, and were not used")
+        report.warnings.append(f"the contacts of {', '.join(map(repr, strays))} fit no action here, and were not used: check their names")
 
 
 def _plant(request: Request, parts: Parts, key: Key, cast: Cast, report: Report) -> None:
@@ -76,7 +76,7 @@ def _plant(request: Request, parts: Parts, key: Key, cast: Cast, report: Report)
     assert isinstance(request.options, Options)
     with takes.attempt(request, obj, key, report) as edit:
         if not obj.pose:
-            raise UnsafeError("it has no skeleton")
+            raise UnsafeError("it has no skeleton, so it has no feet to plant")
         with alone(obj, key):
             take = Take(request, parts, key, _options_for(obj, key, request.options, cast))
         report.contacts |= {prefix + foot: spans for foot, spans in take.contacts.items()}

@@ -57,7 +57,7 @@ class Take:
         clip = replace(clip, tracks=clip.fixed, fixed=())
         self._before = play(parts, plant.frames_of(Body(clip)))
         if len(self._before.frames) < 2:
-            raise UnsafeError("it is a single pose")
+            raise UnsafeError("it is a single pose, so its feet cannot slide")
         if not np.isfinite(self._before.world).all():
             raise UnsafeError("it has invalid keys: smooth it or key them again first")
         self._character = character = Character(parts, self._before, self._keyed, options.root)
@@ -76,7 +76,8 @@ class Take:
         }
         self.warnings = [
             f"{self._name}: left {counted(len(planted.too_far), 'contact')} in which the foot goes too far to be "
-            f"pinned ({leg.name}, frame {frame_text(frames[row])}): if that is no glide, try follow (--follow)"
+            f"pinned ({leg.name}, frame {frame_text(frames[row])}): if it is not meant to glide, let the body follow "
+            "(--follow)"
             for leg, row in planted.too_far[:1]
         ]
         self._share = spaces.share_in_range(frames, options.frame_range, 2 * plant.FADE * clip.fps)
@@ -229,5 +230,5 @@ class Take:
         self._refuse_if_out_of_shape(now)
         written = [part for part in range(len(self._parts.owners)) if keyer.written & set(self._parts.paths(part))]
         if left_out := [self._parts.name(part) for part in written if not self._is_chosen(part)]:
-            raise UnsafeError(f"{left_out[0]} has to change, but it is not among the chosen bones")
+            raise UnsafeError(f"{left_out[0]} has to change, but it is not among the chosen bones: choose it too")
         return measure.report(keyer.written)

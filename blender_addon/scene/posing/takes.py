@@ -70,7 +70,7 @@ def _refuse_unless_free(request: Request, parts: Parts, key: Key, placed: Iterab
     obj, mix = parts.obj, in_the_mix(parts.obj)
     others = [own.name for own in bpy.data.objects if own != obj and key in (u.key for u in actions.uses_by(own))]
     if others and not request.copy:
-        raise UnsafeError(f"{others[0]} plays it too: work on a copy")
+        raise UnsafeError(f"{others[0]} plays it too: give each its own copy of the action, or work on a copy")
     for holder in (use.holder for use in mix if use.key == key):
         if (getattr(holder, "blend_type", None) or holder.action_blend_type) != "REPLACE":
             raise UnsafeError("the NLA adds it to other actions: bake them into one first")

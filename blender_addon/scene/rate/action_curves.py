@@ -91,7 +91,7 @@ def stretch_modifiers(edit: Edit, modifiers: Iterable[FModifier], stretch: Stret
         return []
     # Legacy noise, the only kind in 4.2, takes its pattern from its scale.
     if any(m.type == "NOISE" and not m.mute and getattr(m, "use_legacy_noise", True) for m in modifiers):
-        return [f"{where}: its noise modifier keeps its speed, but not its pattern"]
+        return [f"{where}: its noise modifier keeps its speed, but not its pattern: to keep that, undo and bake it first"]
     return []
 
 
@@ -137,7 +137,7 @@ def stretch_action(
         for curve in actions.looked_up(curves):
             place = Place(action.name, "", curve.data_path)
             if curve.data_path in reasons:
-                skipped.append(Skipped.at(place, f"{reasons[curve.data_path]}, so it keeps its old frames"))
+                skipped.append(Skipped.at(place, f"it keeps its old frames, since {reasons[curve.data_path]}"))
                 continue
             if (action, slot, curve.data_path) not in written:
                 stretch_keys(edit, curve, stretch)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from quatinterp_core.animation.names import counted
+
 from ..fcurves import actions
 from ..fcurves.edit import Edit
 from ..playback.frames import Stretch
@@ -65,8 +67,6 @@ def _stretch_object(edit: Edit, obj: Object, stretch: Stretch, animated: set[str
             yield f"modifier {modifier.name}"
     for part in (obj, *(obj.pose.bones if obj.pose else ())):
         yield from (f"constraint {c.name}" for c in part.constraints if c.type in _TRACKED)
-    if obj.rigid_body:
-        yield "rigid body simulation"
     if obj.type in ("GPENCIL", "GREASEPENCIL"):
         yield "Grease Pencil drawing"
 
@@ -95,28 +95,41 @@ def _media(block: Any) -> Iterator[str]:
         yield "mask animation"
 
 
-def stretch_effects(edit: Edit, block: Any, stretch: Stretch, name: str) -> list[str]:
-    """Stretch what can be in a data-block. Returns a warning for each of the rest, which calls the block `name`."""
-    animated = _animated_paths(block)
-    left = list(_stretch_object(edit, block, stretch, animated)) if block.id_type == "OBJECT" else []
-    left += _media(block)
-    warnings = [f"{name}: its {part} keeps its old timing" for part in left]
-    frame_valued = sorted(path for path in animated if path.rpartition(".")[2] in _FRAME_VALUED)
-    return warnings + [f"{name}: the animated values of {path} are still old frames" for path in frame_valued]
+def stretch_effects(edit: Edit, named: list[tuple[Any, str]], stretch: Stretch) -> list[str]:
+    """Stretch what can be in each data-block, given with its name. Returns a warning for each kind of the rest."""
+    holders: dict[str, list[str]] = {}
+    for block, name in named:
+        animated = _animated_paths(block)
+        left = list(_stretch_object(edit, block, stretch, animated)) if block.id_type == "OBJECT" else []
+        left += _media(block)
+        warnings = [f"the {part} keeps its old timing: retime it by hand, or bake it again" for part in left]
+        frame_valued = sorted(path for path in animated if path.rpartition(".")[2] in _FRAME_VALUED)
+        warnings += [f"the animated values of {path} are still old frames: scale them" for path in frame_valued]
+        for warning in dict.fromkeys(warnings):
+            holders.setdefault(warning, []).append(name)
+    return [f"{', '.join(names)}: {warning}" for warning, names in holders.items()]
+
+
+def _rigid_bodies(scene: Scene) -> str:
+    count = sum(bool(obj.rigid_body) for obj in scene.objects)
+    return (
+        f"the rigid body simulation of {counted(count, 'object')} keeps its old timing: "
+        "set its frames under Rigid Body World > Cache, and bake it again"
+    )
 
 
 def left_in_scene(scene: Scene) -> list[str]:
     """Warnings for the scene's own settings that count frames."""
     editor: Any = scene.sequence_editor
     render = scene.render
-    stretching = render.frame_map_old != render.frame_map_new
+    has_strips = editor and len(editor.strips if hasattr(editor, "strips") else editor.sequences)
+    is_stretched = render.frame_map_old != render.frame_map_new and scene.frame_start
+    shutter = f"{render.motion_blur_shutter:g} frames long"
     present = {
-        "sequencer strips keep their old frames": editor
-        and len(editor.strips if hasattr(editor, "strips") else editor.sequences),
-        "the rigid body world's cache keeps its old frames": scene.rigidbody_world,
-        "Time Stretching counts from frame 0, so the animation may start early or late": stretching
-        and scene.frame_start,
-        f"the motion blur shutter stays {render.motion_blur_shutter:g} frames long": render.use_motion_blur,
-        f"the frame step stays {scene.frame_step}": scene.frame_step > 1,
+        "sequencer strips keep their old frames: move them in the Video Sequencer": has_strips,
+        _rigid_bodies(scene): scene.rigidbody_world,
+        "Time Stretching counts from frame 0, so the animation may start early or late: check its start": is_stretched,
+        f"the motion blur shutter stays {shutter}: scale Shutter to keep the same blur": render.use_motion_blur,
+        f"the frame step stays {scene.frame_step}: check Step in the Output properties": scene.frame_step > 1,
     }
     return [warning for warning, applies in present.items() if applies]

@@ -61,15 +61,15 @@ def _stretch_driver(edit: Edit, holder: ID, driver: Driver, stretch: Stretch) ->
     frames = [node for node, name in read.items() if name in _CURRENT_FRAME]
     if not frames:
         runs_python = driver.type == "SCRIPTED" and not driver.is_simple_expression
-        return "runs Python: if that reads the frame, it keeps its old timing" if runs_python else ""
+        return "runs Python: if that reads the frame, it keeps its old timing, so check it" if runs_python else ""
     text = expression.encode()  # the parser counts bytes
     for node in sorted(frames, key=lambda node: -node.col_offset):
         span = slice(node.col_offset, node.end_col_offset)
         text = text[: span.start] + _old_frame(text[span].decode(), stretch).encode() + text[span.stop :]
     if holder.library or holder.override_library:  # not even an editable override saves its drivers
-        return "comes from a library, so it keeps its old timing"
+        return "comes from a library, so it keeps its old timing: change the rate in the library too"
     if len(text) > _LONGEST_EXPRESSION:
-        return "is too long to rewrite, so it keeps its old timing"
+        return "is too long to rewrite, so it keeps its old timing: scale the frame in its expression by hand"
     edit.set(driver, "type", "SCRIPTED")
     edit.set(driver, "expression", text.decode())
     return ""

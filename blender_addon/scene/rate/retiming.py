@@ -49,8 +49,7 @@ def _stretch_blocks(edit: Edit, blocks: list[Any], stretch: Stretch) -> list[str
         holder = holders.get(block, block)
         warnings += timing.stretch_strips(edit, block, stretch, holder)
         warnings += stretch_drivers(edit, block, stretch, holder)
-        warnings += stretch_effects(edit, block, stretch, holder.name)
-    return warnings
+    return warnings + stretch_effects(edit, [(block, holders.get(block, block).name) for block in blocks], stretch)
 
 
 def _awaits_a_cut(old: Track, new: Track, frames: Array) -> Array:
@@ -75,8 +74,8 @@ def _without_waits(outcome: Outcome, selection: selecting.Selection, watched: li
 def _warn_of_change(report: Report) -> None:
     if report.max_change > _NOTICEABLE:
         report.warnings.append(
-            f"the motion differs by up to {degrees(report.max_change):.3g}° from before ({report.max_change_at}): "
-            "keys, corners and cuts move to the new frames, and baked keys are repaired and resampled"
+            f"the motion differs by up to {degrees(report.max_change):.3g}° from before ({report.max_change_at}), "
+            "since keys now sit on the new frames and flips were repaired: play that frame to check it"
         )
 
 

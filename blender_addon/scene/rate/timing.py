@@ -26,7 +26,7 @@ def rate_fields(fps: float) -> tuple[int, float]:
     """Blender's `fps` and `fps_base`: 30 and 1.001 for 29.97."""
     whole = max(round(fps), 1)
     if whole > 32767:
-        raise ValueError(f"fps is {fps:g}, and Blender's limit is 32767")
+        raise ValueError(f"the new rate is {fps:g} fps, and Blender's limit is 32767: give a lower one")
     return whole, whole / fps
 
 
@@ -55,7 +55,8 @@ def timed_by(scene: Scene) -> tuple[list[Any], list[str]]:
                 uses.setdefault(user, []).append(used)
     ours, theirs = _reachable(uses, [scene]), _reachable(uses, [other for other in bpy.data.scenes if other != scene])
     shared = sorted(action.name for action in bpy.data.actions if action in ours and action in theirs)
-    warnings = [f"another scene, whose rate has not changed, also plays {', '.join(shared)}"] if shared else []
+    warnings = [f"another scene, whose rate has not changed, also plays {', '.join(shared)}: set that scene to the same rate "
+        "in its Output properties"] if shared else []
     # What an override stands in for does not play, and nor do the actions that only it uses.
     theirs |= references | {own for own in _reachable(uses, list(references)) if isinstance(own, bpy.types.Action)}
     blocks: list[Any] = [block for block in users if block in ours or block not in theirs]
@@ -89,7 +90,7 @@ def _new_end(blocks: list[ID], first: int, last: int, stretch: Stretch, fps: flo
     if _loops(blocks, first, last):
         length = (last + 1 - first) * stretch.ratio
         count = max(round(length), 1)
-        warning = f"the loop lasts {length:.2f} frames, so the scene has {count}"
+        warning = f"the loop lasts {length:.2f} frames, so the scene has {count}: watch it where it starts again"
         return floor(stretch(first) + 1e-3) + count - 1, [warning] if abs(length - count) >= 1e-3 else []
     exact = stretch(last)
     end = ceil(exact - 1e-3)
@@ -111,7 +112,8 @@ def stretch_scene(edit: Edit, scene: Scene, blocks: list[ID], stretch: Stretch, 
     last, warnings = _new_end(blocks, scene.frame_start, scene.frame_end, stretch, fps)
     if last > _LAST_FRAME:
         raise ValueError(
-            f"at {fps:g} fps the scene would end on frame {last:,}, and Blender's limit is {_LAST_FRAME:,}"
+            f"at {fps:g} fps the scene would end on frame {last:,}, and Blender's limit is {_LAST_FRAME:,}: give a "
+            "lower rate, or shorten the scene"
         )
     for name, value in zip(("fps", "fps_base"), rate_fields(fps), strict=True):
         edit.set(scene.render, name, value)

@@ -66,9 +66,10 @@ def _playing(source: Source, owners: list[Owner], in_any_mode: bool) -> list[Own
     if playing and (order := euler_orders.noted(source)):
         playing = [(owner, use) for owner, use in playing if owner.rotation_mode == order]
         if not playing and source.uses:
-            raise UnusedError(f"these keys were left in {order} order, and their owner is in another")
+            raise UnusedError(f"these keys were left in {order} order, and their bone or object is in another: convert them")
     if not playing and source.uses:
-        raise UnusedError(f"its owner is in {owners[0][0].rotation_mode} mode, so these keys do not play")
+        raise UnusedError(f"its bone or object is in {owners[0][0].rotation_mode} mode, so these keys do not play: convert or "
+            "delete them")
     return playing
 
 
@@ -86,7 +87,7 @@ def _rest(source: Source, owners: list[Owner], channels: list[Channel | None]) -
         return default
     seen = [default if use is None or use.in_nla else tuple(getattr(owner, source.name)) for owner, use in owners]
     if seen and np.ptp(np.array(seen)[:, missing], axis=0).max() > 1e-6:
-        raise UnsafeError("it is partly keyed, and its users differ in the rest: key all of its components")
+        raise UnsafeError("it is partly keyed, and the objects that play it differ in the rest: key all of its channels")
     return seen[0] if seen else default
 
 
@@ -105,10 +106,10 @@ def _loop(curves: list[FCurve], channels: list[Channel], span: FrameRange) -> st
         return ""
     moving = [(kind, c) for kind, c in loops if np.ptp([c.values, c.left_values, c.right_values])] or loops
     if any(kind and (c.times[0], c.times[-1]) != span for kind, c in moving):
-        raise UnsafeError("its components cycle over different frames: key them all at the loop's two ends")
+        raise UnsafeError("its channels cycle over different frames: key them all at the loop's two ends")
     kinds = {kind for kind, _ in moving}
     if len(kinds) > 1:
-        raise UnsafeError("its components cycle in different ways: give them all the same Cycles modifier")
+        raise UnsafeError("its channels cycle in different ways: give them all the same Cycles modifier")
     return kinds.pop()
 
 
@@ -127,13 +128,13 @@ def _why_no_rotation(source: Source, objects: list[Object], partly_keyed: bool, 
     for obj in objects:
         role = around.mix(obj, source.path).roles.get((source.action, source.slot))
         if role and role.factor:
-            raise UnsafeError(f"{role.offset}, so its values are factors and not rotations")
+            raise UnsafeError(f"{role.offset}, so its values are factors and not rotations: bake the strips into one action first")
         if role and role.offset:
-            return f"{role.offset}, so its values are offsets and not rotations"
+            return f"{role.offset}, so its values are offsets and not rotations: bake the strips into one action first"
         if around.is_driven(obj, source.path):
-            return "a driver overrides some of its keys"
+            return "a driver overrides some of its keys: bake or delete that driver first"
     if partly_keyed and source.kind != "quaternion" and any(use.in_nla for use in source.uses):
-        return "it is partly keyed, and the NLA fills in the rest: key all of its components"
+        return "it is partly keyed, and the NLA fills in the rest: key all of its channels"
     return ""
 
 
@@ -197,9 +198,10 @@ def vector_track(place: Place, source: Source, around: Surroundings) -> Track:
     for obj in objects:
         role = around.mix(obj, source.path).roles.get((source.action, source.slot))
         if role and role.offset:
-            raise UnsafeError(f"{role.offset}, so its values alone are not the {source.name} that plays")
+            raise UnsafeError(f"{role.offset}, so its values alone are not the {source.name} that plays: bake the strips into one "
+                "action first")
         if around.is_driven(obj, source.path):
-            raise UnsafeError("a driver overrides some of its keys")
+            raise UnsafeError("a driver overrides some of its keys: bake or delete that driver first")
     ignored = (
         source.name == "location" and bool(owners) and all(bones_as_joints.is_connected(owner) for owner, _ in owners)
     )
@@ -213,7 +215,7 @@ def number_track(place: Place, source: Source, around: Surroundings) -> Track:
     owners = list(dict.fromkeys(use.owner for use in source.uses if not use.in_constraint))
     curves, channels = _channels(source, max(source.curves) + 1)
     if any(around.is_driven(owner, source.path) for owner in owners):
-        raise UnsafeError("a driver overrides its keys")
+        raise UnsafeError("a driver overrides its keys: bake or delete that driver first")
     plain = Track(place, modes.NUMBERS, tuple(channels), (0.0,) * len(channels))
     return _with_timing(plain, source, curves, owners, around)
 
