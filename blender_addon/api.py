@@ -354,7 +354,9 @@ def find_contacts(
     options, job = _plant.Options(feet=patterns(feet), root=root, up=up), replace(JOBS["plant"], changes=False)
     report = (yield from runner.steps(job, options, target, progress=progress)).report
     if not report.contacts:
-        raise ValueError("; ".join(map(str, report.skipped)) or "none of these is an armature with an action: select one")
+        raise ValueError(
+            "; ".join(map(str, report.skipped)) or "none of these is an armature with an action: select one"
+        )
     return report.contacts
 
 

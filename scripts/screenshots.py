@@ -36,6 +36,16 @@ view = pointer.area("VIEW_3D").spaces.active.region_3d
 view.view_location = bpy.context.view_layer.objects.active.pose.bones["Hips"].head
 view.view_distance, view.view_rotation = 30, (0.53, 0.47, 0.47, 0.53)
 """
+_ADD_WHAT_KEEPS_ITS_TIMING = """
+bpy.context.scene.render.use_motion_blur = True
+with pointer.inside("VIEW_3D"):
+    for index in range(12):
+        bpy.ops.mesh.primitive_cube_add(size=0.08, location=(0.1 * (index % 3) + 0.1, 0, 0.1 * (index // 3)))
+        bpy.ops.rigidbody.object_add()
+        bpy.context.object.select_set(False)
+    bpy.context.view_layer.objects.active = bpy.data.objects["Arm"]
+    bpy.data.objects["Arm"].select_set(True)
+"""
 
 
 def save(window: Session, path: Path) -> None:
@@ -74,7 +84,7 @@ def walk_through(window: Session, folder: Path) -> None:
 
     click("resample")
     window.call("pointer.press", "RET")
-    window.call("desk.adjust", "spacing", across=0.85)  # Fewest
+    window.call("desk.open_redo_panel")
     window.call("desk.wait_for_speed")
     shoot("redo")
 
@@ -106,6 +116,20 @@ def contacts(window: Session, capture: Path, folder: Path) -> None:
     save(window, folder / "contacts.png")
 
 
+def long_result(window: Session, folder: Path) -> None:
+    window.call("pointer.press", "ESC")
+    window.call("pointer.press", "ESC")
+    window.run("pointer.area('DOPESHEET_EDITOR').type = desk.GRAPH")
+    window.ask("desk.start_with(desk.example)")
+    window.run(_ADD_WHAT_KEEPS_ITS_TIMING)
+    window.run(_LOOK_AT_THE_ARM)
+    window.call("desk.click_in_panel", "change_fps")
+    window.call("pointer.press", "RET")
+    window.call("desk.frame_curves")
+    window.call("desk.click_in_panel", "show_result")
+    save(window, folder / "result.png")
+
+
 def main(folder: Path) -> None:
     program = finding.find() or sys.exit(f"This {finding.NO_BLENDER}")
     folder.mkdir(parents=True, exist_ok=True)
@@ -113,6 +137,7 @@ def main(folder: Path) -> None:
         walk_through(window, folder)
         if data := os.environ.get("QUATINTERP_TEST_DATA"):
             contacts(window, Path(shutil.copy(Path(data) / "cmu_12_01.bvh", blender.folder)), folder)
+        long_result(window, folder)
     print(f"Saved the screenshots in {folder}")
 
 

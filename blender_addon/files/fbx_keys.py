@@ -35,8 +35,10 @@ def _spans(source: FbxSource, animated: list[Animated]) -> dict[Object, Span]:
     spans = {take: fbx_curves.range_of(source, take) or (min(own), max(own)) for take, own in ends.items()}
     for take, (first, last) in spans.items():
         if last - first > _MOST_FRAMES:
-            raise ValueError(f"the take {take.name!r} has {last - first:,.0f} frames, which is more than Blender holds: trim it "
-                "first")
+            raise ValueError(
+                f"the take {take.name!r} has {last - first:,.0f} frames, which is more than Blender holds: trim it "
+                "first"
+            )
     return spans
 
 

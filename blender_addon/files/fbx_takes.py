@@ -51,7 +51,11 @@ def gather(source: FbxSource, scene: Scene) -> list[str]:
     ranges = {take.name: fbx_curves.range_of(source, take) for take in source.graph.of_kind("AnimationStack")}
     parts = _parts(scene, list(ranges))
     lost = [take for take in ranges if take not in parts]
-    warnings = [f"Blender imports no keys of the take {listed(lost)}, so it is left out: write an .fbx to keep it"] if lost else []
+    warnings = (
+        [f"Blender imports no keys of the take {listed(lost)}, so it is left out: write an .fbx to keep it"]
+        if lost
+        else []
+    )
     for take, own in parts.items():
         if frames := ranges.get(take):
             warnings += _keep_to_range(take, own, frames[0] + FIRST_FRAME, frames[1] + FIRST_FRAME)

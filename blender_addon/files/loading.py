@@ -113,8 +113,10 @@ def _gltf(path: Path, intent: Intent) -> Loaded:
 
 def _vrm(path: Path, intent: Intent) -> Loaded:
     loaded = _gltf(path, intent)
-    loaded.warnings.append("Blender reads it as plain glTF, so its VRM data, such as the humanoid map, is left out: keep its format to "
-        "keep that")
+    loaded.warnings.append(
+        "Blender reads it as plain glTF, so its VRM data, such as the humanoid map, is left out: keep its format to "
+        "keep that"
+    )
     return loaded
 
 

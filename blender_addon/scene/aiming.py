@@ -171,8 +171,10 @@ def key_aim(
     with Edit() as edit:
         old = _keyed_track(edit, obj, frames[0])
         if old.track.mode == modes.ANY_EULER:
-            raise ValueError(f"the Euler keys of {obj.name} are added to other layers, or play in more than one order: give it an "
-                "action of its own, set to Replace")
+            raise ValueError(
+                f"the Euler keys of {obj.name} are added to other layers, or play in more than one order: give it an "
+                "action of its own, set to Replace"
+            )
         looped = replace(old.track, loop="repeat" * cyclic)
         track, report = aim.keyed(looped, times[forwards], quats[forwards], forced[forwards], tolerance)
         to_curves.write_track(edit, old, track)
@@ -184,7 +186,11 @@ def key_aim(
     measuring.note_movement(report, moved)
     report.warnings += _tweak_warnings(obj, frames)
     if any(not constraint.mute for constraint in obj.constraints):
-        report.warnings.append(f"{obj.name} has constraints, which may turn it away from its keys: mute them if it looks past its aim")
+        report.warnings.append(
+            f"{obj.name} has constraints, which may turn it away from its keys: mute them if it looks past its aim"
+        )
     if len(actions.strips_of(obj)):
-        report.warnings.append(f"{obj.name} has NLA strips, which may blend with the new keys: mute them if it looks past its aim")
+        report.warnings.append(
+            f"{obj.name} has NLA strips, which may blend with the new keys: mute them if it looks past its aim"
+        )
     return report

@@ -105,7 +105,10 @@ class _Rewriting:
         strays = [turn for turn in self._judge.turns() if (turn.angles[is_whole] > limit).any()]
         blamed = _blamed(self._selection, outcome, strays)
         vectors = {address for address in blamed if not self._selection.by_address[address].track.is_rotation}
-        self._leave(vectors, "a driver turns something by it, so fewer keys would not hold the tolerance: bake that driver first")
+        self._leave(
+            vectors,
+            "a driver turns something by it, so fewer keys would not hold the tolerance: bake that driver first",
+        )
         self._error_gains |= {address: self._error_gains.get(address, 1.0) * _TIGHTER for address in blamed}
         return not blamed
 

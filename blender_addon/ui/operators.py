@@ -58,7 +58,7 @@ class QUATINTERP_OT_resample(MethodSettings, scope.ScopeSettings, Asks, bpy.type
     step: FloatProperty(  # type: ignore[valid-type]
         name="Step", description="Frames between keys", default=1.0, min=0.02, soft_min=0.25, soft_max=10, step=100
     )
-    tolerance: tolerance_property(0.1, "How far the keys may play from the smooth curve. A smaller angle adds more keys")  # type: ignore[valid-type]
+    tolerance: tolerance_property(0.1, "How far the keys may play from the ideal curve. Less adds more keys")  # type: ignore[valid-type]
     keep_easing: BoolProperty(  # type: ignore[valid-type]
         name="Keep Easing",
         description="Keep the timing that your handles and easings give, and change only the path between poses",

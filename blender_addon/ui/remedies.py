@@ -118,10 +118,17 @@ _SPIKES = Remedy(
 _REMEDIES = {
     **{name: _FIX for name, kind in KINDS.items() if kind.repairable},
     **dict.fromkeys(("jump", "spike", "invalid_key"), _SPIKES),
-    "strip_clash": Remedy("Align Its Strips", "NLA", "Make the NLA strips blend the short way here. No pose changes", _align),
+    "strip_clash": Remedy(
+        "Align Its Strips", "NLA", "Make the NLA strips blend the short way here. No pose changes", _align
+    ),
     "detour": Remedy("Take the Short Way", "CHECKMARK", "Turn straight to this key. No keyed pose changes", _shorten),
     "seam_pop": Remedy("Close Loop", "FILE_REFRESH", "Make these curves end as they start, at one speed", _close_loop),
-    "unused": Remedy("Convert Its Keys", "ORIENTATION_GIMBAL", "Convert these keys to the rotation mode in use, so that they play", _convert),
+    "unused": Remedy(
+        "Convert Its Keys",
+        "ORIENTATION_GIMBAL",
+        "Convert these keys to the rotation mode in use, so that they play",
+        _convert,
+    ),
 }
 
 

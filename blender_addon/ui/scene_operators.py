@@ -84,7 +84,9 @@ class QUATINTERP_OT_aim(Job, bpy.types.Operator):
         if context.mode != "OBJECT":
             return available(cls, "Switch to Object Mode first")
         ready = scope.active_object(context) and len(_aim_targets(context)) > 1
-        return available(cls, "" if ready else "Select two or more objects to look at, and last the camera or object to aim")
+        return available(
+            cls, "" if ready else "Select two or more objects to look at, and last the camera or object to aim"
+        )
 
     def draw(self, context: Context) -> None:
         layout = forms.form(self.layout)

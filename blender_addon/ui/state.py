@@ -1,7 +1,15 @@
 """What the panel remembers. It lives on the window manager, so it is never saved into the user's scene."""
 
 import bpy
-from bpy.props import BoolProperty, CollectionProperty, FloatProperty, FloatVectorProperty, IntProperty, PointerProperty, StringProperty
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    FloatProperty,
+    FloatVectorProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
 from bpy.types import Action, Context, Object, PoseBone
 
 from quatinterp_core.animation.names import printable

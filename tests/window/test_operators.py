@@ -208,9 +208,9 @@ CASES = {
     "resample": Case(
         "wave",
         in_panel("resample", asks=True),
-        keyed(41, 41, 0.01),
-        adjusting("spacing", across=0.85),
         keyed(5, 20, 0.01),
+        adjusting("spacing"),
+        keyed(41, 41, 0.01),
     ),
     "reduce": Case(
         "baked",
@@ -253,7 +253,7 @@ CASES = {
 }
 IN_TEST_CONTACTS = {f"{verb}_contacts" for verb in ("find", "keep", "clear")}
 IN_TEST_CONTACTS |= {f"{verb}_contact" for verb in ("add", "move", "remove", "drag")}
-WITHOUT_A_REDO_PANEL = {"check", "show_fault", *IN_TEST_CONTACTS}
+WITHOUT_A_REDO_PANEL = {"check", "show_fault", "show_result", *IN_TEST_CONTACTS}
 
 
 def test_every_operator_is_covered(window):
@@ -303,6 +303,23 @@ def test_check_and_going_to_a_fault(window):
     assert window.call("everything") == untouched
     window.call("desk.shortcut", "Z", ctrl=True, shift=True)
     assert window.ask(where) == [42, "POSE"]
+
+
+def test_resample_remembers_its_keys_for_the_panel_and_not_for_scripts(window):
+    window.call("start", "wave")
+    in_panel("resample", asks=True)(window)
+    assert window.call("key_count") <= 20
+    window.run("with pointer.inside('GRAPH_EDITOR'): bpy.ops.quatinterp.resample()")
+    assert window.call("key_count") == 41
+
+
+def test_show_all_copies_the_result_and_undo_forgets_it(window):
+    window.call("start", "baked")
+    in_panel("reduce", asks=True)(window)
+    in_panel("show_result", asks=True)(window)
+    assert window.ask("bpy.context.window_manager.clipboard").startswith("Changed 1 of 1")
+    window.call("desk.shortcut", "Z", ctrl=True)
+    assert not window.ask("bpy.context.window_manager.quatinterp.result.job")
 
 
 @pytest.mark.parametrize(

@@ -199,7 +199,9 @@ class _Conversion:
             played = checking.poses_alone(old, new, writing.path_of(old, new), action, frames)
             miss = Change.worst(planar.rotation_angle(poses, played), frames)
             if miss.angle > limit:
-                self._reject(work, miss, f"new keys cannot follow the modifiers or easings in {old.action.name}: bake them first")
+                self._reject(
+                    work, miss, f"new keys cannot follow the modifiers or easings in {old.action.name}: bake them first"
+                )
                 return False
         for owner in work.group.owners if step.changed and not work.wakes else ():
             fading = meant.fading[owner]
@@ -243,8 +245,10 @@ class _Conversion:
     def _blends_no_worse(self, step: Step, old: Counter[tuple[str, str]], new: Counter[tuple[str, str]]) -> bool:
         for owner in step.work.group.owners:
             if new[owner.obj.name, owner.bone] > old[owner.obj.name, owner.bone]:
-                step.work.refusal = (f"the strips of {owner} would blend the long way round in {step.mode} mode: bake them into one "
-                    "action first, or choose another mode")
+                step.work.refusal = (
+                    f"the strips of {owner} would blend the long way round in {step.mode} mode: bake them into one "
+                    "action first, or choose another mode"
+                )
         return not step.work.refusal
 
     def attempt(self) -> Steps[tuple[Outcome, list[Step]] | None]:

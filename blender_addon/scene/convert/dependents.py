@@ -99,8 +99,10 @@ def _refuse_unless_free(owner: Owner, mode: str, around: Surroundings) -> None:
         raise UnsafeError(f"{owner.obj.name} is in NLA tweak mode, which puts its active action away: leave it first")
     by_an_action = not owner.bone and any(own.type == "ACTION" for own in owner.obj.constraints)
     if by_an_action and modes.QUATERNION in (owner.mode, mode):
-        raise UnsafeError(f"{owner} has an Action constraint, to which Blender adds half a turn in QUATERNION mode: bake that "
-            "constraint first")
+        raise UnsafeError(
+            f"{owner} has an Action constraint, to which Blender adds half a turn in QUATERNION mode: bake that "
+            "constraint first"
+        )
     for name in _properties(owner, owner.mode, mode):
         if around.is_driven(owner.obj, owner.path(name)):
             raise UnsafeError(f"a driver sets the {name} of {owner}: bake or delete that driver first")
@@ -116,8 +118,10 @@ def _properties(owner: Owner, *rotation_modes: str) -> list[str]:
 def _add_readers_of_numbers(found: Dependents, owner: Owner, mode: str, work: Work, drivers: Drivers) -> None:
     for name in [*_properties(owner, mode), "rotation_mode"]:
         for reader in drivers.of_numbers.get((owner.obj, owner.path(name)), ()):
-            raise UnsafeError(f"{reader.name} reads the {name} of {owner}, which would change: make its variable a Transform "
-                "Channel first")
+            raise UnsafeError(
+                f"{reader.name} reads the {name} of {owner}, which would change: make its variable a Transform "
+                "Channel first"
+            )
     for name in _properties(owner, owner.mode, *(track.played_mode for track in work.dormant)):
         for reader in drivers.of_numbers.get((owner.obj, owner.path(name)), ()):
             found.read.add(name)
@@ -132,8 +136,10 @@ def _add_followers_of_the_order(found: Dependents, owner: Owner, mode: str, work
     pinned = f"followed its rotation mode, and is now set to {order}, so that it plays as before"
     for reader in drivers.of_angles.get(owner, ()):
         if any(_needs_its_spelling(own.track) for own in work.bindings if not work.wakes):
-            raise UnsafeError(f"{reader.name} reads the angles of {owner} with their whole turns, which would be lost: bake that "
-                "driver first")
+            raise UnsafeError(
+                f"{reader.name} reads the angles of {owner} with their whole turns, which would be lost: bake that "
+                "driver first"
+            )
         unsaved = saved_changes.why_unsaved(reader.target, "rotation_mode")
         if not unsaved:
             found.pins.append((reader.target, "rotation_mode", order))
@@ -150,13 +156,17 @@ def _add_followers_of_the_order(found: Dependents, owner: Owner, mode: str, work
         name = printable(constraint.name)
         if settings := list(_orders_followed(constraint)):
             if unsaved := next(filter(None, (saved_changes.why_unsaved(constraint, own) for own in settings)), ""):
-                raise UnsafeError(f"the constraint {name} of {owner} follows its Euler order, and {unsaved}: set the constraint's "
-                    "order in the library, and convert again")
+                raise UnsafeError(
+                    f"the constraint {name} of {owner} follows its Euler order, and {unsaved}: set the constraint's "
+                    "order in the library, and convert again"
+                )
             found.pins += [(constraint, setting, order) for setting in settings]
             found.warnings.append(f"{owner}: its constraint {name} {pinned}")
         elif constraint.type == "CHILD_OF" and len({getattr(constraint, f"use_rotation_{a}") for a in _XYZ}) > 1:
-            raise UnsafeError(f"the constraint {name} of {owner} takes only some axes, which depend on the Euler order: bake that "
-                "constraint first")
+            raise UnsafeError(
+                f"the constraint {name} of {owner} takes only some axes, which depend on the Euler order: bake that "
+                "constraint first"
+            )
 
 
 def of(work: Work, mode: str, drivers: Drivers, around: Surroundings) -> Dependents:

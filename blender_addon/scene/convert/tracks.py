@@ -60,7 +60,9 @@ def _read(work: Work, keyed: Keyed, source: Source, around: Surroundings) -> Non
     noted = euler_orders.noted(source)
     plays = source.name.endswith(modes.property_name(work.mode)) and noted in ("", work.mode)
     if source.kind == "euler" and not (work.mode or noted):
-        raise UnsafeError("nothing says what order its angles are in: assign the action to its armature or object, and convert that")
+        raise UnsafeError(
+            "nothing says what order its angles are in: assign the action to its armature or object, and convert that"
+        )
     track = from_curves.track(place_of(keyed, source), source, around, in_any_mode=True)
     if source.kind == "euler" and not (plays and track.owner_order):
         known = noted or (work.mode if work.mode in ORDERS else "")

@@ -68,7 +68,9 @@ def refuse_to_replace(binding: Binding, new: Track) -> None:
     """Raise `UnsafeError` if curves that do not play are in the way, and are protected."""
     in_the_way = _curves_at(binding.action, binding.slot, path_of(binding, new))
     if any(curve.lock for curve in in_the_way):
-        raise UnsafeError(f"{binding.action.name} has locked curves for {new.place.channel} already: unlock or delete them")
+        raise UnsafeError(
+            f"{binding.action.name} has locked curves for {new.place.channel} already: unlock or delete them"
+        )
 
 
 def _take_over_modifiers(curve: FCurve, model: FCurve, without_offset: bool) -> None:
@@ -158,7 +160,9 @@ def refuse_to_lose_deltas(owners: list[Owner], tracks: list[Track], mode: str) -
         return
     keyed = any(track.place.channel.startswith("delta_") for track in tracks)
     if keyed or any(not own.bone and planar.length(pose_of(own, "delta_")[1:])[0] > spelling.EXACT for own in owners):
-        raise UnsafeError("it has a delta rotation, which Blender ignores in AXIS_ANGLE mode: clear that, or choose another mode")
+        raise UnsafeError(
+            "it has a delta rotation, which Blender ignores in AXIS_ANGLE mode: clear that, or choose another mode"
+        )
 
 
 def _static_values(owner: Owner, mode: str, delta: str) -> tuple[float, ...]:

@@ -52,8 +52,10 @@ def follow(edit: Edit, use: Use, cut: Cut, old_end: float) -> list[str]:
     where = printable(f"{owner.name}, strip {strip.name}")
     kept = f"frames {frame_text(cut.start)} to {frame_text(cut.last + cut.shift)}"
     if is_read_only(owner):
-        return [f"{where}: it comes from a library, so it does not follow its action, which now has {kept}: set its "
-            "frames in the library"]
+        return [
+            f"{where}: it comes from a library, so it does not follow its action, which now has {kept}: set its "
+            "frames in the library"
+        ]
     if strip.use_animated_time:
         return [f"{where}: its Strip Time is keyed, so check that against its action, which now has {kept}"]
     stops_short = cut.last > old_end + _ROUNDING and abs(strip.action_frame_end - old_end) < _ROUNDING
@@ -61,7 +63,11 @@ def follow(edit: Edit, use: Use, cut: Cut, old_end: float) -> list[str]:
     move_strips(edit, owner, {strip: layout})
     stretch_modifiers(edit, strip.modifiers, Stretch(1.0, 0.0, cut.shift), where)
     if not fits:
-        return [f"{where}: it keeps its length, so it also plays frames that were cut off: its action now has {kept}. Set "
-            "its frames under Action Clip in the NLA editor"]
-    return [f"{where}: it keeps its length, so it ends before its action, which now has {kept}. Set its frames under "
-        "Action Clip in the NLA editor"] * stops_short
+        return [
+            f"{where}: it keeps its length, so it also plays frames that were cut off: its action now has {kept}. Set "
+            "its frames under Action Clip in the NLA editor"
+        ]
+    return [
+        f"{where}: it keeps its length, so it ends before its action, which now has {kept}. Set its frames under "
+        "Action Clip in the NLA editor"
+    ] * stops_short

@@ -132,8 +132,10 @@ def cut_markers_and_range(edit: Edit, action: Action, cuts: dict[Key, Cut]) -> l
     slots = [(action, slot) for slot, own in actions.curves_by_slot(action).items() if len(own)]
     own = [cuts[key] for key in slots if key in cuts]
     if len(own) < len(slots) or len({round(cut.shift, 3) for cut in own}) > 1:
-        warning = (f"{printable(action.name)}: its markers and frame range stay, since its slots were not all cut alike: "
-            "move them by hand")
+        warning = (
+            f"{printable(action.name)}: its markers and frame range stay, since its slots were not all cut alike: "
+            "move them by hand"
+        )
         return [warning] if action.use_frame_range or len(action.pose_markers) else []
     first, last, shift = min(cut.first for cut in own), max(cut.last for cut in own), own[0].shift
     if action.use_frame_range:

@@ -121,8 +121,10 @@ def find(scene: Scene) -> tuple[list[Take], list[str]]:
             add(name, owner, *part)
             active.add(name)
         if data and sum(len(track.strips) for track in data.nla_tracks if not track.mute) + bool(data.action) > 1:
-            warnings.append(f"the NLA strips of {owner.name} are written as separate clips, not blended: for one clip, bake them "
-                "into an action first")
+            warnings.append(
+                f"the NLA strips of {owner.name} are written as separate clips, not blended: for one clip, bake them "
+                "into an action first"
+            )
     used = {action for take in takes.values() for action, _ in take.parts.values()}
     for action in bpy.data.actions:
         if action not in used and actions.curves_in(action):
@@ -130,8 +132,10 @@ def find(scene: Scene) -> tuple[list[Take], list[str]]:
             if rig:
                 add(action.name, rig, action, actions.NO_SLOT)
             else:
-                warnings.append(f"the action {action.name} animates no object, shape key or lens here, and is left out: to keep "
-                    "it, assign or stash it")
+                warnings.append(
+                    f"the action {action.name} animates no object, shape key or lens here, and is left out: to keep "
+                    "it, assign or stash it"
+                )
     _keep_in_step(list(takes.values()))
     return sorted(takes.values(), key=lambda take: take.name not in active), warnings
 

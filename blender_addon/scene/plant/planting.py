@@ -68,7 +68,9 @@ def _warn_of_strays(options: Options, cast: Cast, report: Report) -> None:
     contacts = footfalls.checked(options.contacts) if options.contacts else {}
     used = {entry for obj, key in cast for entry in _given_for(obj, key, contacts, cast)}
     if strays := [entry for entry in contacts if entry not in used]:
-        report.warnings.append(f"the contacts of {', '.join(map(repr, strays))} fit no action here, and were not used: check their names")
+        report.warnings.append(
+            f"the contacts of {', '.join(map(repr, strays))} fit no action here, and were not used: check their names"
+        )
 
 
 def _plant(request: Request, parts: Parts, key: Key, cast: Cast, report: Report) -> None:

@@ -52,8 +52,10 @@ def stretch_constraints(edit: Edit, stretched: list[Action], stretch: Stretch) -
         where = f"{use.owner.name}, constraint {constraint.name}"
         first, last = stretch.edge(constraint.frame_start), stretch.edge(constraint.frame_end)
         if is_read_only(use.owner):
-            warnings.append(f"{where}: it comes from a library, so it reads the old frames of {action.name}: change its frame "
-                "range in the library")
+            warnings.append(
+                f"{where}: it comes from a library, so it reads the old frames of {action.name}: change its frame "
+                "range in the library"
+            )
         elif first % 1 == last % 1 == 0 and not held_curves(action):
             edit.set(constraint, "frame_start", int(first))
             edit.set(constraint, "frame_end", int(last))

@@ -91,7 +91,9 @@ def stretch_modifiers(edit: Edit, modifiers: Iterable[FModifier], stretch: Stret
         return []
     # Legacy noise, the only kind in 4.2, takes its pattern from its scale.
     if any(m.type == "NOISE" and not m.mute and getattr(m, "use_legacy_noise", True) for m in modifiers):
-        return [f"{where}: its noise modifier keeps its speed, but not its pattern: to keep that, undo and bake it first"]
+        return [
+            f"{where}: its noise modifier keeps its speed, but not its pattern: to keep that, undo and bake it first"
+        ]
     return []
 
 

@@ -102,12 +102,12 @@ def stretch_effects(edit: Edit, named: list[tuple[Any, str]], stretch: Stretch) 
         animated = _animated_paths(block)
         left = list(_stretch_object(edit, block, stretch, animated)) if block.id_type == "OBJECT" else []
         left += _media(block)
-        warnings = [f"the {part} keeps its old timing: retime it by hand, or bake it again" for part in left]
+        warnings = [f"its {part} keeps its old timing: retime it by hand, or bake it again" for part in left]
         frame_valued = sorted(path for path in animated if path.rpartition(".")[2] in _FRAME_VALUED)
         warnings += [f"the animated values of {path} are still old frames: scale them" for path in frame_valued]
         for warning in dict.fromkeys(warnings):
             holders.setdefault(warning, []).append(name)
-    return [f"{', '.join(names)}: {warning}" for warning, names in holders.items()]
+    return [f"{'each of ' * (len(names) > 1)}{', '.join(names)}: {warning}" for warning, names in holders.items()]
 
 
 def _rigid_bodies(scene: Scene) -> str:

@@ -133,11 +133,15 @@ def _stretch_controls(edit: Edit, strip: NlaStrip, stretch: Stretch, where: str)
         if gives_frames and strip.use_animated_time and any(m.type != "CYCLES" for m in curve.modifiers):
             warnings.append(f"{where}: the modifiers of its Strip Time still give old frames: adjust them by hand")
     if strip.use_animated_time and strip.use_animated_time_cyclic and inner(0):
-        warnings.append(f"{where}: its cyclic Strip Time counts from frame 0, so it shifts by {abs(inner(0)):g} frames: check its "
-            "timing")
+        warnings.append(
+            f"{where}: its cyclic Strip Time counts from frame 0, so it shifts by {abs(inner(0)):g} frames: check its "
+            "timing"
+        )
     if strip.action and inner is stretch and any(not curve.mute for curve in held_curves(strip.action)):
-        warnings.append(f"{where}: the curves that were skipped in {strip.action.name} are out of step with the rest: undo, and "
-            "see to those curves first")
+        warnings.append(
+            f"{where}: the curves that were skipped in {strip.action.name} are out of step with the rest: undo, and "
+            "see to those curves first"
+        )
     return warnings
 
 
@@ -151,8 +155,10 @@ def _linked_controls(strip: NlaStrip, stretch: Stretch, where: str) -> list[str]
     """An override saves where a library's strip lies, but neither its keys nor its modifiers."""
     keyed = any(len(curve.keyframe_points) > 1 or len(curve.modifiers) for curve in strip.fcurves)
     modified = len(strip.modifiers) and _action_stretch(strip, stretch) is stretch
-    warning = (f"{where}: its own keys and modifiers come from a library, so they keep their old timing: change the rate in "
-        "the library too")
+    warning = (
+        f"{where}: its own keys and modifiers come from a library, so they keep their old timing: change the rate in "
+        "the library too"
+    )
     return [warning] if keyed or modified else []
 
 
@@ -162,8 +168,10 @@ def stretch_strips(edit: Edit, owner: Any, stretch: Stretch, holder: ID | None =
     if not strips or stretch.ratio == 1:
         return []
     if is_read_only(holder):
-        return [f"{holder.name}: its linked NLA keeps its old timing: change the rate in its library, or make an editable "
-            "override"]
+        return [
+            f"{holder.name}: its linked NLA keeps its old timing: change the rate in its library, or make an editable "
+            "override"
+        ]
     tracks = owner.animation_data.nla_tracks
     move_strips(edit, owner, {strip: _stretched_layout(strip, stretch) for strip in strips})
     warnings = []

@@ -55,8 +55,9 @@ def timed_by(scene: Scene) -> tuple[list[Any], list[str]]:
                 uses.setdefault(user, []).append(used)
     ours, theirs = _reachable(uses, [scene]), _reachable(uses, [other for other in bpy.data.scenes if other != scene])
     shared = sorted(action.name for action in bpy.data.actions if action in ours and action in theirs)
-    warnings = [f"another scene, whose rate has not changed, also plays {', '.join(shared)}: set that scene to the same rate "
-        "in its Output properties"] if shared else []
+    advice = "set it to the same rate in its Output properties"
+    warning = f"another scene, whose rate has not changed, also plays {', '.join(shared)}: {advice}"
+    warnings = [warning] if shared else []
     # What an override stands in for does not play, and nor do the actions that only it uses.
     theirs |= references | {own for own in _reachable(uses, list(references)) if isinstance(own, bpy.types.Action)}
     blocks: list[Any] = [block for block in users if block in ours or block not in theirs]

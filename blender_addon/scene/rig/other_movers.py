@@ -138,4 +138,7 @@ class Influences:
         names: dict[str, list[str]] = {}
         for what, name in dict.fromkeys(finding for cast in found for finding in self._unmeasured(cast)):
             names.setdefault(what, []).append(name)
-        return [f"not measured, so points may move further: {what} ({_listed(own)}). Play them to check" for what, own in names.items()]
+        return [
+            f"not measured, so points may move further: {what} ({_listed(own)}). Play them to check"
+            for what, own in names.items()
+        ]

@@ -107,8 +107,10 @@ class Take:
         why = "its curves go on beyond their keys: bake their modifiers and extrapolation first"
         self._refuse_if_off(self.worst_since(self._beyond), why)
         if (between := self.worst_since(self._between)[0]) > self.tolerance:
-            report.notes.append(f"between frames, the new keys of {self._name} are off by about {between:.2g} units, which shows only "
-                "in motion blur or slow motion")
+            report.notes.append(
+                f"between frames, the new keys of {self._name} are off by about {between:.2g} units, which shows only "
+                "in motion blur or slow motion"
+            )
 
     def _carry_the_rest(self, keyer: Keyer, edit: Edit, now: Played, report: Report) -> Played:
         """A control that does not travel, such as a pole target or a planted hand, still shapes the pose."""
@@ -137,13 +139,17 @@ class Take:
         for rider, own in zip(self.parts.riders, distances(now.riders, self._before.riders, 0.0), strict=True):
             moved.append((float(own.max()), Place(self._name, rider.name, "").at_frame(now.frames[own.argmax()])))
             if self.plan.root is not None and own.max() > self.tolerance:
-                report.warnings.append(f"{self._name}: {rider.name} is parented to the root, and follows its new keys: check its motion")
+                report.warnings.append(
+                    f"{self._name}: {rider.name} is parented to the root, and follows its new keys: check its motion"
+                )
         root = self.plan.root
         if root and self.parts.has_vertices(root):
             name = self.parts.name(root)
             own = distances(now.world[[root]], self._before.world[[root]], self.parts.lengths[root])[0]
             moved.append((float(own.max()), Place(self._name, name, "").at_frame(now.frames[own.argmax()])))
-            report.warnings.append(f"{self._name}: vertices are weighted to {name} itself, and they follow its new keys: check the mesh")
+            report.warnings.append(
+                f"{self._name}: vertices are weighted to {name} itself, and they follow its new keys: check the mesh"
+            )
         if max(moved)[0] > self.tolerance:
             report.max_movement, report.max_movement_at = max(moved)
 

@@ -55,5 +55,7 @@ def alone(place: Place) -> Request:
         tracks = selecting.select(target, names).tracks
         if tracks and all(is_there(track.place) for track in tracks):
             return Request(target, names, tracks)
-    raise ValueError(f"{place} shares its name with other channels, so this button cannot pick it out: select its bone or object, "
-        "and use Key > Rotation Curves")
+    raise ValueError(
+        f"{place} shares its name with other channels, so this button cannot pick it out: select its bone or object, "
+        "and use Key > Rotation Curves"
+    )

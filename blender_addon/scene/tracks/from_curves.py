@@ -66,10 +66,14 @@ def _playing(source: Source, owners: list[Owner], in_any_mode: bool) -> list[Own
     if playing and (order := euler_orders.noted(source)):
         playing = [(owner, use) for owner, use in playing if owner.rotation_mode == order]
         if not playing and source.uses:
-            raise UnusedError(f"these keys were left in {order} order, and their bone or object is in another: convert them")
+            raise UnusedError(
+                f"these keys were left in {order} order, and their bone or object is in another: convert them"
+            )
     if not playing and source.uses:
-        raise UnusedError(f"its bone or object is in {owners[0][0].rotation_mode} mode, so these keys do not play: convert or "
-            "delete them")
+        raise UnusedError(
+            f"its bone or object is in {owners[0][0].rotation_mode} mode, so these keys do not play: convert or "
+            "delete them"
+        )
     return playing
 
 
@@ -87,7 +91,9 @@ def _rest(source: Source, owners: list[Owner], channels: list[Channel | None]) -
         return default
     seen = [default if use is None or use.in_nla else tuple(getattr(owner, source.name)) for owner, use in owners]
     if seen and np.ptp(np.array(seen)[:, missing], axis=0).max() > 1e-6:
-        raise UnsafeError("it is partly keyed, and the objects that play it differ in the rest: key all of its channels")
+        raise UnsafeError(
+            "it is partly keyed, and the objects that play it differ in the rest: key all of its channels"
+        )
     return seen[0] if seen else default
 
 
@@ -128,7 +134,9 @@ def _why_no_rotation(source: Source, objects: list[Object], partly_keyed: bool, 
     for obj in objects:
         role = around.mix(obj, source.path).roles.get((source.action, source.slot))
         if role and role.factor:
-            raise UnsafeError(f"{role.offset}, so its values are factors and not rotations: bake the strips into one action first")
+            raise UnsafeError(
+                f"{role.offset}, so its values are factors and not rotations: bake the strips into one action first"
+            )
         if role and role.offset:
             return f"{role.offset}, so its values are offsets and not rotations: bake the strips into one action first"
         if around.is_driven(obj, source.path):
@@ -198,8 +206,10 @@ def vector_track(place: Place, source: Source, around: Surroundings) -> Track:
     for obj in objects:
         role = around.mix(obj, source.path).roles.get((source.action, source.slot))
         if role and role.offset:
-            raise UnsafeError(f"{role.offset}, so its values alone are not the {source.name} that plays: bake the strips into one "
-                "action first")
+            raise UnsafeError(
+                f"{role.offset}, so its values alone are not the {source.name} that plays: bake the strips into one "
+                "action first"
+            )
         if around.is_driven(obj, source.path):
             raise UnsafeError("a driver overrides some of its keys: bake or delete that driver first")
     ignored = (

@@ -189,7 +189,7 @@ def convert_plays_the_same(trial):
     """But for what it repairs, and the fades that it warns of. A driver that it names may enlarge the error."""
     limit = np.degrees(trial.options["tolerance"]) + ROUNDING
     repaired = set(map(tracks.name_of, trial.report.fixed))
-    fades = " ".join(warning for warning in trial.report.warnings if "fade" in warning)
+    fades = " ".join(warning for warning in trial.report.warnings if "a different path" in warning)
     for subject, old in trial.before.items():
         if not repaired & {track for track, _ in old.layers}:
             where = np.logical_not(old.blending & any(name in fades for name in old.names)) & old.in_range

@@ -85,7 +85,7 @@ def test_the_panel_before_and_after_each_step(panel):
     assert drawn_by(draw, unfolded=True)[-3:] == ["Advanced", "selected_range", "copy"]
     busy_scene()
     assert drawn_by(draw)[3 : -len(tools)] == [
-        "2 faults in 2 tracks",
+        "2 faults in 2 rotations",
         "Thing, frame 18: sign flip",
         "quatinterp.fix_fault",
         "Thing, frame 4: strip clash",
@@ -94,9 +94,10 @@ def test_the_panel_before_and_after_each_step(panel):
         "quatinterp.fix_listed",
     ]
     ops.show_fault(index=0)
-    assert "Sign flip. It whips round the long way. Fix This Track" in " ".join(drawn_by(draw))
+    assert "Sign flip. It whips round the long way. Fix This Rotation" in " ".join(drawn_by(draw))
     ops.fix_listed()
-    assert drawn_by(draw)[3 : -len(tools)] == ["No faults in 2 tracks"]
+    drawn = drawn_by(draw)
+    assert drawn[3 : drawn.index("Result of Fix All")] == ["No faults in 2 rotations", *tools]
 
 
 @pytest.mark.parametrize("menu", ["GRAPH_MT_key", "DOPESHEET_MT_key", "VIEW3D_MT_object_animation"])
@@ -134,8 +135,10 @@ def test_a_folded_option_that_is_on_shows_in_the_heading():
 def test_every_operator_draws_and_explains_its_options():
     busy_scene()
     drawing = [cls for cls in ui._CLASSES if issubclass(cls, bpy.types.Operator) and hasattr(cls, "draw")]
-    assert len(drawing) == 17
+    assert len(drawing) == 18
     for cls in drawing:
+        if cls is ui.result.QUATINTERP_OT_show_result:  # it has no options
+            continue
         name = cls.bl_idname.partition(".")[2]
         properties = getattr(ops, name).get_rna_type().properties
         shown = [properties[option] for option in options_of(name) if option in properties]
@@ -148,5 +151,5 @@ def test_a_narrow_sidebar_keeps_each_faults_frame_in_view(monkeypatch):
     busy_scene()
     draw = bpy.types.QUATINTERP_PT_graph.draw
     for letters, row in ((25, "Thing, frame 18"), (14, "18: Thing")):
-        monkeypatch.setattr(ui.findings, "_letters_across", lambda context, letters=letters: letters)
+        monkeypatch.setattr(ui.wording, "letters_across", lambda context, letters=letters: letters)
         assert row in drawn_by(draw)

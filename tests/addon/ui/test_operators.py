@@ -160,7 +160,7 @@ def test_a_disabled_operator_says_why():
             getattr(ops, name)()
     rig_with_flips()
     for name, reason in (
-        ("aim", "two or more targets"),
+        ("aim", "two or more objects"),
         ("align_actions", "NLA strips"),
         ("fix_listed", "Check first"),
     ):

@@ -43,7 +43,7 @@ def test_one_bone_even_if_its_name_is_a_pattern():
     for owner in (*rig.pose.bones, rig):
         key(owner, [1, 3], FLIP)
     ops.check()
-    assert click(0) == "Fix This Track"
+    assert click(0) == "Fix This Rotation"
     assert [round(z_at(owner, 2)[0]) for owner in (*rig.pose.bones, rig)] == [15, -165, -165, -165]
     click(1)
     assert [round(z_at(owner, 2)[0]) for owner in (*rig.pose.bones, rig)] == [15, -165, 15, -165]
@@ -72,7 +72,7 @@ def test_an_action_that_nothing_plays():
 def test_strips_that_cross_fade(index):
     busy_scene()
     fault = listed()[index]
-    assert click(index) == ["Fix This Track", "Align Its Strips"][index]
+    assert click(index) == ["Fix This Rotation", "Align Its Strips"][index]
     assert fault not in listed()
 
 
