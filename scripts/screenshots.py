@@ -123,10 +123,13 @@ def long_result(window: Session, folder: Path) -> None:
     window.ask("desk.start_with(desk.example)")
     window.run(_ADD_WHAT_KEEPS_ITS_TIMING)
     window.run(_LOOK_AT_THE_ARM)
-    window.call("desk.click_in_panel", "change_fps")
+    for name in ("check", "show_fault", "fix_listed", "change_fps"):
+        window.call("desk.click_in_panel", name)
     window.call("pointer.press", "RET")
     window.call("desk.frame_curves")
-    window.call("desk.click_in_panel", "show_result")
+    window.call("pointer.move", WIDTH // 2, HEIGHT // 2)  # so that the dialog leaves the panel in view
+    window.run("with pointer.inside(desk.GRAPH): bpy.ops.quatinterp.show_result('INVOKE_DEFAULT')")
+    window.call("pointer.turns")
     save(window, folder / "result.png")
 
 

@@ -56,7 +56,7 @@ def _draw_summary(context: Context, layout: UILayout) -> None:
     errors = sum(KINDS[fault.kind].severity == "error" for fault in panel.faults)
     counts = {"fault": errors, "warning": len(panel.faults) - errors}
     found = [counted(count, noun) for noun, count in counts.items() if count]
-    text = f"{', '.join(found) or 'No faults'} in {counted(panel.tracks, 'rotation')}"
+    text = f"{', '.join(found) or 'No faults'} in {counted(panel.tracks, 'curve')}"
     layout.label(text=text, icon="NONE" if found else "CHECKMARK")
 
 

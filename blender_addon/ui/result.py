@@ -19,15 +19,16 @@ if TYPE_CHECKING:
 
 PROBLEMS = ("error", "warning", "skipped")
 _ICONS: dict[str, forms.Icon] = {"error": "CANCEL", "warning": "ERROR", "skipped": "ERROR", "summary": "CHECKMARK"}
+_PREFIXES = {"skipped": "Skipped ", "fixed": "Fixed "}
 _MOST_ROWS = 10
 _FEWEST_ROWS = 3  # of a line that is cut short: less says nothing
 _LETTERS_FOR_ICON = 2
 _DIALOG_WIDTH = 720
-_DIALOG_LETTERS = 110
+_DIALOG_LETTERS = 115
 
 
 def _worded(lines: Iterable[Line]) -> list[Line]:
-    return [Line(severity, "Skipped " * (severity == "skipped") + wording.on_screen(text)) for severity, text in lines]
+    return [Line(severity, wording.sentence(_PREFIXES.get(severity, "") + text)) for severity, text in lines]
 
 
 def brief(report: Report) -> list[Line]:

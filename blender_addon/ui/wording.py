@@ -23,6 +23,7 @@ LABELS = {
     "--keyed-only": "Keyed Only",
     "--length": "Shortest and Longest",
     "--loop": "add a Cycles modifier",
+    "--method": "Method",
     "--range": "Selected Keys' Range",
     "--root": "Root",
     "--spare-actions": "Spare Actions",
@@ -33,7 +34,14 @@ LABELS = {
     "--up": "Up",
     "--verbose": "Show All",
 }
+# The command fix does the work of several buttons.
+_PHRASES = {
+    ". Fix repairs this": ". Check, and then Fix All, repairs this",
+    "have Fix shorten": "have Fix Flips shorten",
+}
+_COMMAND = re.compile(r" \((?:fix|loop)(?: --[a-z-]+)?\)|, or fix --[a-z-]+,")  # it follows the button's name
 _FLAG_IN_PARENTHESES = re.compile(r" \((--[a-z-]+)[^()]*\)")
+_PLACE = re.compile(r"(?!(?:it|nothing|there) )[a-z]*(?:[^a-z ]| / | (?:has|is|plays) )")
 _FLAG = re.compile(r"(?<!\S)--[a-z-]+")
 
 
@@ -44,14 +52,17 @@ def _label_in_parentheses(found: re.Match[str]) -> str:
 
 
 def on_screen(message: str) -> str:
-    text = _FLAG_IN_PARENTHESES.sub(_label_in_parentheses, printable(message))
+    text = _COMMAND.sub("", printable(message))
+    for phrase, shown in _PHRASES.items():
+        text = text.replace(phrase, shown)
+    text = _FLAG_IN_PARENTHESES.sub(_label_in_parentheses, text)
     return _FLAG.sub(lambda found: LABELS.get(found[0], found[0]), text)
 
 
 def sentence(message: str) -> str:
-    """For one that does not begin with a name, whose case would matter."""
+    """With a capital, unless it begins with a place, whose name must stay as it is written."""
     text = on_screen(message)
-    return text[:1].upper() + text[1:]
+    return text if _PLACE.match(text) else text[:1].upper() + text[1:]
 
 
 def letters_across(context: Context) -> int:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from quatinterp_blender import api
 
+from quatinterp_core.animation.names import length_text
 from tests.addon import scenes
 from tests.addon.scenes import armature, bpy, empty, key, keyed
 from tests.addon.test_reduce_distance import DISTANCE, FRAMES, bake, character, holds, mesh, points, waves
@@ -62,7 +63,7 @@ def test_a_location_alone_is_a_change():
     obj = key(keyed(FRAMES, np.zeros(len(FRAMES)), mode="XYZ"), FRAMES, waves(0, 1) * (0, 0, 1), name="location")
     report, moved = moved_by(lambda: api.close_loop(obj))
     assert report.max_movement == pytest.approx(moved, rel=1e-4)
-    assert f"{moved:.3g} units (Thing, frame " in str(report)
+    assert f"{length_text(moved, 1.0)} (Thing, frame " in str(report)
     action = obj.animation_data.action
     key(obj, FRAMES, waves(0, 1) * (0, 0, 1), name="location")
     bpy.data.objects.remove(obj)

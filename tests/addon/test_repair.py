@@ -86,7 +86,7 @@ def test_an_invalid_key_is_reported_and_its_track_left_alone(value, job):
         curve.keyframe_points.foreach_set("co", points.ravel())
     before = everything()
     assert kinds(api.check(obj).faults) == [("invalid_key", 5)]
-    assert "frame 5 is zero or not finite" in job(obj).skipped[0].reason
+    assert "frame 5 is zero or not a number" in job(obj).skipped[0].reason
     assert everything() == before
 
 

@@ -19,7 +19,7 @@ from quatinterp_core.jobs.plant import footfalls
 from quatinterp_core.jobs.report import Report
 from quatinterp_core.jobs.smooth import spaces
 
-from ..fcurves import actions
+from ..fcurves import actions, units
 from ..fcurves.actions import Key
 from ..fcurves.edit import Edit
 from ..posing.character import Character
@@ -85,6 +85,9 @@ class Take:
         change = np.abs(self._wanted - figure.placed)[..., :3, :] @ (*[0.1 * figure.size] * 3, 1.0)
         self._moved = change.max(axis=-1) * self._share > _UNMOVED * figure.size
         self.has_work = bool(self._moved.any())
+
+    def _length(self, length: float) -> str:
+        return units.length_text(length, self._request.scene)
 
     @property
     def placed(self) -> set[int]:
@@ -196,7 +199,7 @@ class Take:
             )
             if (longer := (new - old).max()) > 2 * _REACHED * self._figure.size:
                 raise UnsafeError(
-                    f"the rig would stretch the leg of {leg.name} by {longer:.2g} units: turn its stretch off"
+                    f"the rig would stretch the leg of {leg.name} by {self._length(longer)}: turn its stretch off"
                 )
 
     def _refuse_if_out_of_shape(self, now: Played) -> None:
@@ -207,7 +210,7 @@ class Take:
         if off.max() > rise + _OUT_OF_SHAPE * self._legs[0].length:
             row, column = np.unravel_index(off.argmax(), off.shape)
             raise UnsafeError(
-                f"the rig would put {figure.joints[joints[row]].name} {off.max():.2g} units out of its pose (frame "
+                f"the rig would put {figure.joints[joints[row]].name} {self._length(off.max())} out of its pose (frame "
                 f"{frame_text(float(now.frames[column]))}): look for a pole or target that is left behind, or bake it"
             )
 
@@ -223,8 +226,8 @@ class Take:
                 break
         else:
             raise UnsafeError(
-                f"its controls leave a foot {off:.2g} units from where it should be ({where}): look for a limit, an "
-                "uneven scale or an IK foot out of reach, or bake the legs to their bones first"
+                f"its controls leave a foot {self._length(off)} from where it should be ({where}): look for a limit, "
+                "an uneven scale or an IK foot out of reach, or bake the legs to their bones first"
             )
         self._refuse_if_stretched(now)
         self._refuse_if_out_of_shape(now)

@@ -126,7 +126,8 @@ def retime(request: Request, fps: float) -> Steps[Outcome]:
     frames = _without_waits(outcome, selection, watched, frames)
     judge = Judge(scene, Influences(selection.around), meter, stretch=stretch)
     yield from judge.play_before(selection, outcome, watched, frames, also=watched)
-    report.warnings += warnings + stepped + timing.stretch_scene(edit, scene, blocks, stretch, fps)
+    of_the_range = timing.stretch_scene(edit, scene, blocks, stretch, fps)
+    report.warnings += warnings + stepped
     if stretch.ratio != 1:
         report.warnings += left_in_scene(scene)
         report.warnings += stretch_constraints(edit, own_actions, stretch)
@@ -137,6 +138,7 @@ def retime(request: Request, fps: float) -> Steps[Outcome]:
         skipped, warnings = timing.stretch_action(edit, action, stretch, written)
         report.skipped += skipped
         report.warnings += warnings
+    report.warnings += of_the_range  # last, since these are within a frame
     edit.publish()
     yield from judge.play_after({})
     judge.report_turns()

@@ -10,6 +10,7 @@ from quatinterp_core.jobs.report import Report
 from quatinterp_core.jobs.root import Options
 from quatinterp_core.jobs.running import Outcome
 
+from ..fcurves import units
 from ..fcurves.actions import Key
 from ..fcurves.edit import Edit
 from ..nla import stack
@@ -55,7 +56,8 @@ def _character(request: Request, obj: Object, keys: list[Key], report: Report) -
 
     off, where = done[0][1].worst_since(mixed) if mixed and done else (0.0, "")
     if done and not off <= done[0][1].tolerance:
-        reason = f"as the NLA mixes it, a bone would be {off:.2g} units off ({where}): bake or mute the strips"
+        length = units.length_text(off, request.scene)
+        reason = f"as the NLA mixes it, a bone would be {length} off ({where}): bake or mute the strips"
         for key, _, edit, _ in reversed(done):
             takes.skip(obj, key, edit, reason, report)
         return

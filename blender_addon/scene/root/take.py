@@ -42,7 +42,7 @@ class Take:
     """Its object must be playing the action alone."""
 
     def __init__(self, parts: Parts, key: Key, options: Options, scene: Scene) -> None:
-        self.parts, self._name = parts, key[0].name
+        self.parts, self._name, self._scene = parts, key[0].name, scene
         curves = list(filter(actions.plays, actions.curves_by_slot(key[0])[key[1]]))
         times = np.unique(np.concatenate([np.zeros(0), *(keys.read(curve).times for curve in curves)]))
         self.plan = Plan("does not travel, and was left as it is")
@@ -93,12 +93,15 @@ class Take:
             now = play(self.parts, now.frames)
         return now
 
+    def _length(self, length: float) -> str:
+        return units.length_text(length, self._scene)
+
     def _outside(self) -> str:
         return ", ".join(target.name for target in self.parts.outside_targets)
 
     def _refuse_if_off(self, worst: tuple[float, str], why: str) -> None:
         if not worst[0] <= self.tolerance:
-            raise UnsafeError(f"a bone would be {worst[0]:.2g} units off ({worst[1]}): {why}")
+            raise UnsafeError(f"a bone would be {self._length(worst[0])} off ({worst[1]}): {why}")
 
     def _check_the_same(self, now: Played, report: Report) -> None:
         why = "look for an uneven scale, or a constraint or connected bone that follows the root"
@@ -108,8 +111,8 @@ class Take:
         self._refuse_if_off(self.worst_since(self._beyond), why)
         if (between := self.worst_since(self._between)[0]) > self.tolerance:
             report.notes.append(
-                f"between frames, the new keys of {self._name} are off by about {between:.2g} units, which shows only "
-                "in motion blur or slow motion"
+                f"between frames, the new keys of {self._name} are off by about {self._length(between)}, which shows "
+                "only in motion blur or slow motion"
             )
 
     def _carry_the_rest(self, keyer: Keyer, edit: Edit, now: Played, report: Report) -> Played:
@@ -129,7 +132,7 @@ class Take:
         elif worst[0] > self.tolerance:
             report.warnings.append(
                 f"{self._name}: bones follow {self._outside()}, outside the armature, and these were not carried "
-                f"along. The pose is up to {worst[0]:.3g} units off ({worst[1]}): bake those constraints first"
+                f"along. The pose is up to {self._length(worst[0])} off ({worst[1]}): bake those constraints first"
             )
         return now
 

@@ -85,7 +85,7 @@ def test_the_panel_before_and_after_each_step(panel):
     assert drawn_by(draw, unfolded=True)[-3:] == ["Advanced", "selected_range", "copy"]
     busy_scene()
     assert drawn_by(draw)[3 : -len(tools)] == [
-        "2 faults in 2 rotations",
+        "2 faults in 2 curves",
         "Thing, frame 18: sign flip",
         "quatinterp.fix_fault",
         "Thing, frame 4: strip clash",
@@ -97,7 +97,7 @@ def test_the_panel_before_and_after_each_step(panel):
     assert "Sign flip. It whips round the long way. Fix This Rotation" in " ".join(drawn_by(draw))
     ops.fix_listed()
     drawn = drawn_by(draw)
-    assert drawn[3 : drawn.index("Result of Fix All")] == ["No faults in 2 rotations", *tools]
+    assert drawn[3 : drawn.index("Result of Fix All")] == ["No faults in 2 curves", *tools]
 
 
 @pytest.mark.parametrize("menu", ["GRAPH_MT_key", "DOPESHEET_MT_key", "VIEW3D_MT_object_animation"])

@@ -145,7 +145,7 @@ def test_close_loop_over_the_selected_keys():
 def test_the_status_line_gives_the_figures(capfd):
     select(keyed(range(20), Z(np.arange(20))))
     ops.reduce()
-    assert "Changed 1 of 1 track; 80 keys to 8; the motion" in capfd.readouterr().out
+    assert "Changed 1 of 1 curve; 80 keys to 8; the motion" in capfd.readouterr().out
 
 
 def test_a_bad_request_is_an_error_message():

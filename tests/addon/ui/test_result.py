@@ -42,7 +42,7 @@ def test_many_like_notes_are_a_few_lines_and_all_are_kept(capfd):
 def test_a_warning_comes_before_a_note_and_is_not_crowded_out():
     report = api.Report(tracks=1, notes=[f"note {'of ' * n}it" for n in range(20)], warnings=["the leg is short"])
     bpy.context.window_manager.quatinterp.result.keep_report("Job", report, ui.result.brief(report))
-    assert result_rows()[2] == "the leg is short"
+    assert result_rows()[2] == "The leg is short"
     assert len(result_rows()) <= 12
 
 
@@ -73,11 +73,20 @@ def test_rigid_bodies_are_counted_in_one_warning(scene):
         ("give a cutoff (--cutoff)", "give a cutoff"),
         ("closer keys (--step 0.5) or tangents (--cubic)", "closer keys (Step) or tangents"),
         ("let --find pick them", "let Find Cycle pick them"),
+        ("run Remove Spikes (fix --spikes)", "run Remove Spikes"),
+        ("Shorten Spins Too, or fix --spins, repairs it", "Shorten Spins Too repairs it"),
+        ("have Fix shorten spins (--spins)", "have Fix Flips shorten spins (Shorten Spins Too)"),
         ("Arm--find (frame 3)", "Arm--find (frame 3)"),
     ],
 )
 def test_a_flag_is_shown_as_its_option(message, shown):
     assert wording.on_screen(message) == shown
+
+
+def test_a_sentence_gets_a_capital_and_a_name_does_not():
+    assert wording.sentence("it has no keys") == "It has no keys"
+    for message in ("walk / hip: it pops", "rig has constraints", "foot.L slides", "walk: it loops"):
+        assert wording.sentence(message) == message
 
 
 def test_each_flag_stands_for_a_label_on_the_screen():
