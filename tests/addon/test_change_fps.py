@@ -104,7 +104,7 @@ def test_another_scenes_animation_is_left_alone(scene):
 def test_locked_curves_are_named(scene):
     curves(keyed([1, 9], Z([0, 40])))[0].lock = True
     before = everything()
-    assert "locked, so it keeps its old frames" in api.change_fps(scene, 60).skipped[0].reason
+    assert "keeps its old frames, since a curve is locked" in api.change_fps(scene, 60).skipped[0].reason
     assert everything() == before
 
 
