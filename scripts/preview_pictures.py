@@ -55,7 +55,7 @@ def _picture(stage: str, timeline: str) -> Image.Image:
 
 def _moving(page: str, path: Path) -> None:
     layout = "document.querySelector('aside').style.display = 'none'; timeline.canvas.style.height = '110px'"
-    opening = ("open", page), ("evaluate", layout), ("size", 640, 570), ("choose", "#view", "beside")
+    opening = ("open", page), ("evaluate", layout), ("size", 600, 545), ("choose", "#view", "beside")
     shots = [(("evaluate", f"seek({frame})"), ("pixels", "#stage"), ("pixels", "#timeline")) for frame in FRAMES]
     answers = _drive(*opening, *(step for shot in shots for step in shot))[len(opening) :]
     pictures = list(map(_picture, answers[1::3], answers[2::3]))

@@ -42,7 +42,13 @@ const steps = {
     await page.mouse.wheel(0, amount);
     await page.evaluate(() => new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done))));
   },
-  until: (expression) => page.waitForFunction(expression).then(() => null),
+  // The page's policy forbids the `eval` with which Playwright itself would wait.
+  async until(expression) {
+    for (let tries = 0; !(await page.evaluate(expression)); tries++) {
+      if (tries > 400) throw new Error(`It never held that ${expression}`);
+      await page.waitForTimeout(50);
+    }
+  },
   evaluate: (expression) => page.evaluate(expression),
   texts: (selector) => page.locator(selector).allTextContents(),
   value: (selector) => page.inputValue(selector),

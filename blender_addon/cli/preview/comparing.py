@@ -12,6 +12,7 @@ import numpy as np
 from quatinterp_core.animation.names import printable
 from quatinterp_core.jobs.report import KINDS, Fault, Report
 
+from ...files.suffixes import suffix
 from ..task import Task
 from .recording import Recording, angles
 
@@ -47,9 +48,15 @@ class Pair:
         if not self.after:
             return frames
         old, new, first = self.before.motion, self.after.motion, self._first_kept
-        if first is None and not self.task.converts:
-            return old.origin + (frames - new.origin) * old.fps / new.fps
-        return (old.start if first is None else first) + (frames - new.start) * old.fps / new.fps
+        ratio = old.fps / new.fps
+        if first is not None:
+            return first + (frames - new.start) * ratio
+        if not self.task.converts:
+            return old.origin + (frames - new.origin) * ratio
+        if self.task.target and suffix(self.task.target) == ".blend":
+            imported_late = suffix(self.task.source) == ".fbx"  # Blender puts its frame 0 on frame 1
+            return new.origin + (frames - new.origin) * ratio - imported_late
+        return np.floor(old.start + 0.01) + (frames - new.start) * ratio  # an export begins on a whole frame
 
     def _change(self) -> Data | None:
         """Where a joint is furthest from where it was; or if that shows more, where one has turned most."""
@@ -58,7 +65,8 @@ class Pair:
         before, after = self.before, replace(self.after, frames=self._in_old_frames(self.after.frames))
         old_points, new_points = _by_name(before, not self.task.converts), _by_name(after, not self.task.converts)
         shared = [key for key in old_points if key in new_points]
-        frames = np.union1d(before.frames, after.frames)
+        sampled = np.union1d(before.frames, after.frames)
+        frames = np.union1d(sampled, (sampled[:-1] + sampled[1:])[np.diff(sampled) < 0.5] / 2)  # where a whip peaks
         frames = frames[(frames >= max(before.frames[0], after.frames[0]))]
         frames = frames[(frames <= min(before.frames[-1], after.frames[-1]))]
         if not (shared and len(frames)):
@@ -71,6 +79,7 @@ class Pair:
         turns *= (turns > _NO_TURN) & (self.task.job != "root")  # it hands a turn from one joint to another
         moves = distances.max() / before.size >= _LEVER * turns.max()
         sizes = distances / before.size if moves else _LEVER * turns
+        sizes *= np.where(np.isin(frames, sampled), 1, 0.99)  # a blend must clearly exceed the samples beside it
         point, sample = np.unravel_index(sizes.argmax(), sizes.shape)
         if not sizes.max():
             return None
@@ -126,6 +135,7 @@ class Pair:
             "before": before.packed(),
             "after": after and replace(after, frames=self._in_old_frames(after.frames)).packed(),
             "isCut": self._first_kept is not None,
+            "unsure": before.motion.unsure,
             "timing": timing,
             "change": self._change(),
             "faults": faults[:_MOST_FAULTS],

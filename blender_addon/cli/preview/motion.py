@@ -64,6 +64,7 @@ class Motion:
     up: Array
     to_common: Array  # (3, 3), to metres with Y up, as Blender's importers and exporters take the file
     contacts: Contacts = field(default_factory=dict)
+    unsure: int = 0  # curves whose reader cannot vouch for how they play
 
     def at_rate(self, fps: float) -> Motion:
         """With its frames counted at another rate. That of a glTF is only a guess from its keys."""
@@ -155,6 +156,7 @@ def in_file(path: Path, settings: Settings, up: str | None = None) -> list[Motio
             up=body.up,
             to_common=to_common(clip.up, clip.metres_per_unit),
             contacts=_contacts(clip, walkers),
+            unsure=len(clip.skipped) + len(clip.skipped_vectors),
         )
         for clip in clips
         if matches(clip.name, settings.actions)

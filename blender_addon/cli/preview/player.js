@@ -76,9 +76,10 @@ function notices(file, clip) {
   const lost = file.count - file.clips.length;
   return [
     file.problem && `This file cannot be played here: ${file.problem}.`,
-    file.played && !file.problem && !file.count && "Nothing in this file has keys that move it.",
+    file.played && !file.problem && !file.count && "This file has no motion that can be played here.",
     lost && `To stay under ${run.limit}, this page leaves out ${lost} of this file's ${file.count} clips, those that changed least.`,
     clip && file.changes && !clip.after && "The output has no clip of this name.",
+    clip?.unsure && `${clip.unsure} of this clip's curves cannot be read exactly, and may play otherwise in your program.`,
     ...(clip?.losses ?? []).map((loss) => `This clip is too much for the page, so ${loss}.`),
   ].filter(Boolean);
 }

@@ -22,8 +22,8 @@ function boxRound(points) {
 // Where a camera looks to keep one motion in view: at all of it, or at a body that travels, without its bob and sway.
 class Framing {
   constructor(motion, clip) {
-    const count = Math.min(motion.count, 200);
-    const frames = Array.from({ length: count }, (_, n) => motion.start + ((motion.end - motion.start) * n) / (count - 1 || 1));
+    const count = 200;
+    const frames = Array.from({ length: count }, (_, n) => motion.start + ((motion.end - motion.start) * n) / (count - 1));
     const bodies = frames.map((frame) => motion.pose(frame).places).map((places) => motion.body.map((point) => places[point]));
     const middles = bodies.map((body) => boxRound(body).middle);
     const reach = Math.round((0.3 * clip.fps * count) / (motion.end - motion.start || 1));
@@ -42,7 +42,7 @@ class Framing {
   at(frame, follow) {
     if (!follow || !this.travels) return this.whole;
     const { start, end } = this.motion;
-    const position = clamp((frame - start) / (end - start), 0, 1) * (this.middles.length - 1);
+    const position = clamp((frame - start) / (end - start || 1), 0, 1) * (this.middles.length - 1);
     const [one, other] = [Math.floor, Math.ceil].map((round) => this.middles[round(position)]);
     return { middle: add(one, scale(subtract(other, one), position % 1)), radius: this.radius };
   }

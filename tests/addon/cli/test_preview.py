@@ -117,6 +117,7 @@ def test_a_wrap_whips_between_its_frames_even_when_the_input_is_overwritten(tmp_
     answers = drive(("open", path), *look(joint, 2), *look(joint, 2.5))
     (before, after), (whipped, mended) = places(answers[3]), places(answers[6])
     assert np.allclose(before, after)
+    assert files_in(path)[0]["clips"][0]["change"]["frame"] == pytest.approx(2.5)
     assert np.allclose(whipped[:2], -mended[:2], atol=0.01 * np.linalg.norm(mended))
 
 
@@ -216,6 +217,16 @@ def test_a_blend_shows_what_blender_evaluates_and_an_export_lines_up(example, tm
     assert np.abs(places(answers[3]) - rig.pose.bones["Hand"].head).max() < 0.001
     before, after = places(answers[7])
     assert np.abs(before - after).max() < 0.002  # though the FBX has Y up, centimetres and a first frame of 0
+
+
+@pytest.mark.long
+def test_an_import_lines_up_wherever_its_keys_begin(tmp_path, data):
+    pytest.importorskip("bpy")
+    sources = data / "cases" / "offset_keys.gltf", data / "cases" / "late_start.fbx"
+    run("fix", *sources, "--format", "blend", "-o", tmp_path / "out", "--preview", tmp_path / "page.html")
+    timings = {file["name"]: file["clips"][0] for file in files_in(tmp_path / "page.html")}
+    shifts = [timings[str(own)]["timing"]["first"] - timings[str(own)]["after"]["start"] for own in sources]
+    assert shifts == [0, 1]
 
 
 def test_the_extension_holds_the_player(tmp_path):
