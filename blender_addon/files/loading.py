@@ -105,7 +105,7 @@ def _gltf(path: Path, intent: Intent) -> Loaded:
     loaded = Loaded(scene, fixed=[fault for fault in asset.check().faults if fault.kind == "sign_flip"])
     if any(sampler.tangents is not None for sampler in asset.rotations):
         result = (
-            "the motion between those keys changes" if intent.resplines else "those tracks got a key on every frame"
+            "the motion between those keys changes" if intent.resplines else "those curves got a key on every frame"
         )
         loaded.warnings.append(f"Blender's importer drops CUBICSPLINE tangents, so {result}")
     return loaded

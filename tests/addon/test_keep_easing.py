@@ -52,7 +52,7 @@ def test_lost_timing_is_one_warning_that_names_the_option(interpolation):
     report = api.resample(objects)
     moved = degrees_apart(play(objects[0], t), before).max()
     (warning,) = report.warnings
-    assert "keep_easing" in warning
+    assert "keep the easing" in warning
     assert "--keep-easing" in warning
     assert np.degrees(report.max_change) == pytest.approx(moved, abs=0.01)
     assert moved > 9

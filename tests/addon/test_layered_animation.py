@@ -166,7 +166,7 @@ def test_32_a_flip_between_two_fades_needs_align():
     obj, strip = fading_out([-1, 1, 1])
     strip.blend_in, before = 2, everything()
     for job in JOBS.values():
-        assert "align" in job(obj).skipped[0].reason
+        assert "run Fix All" in job(obj).skipped[0].reason
     assert everything()[strip.action.name] == before[strip.action.name]
     assert {fault.kind for fault in api.fix_flips(obj, align=True).fixed} == {"sign_flip", "strip_clash"}
     assert turned(obj, 1, 41) < 25

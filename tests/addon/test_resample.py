@@ -53,7 +53,7 @@ def test_other_modes_follow_the_same_curve_in_their_own_channels(rng, mode):
     obj = keyed(FRAMES, spelled(quats, mode), "BEZIER", mode)
     paths = [(curve.data_path, curve.array_index) for curve in curves(obj)]
     (warning,) = api.resample(obj).warnings
-    assert "keep_easing" in warning
+    assert "--keep-easing" in warning
     assert degrees_apart(play(obj, QUARTERS), qi.interpolate(FRAMES, quats, clamp=True)(QUARTERS)).max() < 0.01
     assert (obj.rotation_mode, [(curve.data_path, curve.array_index) for curve in curves(obj)]) == (mode, paths)
 

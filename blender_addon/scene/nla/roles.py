@@ -133,7 +133,7 @@ class _Mixer:
             self._cross_fade(layer, below, fading)
         else:
             replaces, multiplies = layer.blend_type == "REPLACE", layer.blend_type == "MULTIPLY"
-            how = "keys only some components" if replaces else "keys only some of its channels"
+            how = "keys only some of its channels" if replaces else f"is set to {layer.blend_type.title()}"
             role.offset, role.factor = f"{_name(layer)} {how}", role.factor or multiplies
             self._read(layer, fading, f"{_name(layer)} blends in or out")
             for lower in below:

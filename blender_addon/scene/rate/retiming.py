@@ -75,7 +75,7 @@ def _warn_of_change(report: Report) -> None:
     if report.max_change > _NOTICEABLE:
         report.warnings.append(
             f"the motion differs by up to {degrees(report.max_change):.3g}° from before ({report.max_change_at}), "
-            "since keys now sit on the new frames and flips were repaired: play that frame to check it"
+            "since keys move to the new frames, and baked ones are repaired and resampled: check that frame"
         )
 
 
