@@ -61,7 +61,7 @@ else:
         return sorted({*globals(), *_LAZY})
 
 
-__version__ = "0.1.0"
+__version__ = "3.0.0"
 
 __all__ = [
     "Asset",

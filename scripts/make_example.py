@@ -1,7 +1,7 @@
-"""Make the project's example: a waving arm whose forearm whips round just before frame 42.
+"""Make the project's examples: a waving arm whose forearm whips round just before frame 42, and a walk.
 
-    python scripts/make_example.py [FOLDER]                 arm.glb, and arm.blend if bpy is installed
-    blender -b -P scripts/make_example.py -- [FOLDER]       both
+    python scripts/make_example.py [FOLDER]                 arm.glb, walk.glb, take.bvh; and arm.blend with bpy
+    blender -b -P scripts/make_example.py -- [FOLDER]       all four
 
 The folder is `example` by default.
 """
@@ -148,6 +148,7 @@ def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     write_glb(folder / "arm.glb")
     print(f"Wrote {folder / 'arm.glb'}")
+    runpy.run_path(str(Path(__file__).with_name("example_walk.py")))["write"](folder)
     try:
         bpy: Any = importlib.import_module("bpy")
     except ImportError:

@@ -80,7 +80,7 @@ def test_the_main_job_runs_once_installed(project, python, source, out, way):
         package = f"git+{source.as_uri()}"
     run("install", *offline, package, program=pip)
     shutil.rmtree(source, ignore_errors=True)
-    for example in (project / "example").iterdir():
+    for example in (project / "example").glob("arm.*"):
         done = run("resample", example, "-o", out, program=[python.with_name("quatinterp")], cwd=project)
         assert "fixed 1 sign flip" in done.stdout
     assert (out / "arm.glb").is_file()

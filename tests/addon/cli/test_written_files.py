@@ -65,6 +65,7 @@ def test_sparse_gltf_keys_play_the_same_as_fbx(tmp_path, interpolation):
 
 
 def test_a_worker_has_its_own_temporary_folder_under_every_name(tmp_path):
+    pytest.importorskip("bpy", exc_type=ImportError)
     source, seen = tmp_path / "in.blend", tmp_path / "seen"
     source.write_bytes(b"BLENDER")
     code = f"open({str(seen)!r}, 'w').write('|'.join(os.environ[n] for n in ('TMP', 'TEMP', 'TMPDIR'))); os._exit(1)"
