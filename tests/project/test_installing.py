@@ -98,7 +98,7 @@ def test_the_extension_validates_installs_and_works(project, python, out):
     found, left, status, core = json.loads((project / "result.json").read_text())
     assert (found, left, status) == ([["Forearm", 42]], 0, 0)
     assert Path(core).is_relative_to(project / "user")
-    assert run("check", out).stdout.count("Checked 3 tracks; found no faults") == 2
+    assert run("check", out).stdout.count("Checked 3 curves; found no faults") == 2
 
 
 def test_the_batch_script_needs_only_a_clone(project, python, out):
