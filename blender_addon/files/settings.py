@@ -31,7 +31,7 @@ def warn_if_nothing_matched(report: Report, settings: Settings) -> None:
     if not report.tracks and not report.skipped:
         filtered = settings.actions or settings.bones
         report.warnings.append(
-            "no rotation track matches --action and --bone: check those names"
+            "no rotation curve matches --action and --bone: check those names"
             if filtered
             else "it has no rotation keys"
         )

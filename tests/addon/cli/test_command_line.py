@@ -88,7 +88,7 @@ def test_a_new_row_in_the_table_is_a_command(clips, out, monkeypatch, capsys):
 
 def test_filters(clips):
     assert report("check", clips / "a.glb", "--action", "Cl*", "--bone", "Node0", status=1)["tracks"] == 1
-    assert "no rotation track matches" in report("check", clips / "a.glb", "--bone", "Tail")["warnings"][0]
+    assert "no rotation curve matches" in report("check", clips / "a.glb", "--bone", "Tail")["warnings"][0]
 
 
 def test_a_dry_run_writes_nothing(clips, tmp_path):
