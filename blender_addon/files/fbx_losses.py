@@ -117,4 +117,5 @@ def warnings(source: FbxSource, animated: list[Animated]) -> list[str]:
         ),
         "Blender has no geometric transforms, so the origins of these may move: {}": _offset_geometry(source),
     }
-    return [text.format(names) for text, found in losses.items() if (names := listed(found))]
+    found = [text.format(names) for text, own in losses.items() if (names := listed(own))]
+    return [f"{warning}. Write an .fbx to keep this as it is" for warning in found]

@@ -161,12 +161,12 @@ def test_a_wrap_is_reported_as_fixed(data, tmp_path, name, bone):
 @pytest.mark.parametrize("extension", [".blend", ".glb"])
 def test_a_layer_is_warned_of(data, tmp_path, extension):
     warnings = convert(data / "cases" / "layers.fbx", tmp_path / f"a{extension}").warnings
-    assert any("does not mix FBX layers" in warning and warning.endswith(": Layer1") for warning in warnings)
+    assert any("does not mix FBX layers" in warning and ": Layer1. Write an .fbx" in warning for warning in warnings)
 
 
 def test_a_geometric_transform_is_warned_of(data, tmp_path):
     warnings = convert(data / "fbx" / "max_transformed_skin_7500_binary.fbx", tmp_path / "a.blend").warnings
-    assert any("geometric transforms" in warning and warning.endswith(": Box001") for warning in warnings)
+    assert any("geometric transforms" in warning and ": Box001. Write an .fbx" in warning for warning in warnings)
 
 
 def test_an_added_armature_node_is_warned_of(data, tmp_path):
