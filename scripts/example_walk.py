@@ -10,8 +10,12 @@ FPS, SECONDS = 60, 4
 STRIDE, STRIDE_SECONDS, STANCE = 1.15, 1.1, 0.6  # metres; and the share of a stride for which a foot is down
 THIGH, SHIN, ANKLE_HEIGHT = 0.45, 0.43, 0.08
 # Each joint's parent and offset. The body faces along Z.
-JOINTS = {"Hips": ("", (0, 0, 0)), "Spine": ("Hips", (0, 0.15, 0)), "Neck": ("Spine", (0, 0.42, 0))}
-JOINTS["Head"] = "Neck", (0, 0.25, 0)
+JOINTS: dict[str, tuple[str, tuple[float, float, float]]] = {
+    "Hips": ("", (0, 0, 0)),
+    "Spine": ("Hips", (0, 0.15, 0)),
+    "Neck": ("Spine", (0, 0.42, 0)),
+    "Head": ("Neck", (0, 0.25, 0)),
+}
 for side, x in (("Left", 1), ("Right", -1)):
     JOINTS[f"{side}Thigh"] = "Hips", (0.1 * x, 0, 0)
     JOINTS[f"{side}Shin"] = f"{side}Thigh", (0, -THIGH, 0)

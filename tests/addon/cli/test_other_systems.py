@@ -34,7 +34,7 @@ def test_51_a_read_only_output_leaves_nothing_behind(tmp_path, windows_files, ca
         path.write_text("old")
         path.chmod(stat.S_IREAD)
     assert main(["fix", str(source), "-o", str(target)]) == 2
-    assert f"read-only or in use: {target}" in capsys.readouterr().err
+    assert f"read-only or in use: close it, or choose another: {target}" in capsys.readouterr().err
     assert sorted(tmp_path.iterdir()) == [source, target] and target.read_text() == "old"
 
 

@@ -76,5 +76,5 @@ def test_signs_are_no_fault_in_a_step_sampler_and_an_error_in_a_linear_one(tmp_p
     asset = gltf.load(tmp_path / "signs.glb")
     (fault,) = asset.check().errors
     assert (fault.bone, fault.kind) == ("Node1", "sign_flip")
-    assert "take the short way, but some others do not" in fault.note
+    assert "take the short way, but some do not" in fault.note
     assert asset.fix_flips().tracks_changed == 1

@@ -29,7 +29,7 @@ def test_flat_tangents_keep_their_ease(tmp_path, cubic, tolerance):
     assert (report.warnings, apart.max() < 0.2) == ([], True)
     report, apart = resampled(source, 97, **options)
     assert apart.max() > 9
-    assert sum("keep_easing" in warning for warning in report.warnings) == 1
+    assert sum("--keep-easing" in warning for warning in report.warnings) == 1
 
 
 def test_even_keys_off_the_frame_grid_keep_their_poses(tmp_path):
