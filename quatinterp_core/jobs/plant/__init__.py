@@ -109,9 +109,11 @@ def solved(
         _refuse_unless_it_steps(body, legs, start, planted, 3 if closed else 1)
     offset = own.start or 0
     too_far = [(leg, frame - offset) for leg, frame in planted.too_far if 0 <= frame - offset < len(frames)]
-    result = (given_world if planted.world is world else planted.world[:, own]).copy()
+    result = given_world.copy()
+    carried = sorted({joint for top in (body.hips, *(leg.foot for leg in legs)) for joint in body.below(top)})
+    if planted.world is not world:  # a lap moves all joints, but a parent that stands still must not go along
+        result[carried] = planted.world[carried, own]
     if options.follow and closed:  # the laps before this one have carried it off
-        carried = sorted({joint for top in (body.hips, *(leg.foot for leg in legs)) for joint in body.below(top)})
         result[carried, :, :3, 3] -= (start - world)[body.hips, offset, :3, 3]
     return legs, Planted(result, planted.stances[own], too_far, planted.lifted[own]), closed
 

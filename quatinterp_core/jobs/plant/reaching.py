@@ -74,6 +74,13 @@ def _hinge(limb: Limb) -> Array:
     return _unit(bends + 0.3 * _unit(limb.thigh_axes @ usual))
 
 
+def _forwards(size: Array, bend: Array) -> Array:
+    """The knee's new angle. One that is locked a little backwards comes forwards as it has to bend further."""
+    locked = np.maximum(-bend, 1e-12)
+    share = np.clip((size - locked) / (2 * locked), 0, 1)
+    return np.where(bend >= 0, size, (1 - share) * -np.minimum(size, locked) + share * size)
+
+
 def bent(limb: Limb, fps: float) -> tuple[Array, Array]:
     """The quaternions by which the thigh and the shin turn in the world, for the ankle to reach its target."""
     thigh, shin, axis = limb.knee - limb.hip, limb.ankle - limb.knee, _hinge(limb)
@@ -86,7 +93,7 @@ def bent(limb: Limb, fps: float) -> tuple[Array, Array]:
     cosine, sine = _dot(thigh, shin) - along, _dot(np.cross(thigh, shin), axis)
     product = (wanted**2 - _dot(thigh, thigh) - _dot(shin, shin)) / 2
     bend = np.arctan2(sine, cosine)
-    angle = np.copysign(np.arccos(np.clip((product - along) / np.hypot(cosine, sine), -1, 1)), bend) - bend
+    angle = _forwards(np.arccos(np.clip((product - along) / np.hypot(cosine, sine), -1, 1)), bend) - bend
     knee = from_rotvec(axis * blurred(angle, _KNEE_BLUR * fps)[:, None])
 
     start, end = _unit(thigh + rotate(knee, shin)), _unit(limb.target - limb.hip)

@@ -27,7 +27,7 @@ class Planted:
     world: Array  # the very array that was given, if nothing is to change
     stances: Array  # (frames, legs)
     too_far: list[tuple[Leg, int]]  # stances that were left alone, by their first frames
-    lifted: Array  # (frames, legs): clear of the ground
+    lifted: Array  # (frames, legs): not flat on the ground
 
 
 def axes_of(placements: Array) -> Array:
@@ -150,4 +150,4 @@ class Solver:
             if sum(own.slide for own in pins) > _GAIN * slide:
                 break
             world = better
-        return Planted(world, ground.stances, too_far, ground.heights.min(axis=2) > _LIFTED * self._length)
+        return Planted(world, ground.stances, too_far, ground.heights.mean(axis=2) > _LIFTED * self._length)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import quatinterp_core as qi
 from quatinterp_core.animation.track import runs
-from quatinterp_core.jobs.plant import footfalls
+from quatinterp_core.jobs.plant import footfalls, reaching
 
 METRES = 0.08  # in a unit of the CMU walk, for a body of 1.8 m
 FEET = ["LeftFoot", "LeftToeBase", "RightFoot", "RightToeBase"]
@@ -205,3 +205,31 @@ def test_bad_input_is_named(walk, options, message):
 
 def test_the_report_gives_the_contacts_as_json(walk):
     assert json.loads(json.dumps(asset_of(walk).plant_feet().to_dict()))["contacts"]["LeftFoot"]
+
+
+@pytest.mark.parametrize("turn", [0, 0.3])
+def test_a_stride_under_a_parent_that_stands_still_keeps_its_travel(walk, turn):
+    cycle = asset_of(walk)
+    cycle.close_loop(find=True)
+    (clip,) = cycle.clips
+    times = np.linspace(clip.start, clip.end, round((clip.end - clip.start) * 30) + 1)
+    poses, curve = clip.sample(times), qi.from_rotvec(np.outer(np.linspace(0, turn, len(times)), (0, 1, 0)))
+    rotations, locations = (np.insert(own, 0, 0, axis=1) for own in (poses.rotations, poses.locations))
+    rotations[:, 0, 0], rotations[:, 1] = 1, qi.multiply(curve, rotations[:, 1])
+    asset = qi.from_arrays(rotations, locations, fps=30, parents=[-1, *np.add(clip.parents, 1)], offsets=locations[0])
+    before = asset.clips[0].sample(times - times[0]).positions
+    assert asset.plant_feet().tracks_changed
+    assert np.abs(asset.clips[0].sample(times - times[0]).positions - before).max() < 0.15
+
+
+def test_a_knee_that_is_locked_a_little_backwards_bends_forwards():
+    frames = np.arange(40)
+    bend, down = np.radians(3) * np.sin(frames / 4), np.array([0, -0.5, 0])
+    bend[-10:] = np.radians(40)
+    knee = np.tile(down, (40, 1))
+    ankle = knee + qi.rotate(qi.from_rotvec(np.outer(bend, (1, 0, 0))), down)
+    limb = reaching.Limb(0 * knee, knee, ankle, np.tile(np.eye(3), (40, 1, 1)), 0.99 * ankle, frames >= 0)
+    thigh, shin = reaching.bent(limb, 30)
+    reached = qi.rotate(thigh, knee) + qi.rotate(shin, ankle - knee)
+    assert np.linalg.norm(reached - limb.target, axis=1)[:25].max() < 0.002
+    assert (qi.rotate(thigh, knee)[:25, 2] > 0.05).all()
