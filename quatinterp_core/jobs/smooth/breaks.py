@@ -18,6 +18,8 @@ from ..faults import detect
 
 STILL = 1e-6  # values that vary by less do not move
 
+_ROUNDING = 1e-5  # what an exporter's float32 matrices add to a track that stands still
+_CALIBRATION = 2.0  # the body's step out of a calibration pose is at least so many times its next ones
 _WIDEST = 5.0  # times the usual step: a log may drop a few frames, but a wider segment was posed
 _MANY_BONES = 4  # that jump on one frame make a cut of the whole clip
 _SHORTEST_HOLD = 3.0  # frames; capture data repeats one or two by accident
@@ -31,7 +33,10 @@ def among(times: Array, frames: Collection[float]) -> Array:
 
 
 def moves(track: Track) -> bool:
-    return not track.is_still and bool(np.abs(track.values - track.values[:, :1]).max() > STILL)
+    if track.is_still:
+        return False
+    first = track.values[:, :1]
+    return bool(np.abs(track.values - first).max() > _ROUNDING * (1 + np.abs(first).max()))
 
 
 def jumps(track: Track) -> set[float]:
@@ -39,11 +44,20 @@ def jumps(track: Track) -> set[float]:
     return {fault.frame for fault in detect.left_in(track, None) if fault.kind == "jump"}
 
 
+def _first_step_stands_out(clip: Clip) -> bool:
+    """A run's knee may jump on any frame, while the body goes on at its usual pace."""
+    tracks = [track for track in clip.rotations if not track.is_still]
+    frames = max((track.times for track in tracks), key=len)[:6]
+    poses = [(track.played_mode, track.play(frames)) for track in tracks]
+    sizes = np.linalg.norm([modes.distance(mode, own[:, :-1], own[:, 1:]) for mode, own in poses], axis=0)
+    return len(sizes) < 2 or not sizes[0] <= _CALIBRATION * np.median(sizes[1:])
+
+
 def cuts_of_clip(clip: Clip, jumps: list[set[float]]) -> set[float]:
     """The frames on which all tracks cut, however little some move: where many jump, or after a calibration pose."""
     counts = Counter(frame for own in jumps for frame in own)
     second_keys = {float(track.times[1]) for track in clip.rotations if len(track.times) > 1}
-    calibrates = len(second_keys) == 1
+    calibrates = len(second_keys) == 1 and second_keys <= counts.keys() and _first_step_stands_out(clip)
     return {frame for frame, count in counts.items() if count >= _MANY_BONES or (calibrates and frame in second_keys)}
 
 

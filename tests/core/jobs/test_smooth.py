@@ -236,3 +236,15 @@ def test_poses_from_video_lose_most_of_their_jerk(data):
     report = asset.smooth()
     assert jerk(asset) < 0.07 * before
     assert any(warning.startswith("from_video: a bone turns by") for warning in report.warnings)
+
+
+def test_a_short_keyed_move_is_not_taken_for_noise():
+    frames = np.arange(13)
+    kick = np.exp(-np.abs(frames - 4) / 1.5)
+    given = track(frames, qi.from_rotvec(np.column_stack([1.3 * kick, np.roll(kick, 2), np.roll(kick, 4)])))
+    assert not run("smooth", clip(given), spikes=False)[1].tracks_changed
+
+
+def test_a_location_that_only_differs_by_rounding_is_not_listed_as_skipped():
+    offset = track([0, 100], [[0, 7, 0], [0, 7.000003, 0]], modes.LOCATION)
+    assert not run("smooth", clip(offset))[1].skipped
