@@ -39,7 +39,7 @@ class Movement:
         """Keep the largest of `sizes`, which is `(names, frames)`, if it is the largest of its kind yet."""
         if sizes.size and sizes.max() > (getattr(self, kind) or _STILL).size:
             name, frame = np.unravel_index(sizes.argmax(), sizes.shape)
-            where = Place("", names[name]).at_frame(frames[frame]) + (f" of {Place(clip)}" if clip else "")
+            where = Place(clip, names[name]).at_frame(frames[frame], bool(clip))
             setattr(self, kind, Largest(float(sizes.max()), where))
 
     def note_placements(self, skeleton: Skeleton, old: Array, new: Array, frames: Array, clip: str = "") -> Array:

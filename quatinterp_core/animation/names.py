@@ -44,6 +44,7 @@ class Place:
         names = (self.action, self.bone or self.object, self.channel)
         return printable(" / ".join(name for name in names if name))
 
-    def at_frame(self, frame: float) -> str:
+    def at_frame(self, frame: float, with_clip: bool = False) -> str:
         """The bone or object and the frame, for a summary."""
-        return f"{printable(self.bone or self.object or self.action)}, frame {frame_text(round(frame, 2))}"
+        clip = f" of {printable(self.action)}" * with_clip
+        return f"{printable(self.bone or self.object or self.action)}, frame {frame_text(round(frame, 2))}{clip}"

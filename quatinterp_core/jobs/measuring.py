@@ -34,11 +34,13 @@ def turns(
             yield address, new, next(parts), next(parts)
 
 
-def note_turns(report: Report, track: Track, by_repair: Change | None, by_job: Change | None) -> None:
+def note_turns(
+    report: Report, track: Track, by_repair: Change | None, by_job: Change | None, with_clip: bool = False
+) -> None:
     if by_repair:
-        report.note_repair_change(track.place, by_repair.frame, by_repair.angle)
+        report.note_repair_change(track.place, by_repair.frame, by_repair.angle, with_clip)
     if by_job:
-        report.note_job_change(track.place, by_job.frame, by_job.angle)
+        report.note_job_change(track.place, by_job.frame, by_job.angle, with_clip)
 
 
 def note_movement(report: Report, moved: Movement, with_tips: bool = False) -> None:
@@ -51,7 +53,7 @@ def note_movement(report: Report, moved: Movement, with_tips: bool = False) -> N
 def measure(outcome: Outcome, with_tips: bool = False, progress: Progress = unwatched) -> None:
     """Complete the report of a source whose clips, read whole, say all that plays."""
     for _, track, by_repair, by_job in turns(outcome, part(progress, 0, 0.2)):
-        note_turns(outcome.report, track, by_repair, by_job)
+        note_turns(outcome.report, track, by_repair, by_job, len(outcome.clips) > 1)
     moved, unmeasured = Movement(), dict[str, None]()
     posing, count = part(progress, 0.2, 1), len(outcome.clips)
     for done, (given, after) in enumerate(zip(outcome.before, outcome.clips, strict=True)):

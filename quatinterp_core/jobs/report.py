@@ -53,7 +53,9 @@ KINDS = {
         "warning",
         advice="If it is not meant, have Fix shorten spins (--spins)",
     ),
-    "jump": Kind("jump", "The pose changes suddenly", "warning", advice="If it is not meant, correct that key"),
+    "jump": Kind(
+        "jump", "The pose changes suddenly", "warning", advice="If it is not meant, correct that key or trim it off"
+    ),
     "spike": Kind("spike", "The pose leaves the motion for a frame or a few", "warning"),
     "detour": Kind("detour", "It tumbles on its way: Shorten Spins Too repairs it", "warning"),
     "unused": Kind(
@@ -191,13 +193,13 @@ class Report:
         if angle > self.max_change:
             self.max_change, self.max_change_at = float(angle), place.at_frame(frame)
 
-    def note_job_change(self, place: Place, frame: float, angle: float) -> None:
+    def note_job_change(self, place: Place, frame: float, angle: float, with_clip: bool = False) -> None:
         if angle > self.max_job_change:
-            self.max_job_change, self.max_job_change_at = float(angle), place.at_frame(frame)
+            self.max_job_change, self.max_job_change_at = float(angle), place.at_frame(frame, with_clip)
 
-    def note_repair_change(self, place: Place, frame: float, angle: float) -> None:
+    def note_repair_change(self, place: Place, frame: float, angle: float, with_clip: bool = False) -> None:
         if angle > self.max_repair_change:
-            self.max_repair_change, self.max_repair_change_at = float(angle), place.at_frame(frame)
+            self.max_repair_change, self.max_repair_change_at = float(angle), place.at_frame(frame, with_clip)
 
     def _changes(self) -> list[str]:
         """What the repair did to the motion, and what the job did."""

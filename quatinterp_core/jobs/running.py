@@ -252,10 +252,10 @@ class Run:
         found = self.measured | dict(zip(unknown, change.largest_of_each(pairs, on_keys, progress), strict=True))
         return {address: found[address] for address in changed}
 
-    def _faults_left(self, kept: Tracks, spikes: bool, progress: Progress) -> list[Fault]:
+    def _faults_left(self, clips: list[Clip], kept: Tracks, spikes: bool, progress: Progress) -> list[Fault]:
         left = Remaining(self.given, self.repaired, kept, self._notes, self._frame_range, self._before.ratio == 1)
         clashes = blending.faults(self.given if self._before.stretched else kept, self.context.blends)
-        return left.faults(self._before.clips, spikes, progress) + clashes
+        return left.faults(clips, spikes, progress) + clashes
 
     def _fill_report(self, before: Tracks, kept: Tracks, changes: dict[Hashable, Change], counts_keys: bool) -> None:
         report, clips, stretched = self.report, self._before.clips, self._before.stretched
@@ -281,9 +281,11 @@ class Run:
         self._skip_new_errors(before, after, part(progress, 0, 0.2))
         kept = self._kept(before, after)
         on_keys = self._before.ratio != 1 or any(clip.style.any_time for clip in clips)
+        pairs = zip(self._before.clips, clips, strict=True)
+        fitted = [replace(old, start=new.start, end=new.end) for old, new in pairs]  # a loop may change its length
         outcome = Outcome(
             self._before.clips,
-            [clip.with_tracks(kept) for clip in self._before.clips],
+            [clip.with_tracks(kept) for clip in fitted],
             self.report,
             {address: track for address, track in self.repaired.items() if not self.is_skipped(track)},
             self._changes(before, kept, on_keys, part(progress, 0.2, 0.5)),
@@ -294,6 +296,6 @@ class Run:
             self._frame_range,
         )
         spikes = not (self.context.checks_as_stored and outcome.rewrites)
-        self.report.faults += self._faults_left(kept, spikes, part(progress, 0.5, 1))
+        self.report.faults += self._faults_left(fitted, kept, spikes, part(progress, 0.5, 1))
         self._fill_report(before, kept, outcome.changes, counts_keys)
         return outcome

@@ -11,7 +11,7 @@ from ...animation.names import frame_text, printable
 from ...animation.reshaping import Cut, Reshaping
 from . import editing, text
 from .columns import FIRST_FRAME, ON_A_FRAME
-from .text import POSITIONS, ROTATIONS, Document, Joint
+from .text import POSITIONS, ROTATIONS, Document
 
 _ROW = re.compile(rb"(\s*)\S+([ \t]*).*?(\s*)\Z", re.DOTALL)  # what leads, parts and follows its numbers
 _ZERO = "0.000000"
@@ -89,19 +89,10 @@ def _keyed(document: Document, index: int, warnings: list[str]) -> Document:
     return _read_again(document, items)
 
 
-def _warn_of_offset(joint: Joint, warnings: list[str]) -> None:
-    if any(value and name in joint.channels for name, value in zip(POSITIONS, joint.offset, strict=True)):
-        warnings.append(
-            f"{printable(joint.name)} has both an OFFSET and a position: Blender plays the position alone, and so "
-            "does quatinterp, but check the result in a program that adds the two"
-        )
-
-
-def _with_root(document: Document, index: int, name: str, warnings: list[str]) -> Document:
+def _with_root(document: Document, index: int, name: str) -> Document:
     joint, encoding = document.bvh.joints[index], document.lines.encoding
     if name.split() != [name] or set(name) & set("{}") or name.encode(encoding, "ignore").decode(encoding) != name:
         raise ValueError(f"{name!r} cannot be a joint's name in this BVH: use one word, in plain letters")
-    _warn_of_offset(joint, warnings)
     items = _with_columns(document, index, 0, [_ZERO.encode()] * 6)
     head, *body = items[joint.first_line : joint.last_line + 1]
     step = _indent(items[joint.offset_line]).removeprefix(_indent(head))
@@ -128,5 +119,5 @@ def reshaped(document: Document, reshaping: Reshaping) -> tuple[Document, list[s
     if reshaping.new_root:
         index, name = reshaping.new_root
         assert isinstance(index, int)
-        document = _with_root(document, index, name, warnings)
+        document = _with_root(document, index, name)
     return document, warnings

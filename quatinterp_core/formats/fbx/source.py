@@ -29,7 +29,7 @@ from .curves import KeyArrays
 from .objects import Graph, Object
 from .tracks import Target
 
-_STYLE = Style(linear=True, any_time=True, both_ways=True, has_a_range=True)
+_STYLE = Style(linear=True, any_time=True, both_ways=True)
 
 
 def _target(track: Track) -> Target:
@@ -305,6 +305,10 @@ class FbxSource:
             self._content = None
         for entry in new_keys:
             self._store(*entry)
+        for old, new in zip(outcome.before, outcome.clips, strict=True):
+            if (new.start, new.end) != (old.start, old.end):
+                span = clock.ticks([new.start, new.end])
+                takes.set_span(self.graph, self.document.root, self._object(new.address), span)
         if fps != self.fps:
             timing.set_rate(self.graph.settings, fps)
             self.fps = fps

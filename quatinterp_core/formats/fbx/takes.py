@@ -54,7 +54,8 @@ def _span(properties: Properties, names: tuple[str, str]) -> tuple[float, ...]:
     return tuple(map(properties.number, names))
 
 
-def _set_span(graph: Graph, root: Record, take: Object, span: list[Long]) -> None:
+def set_span(graph: Graph, root: Record, take: Object, ticks: Array) -> None:
+    span = [Long(tick) for tick in ticks]
     takes, old = graph.of_kind("AnimationStack"), _span(take.properties, _LOCAL)
     holders = [(take.properties, _LOCAL), (take.properties, _REFERENCE)]
     is_shared = any(other is not take and _span(other.properties, _LOCAL) == old for other in takes)
@@ -99,7 +100,7 @@ def cut_take(graph: Graph, root: Record, take: Object, cut: Cut, clock: Clock) -
                 curves.hold_ends(record)
             elif cut.shift:
                 curves.delay(record, int(clock.ticks(cut.shift)))
-    _set_span(graph, root, take, [Long(tick) for tick in clock.ticks([cut.start, cut.last + cut.shift])])
+    set_span(graph, root, take, clock.ticks([cut.start, cut.last + cut.shift]))
     return list(dict.fromkeys(warnings))
 
 

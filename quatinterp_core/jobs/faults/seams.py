@@ -117,6 +117,29 @@ def location_pops(body: Body, named: bool = False) -> dict[Hashable, list[Fault]
     return found
 
 
+def _without_kept_turns(faults: list[Fault], body: Body, named: bool) -> list[Fault]:
+    """A body that walks a curve ends turned, as it ends further on, and neither is a pop."""
+    clip = body.clip
+    popping = {Fault.at(fault, "seam_pop", 0) for fault in faults if fault.kind == "seam_pop"}
+    lap, kept = Lap(body, clip.start, clip.end, named), set()
+    for track in clip.rotations:
+        pop = Fault.at(track.place, "seam_pop", 0)
+        if pop not in popping or not _repeats_whole(track, clip) or (turn := lap.travel_of(track).turn) is None:
+            continue
+        first, last = _points(track, np.array([clip.start, clip.end])).T
+        closes = planar.rotation_angle(planar.product(turn, first), last) <= SEAM_WITHIN
+        if closes and any(
+            lap.travel_of(own).is_any for own in (*clip.tracks, *clip.fixed) if own.mode == modes.LOCATION
+        ):
+            kept.add(pop)
+    return _without(faults, kept)
+
+
+def _without(faults: list[Fault], excused: set[Fault]) -> list[Fault]:
+    """Those that are excused have only a place and a kind."""
+    return [fault for fault in faults if replace(fault, frame=0.0, angle=0.0, note="") not in excused]
+
+
 def judged_as_a_body(faults: list[Fault], body: Body, frame_range: FrameRange | None, named: bool) -> list[Fault]:
     """The faults of its tracks, with its locations' pops. One warning stands for those that a frame would mend."""
     clip, (low, high) = body.clip, frame_range or (-np.inf, np.inf)
@@ -124,10 +147,9 @@ def judged_as_a_body(faults: list[Fault], body: Body, frame_range: FrameRange | 
     faults = faults + pops
     if not any(fault.kind == "seam_pop" for fault in faults):
         return faults
-    flowing = one_frame_short(body, named)
+    faults, flowing = _without_kept_turns(faults, body, named), one_frame_short(body, named)
     places = [track.place for track in clip.tracks if track.address in flowing]
-    excused = {Fault.at(place, "seam_pop", 0) for place in places}
-    left = [fault for fault in faults if replace(fault, frame=0.0, angle=0.0, note="") not in excused]
+    left = _without(faults, {Fault.at(place, "seam_pop", 0) for place in places})
     if len(left) == len(faults):
         return faults
     whole = Place(places[0].action, object=places[0].object)

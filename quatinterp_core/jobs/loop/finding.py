@@ -128,7 +128,7 @@ def cut_to_cycles(
     shortest, longest = lengths or _USUAL_LENGTHS
     reason = (
         f"has no cycle of {shortest:g} to {longest:g} s: give other lengths (--length), or trim it to the frames that "
-        "you want and loop those"
+        "you want and loop those. If it is one cycle already, loop it without finding one (--find)"
     )
     report = preparation.report
     for body in bodies:

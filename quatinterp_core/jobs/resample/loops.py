@@ -30,7 +30,7 @@ def _can_change_its_length(clip: Clip) -> bool:
 def _obstacle(clip: Clip, asked: bool) -> str:
     """What to do about a loop that cannot be fitted, or nothing."""
     if not _can_change_its_length(clip):
-        return "to fit it to whole frames, resample it as a loop from BVH to BVH or from glTF to glTF"
+        return "to fit it to whole frames, resample it as a loop in a BVH, FBX or glTF, with no change of format"
     if not asked:
         return "if it is a loop, say so (--loop), and it is fitted to whole frames"
     if clip.fixed or clip.skipped or clip.skipped_vectors:

@@ -13,6 +13,7 @@ from ...animation.track import Track, UnsafeError
 from ..faults import detect
 from ..progress import unwatched, watched
 from ..running import Run, Tracks, new_fault_reason, refuse_too_many, tracks_of
+from ..smooth import breaks
 from . import choosing
 from .keying import NEAR, STEP, Keyer
 from .options import MODES, Options
@@ -60,7 +61,8 @@ def _warnings(planned: Plan, new: Tracks) -> Iterator[str]:
         return
     if choosing.has_vertices(body, root):
         yield f"vertices are weighted to {printable(body.joints[root].name)} itself, and they follow its new keys"
-    turns = any(track.is_rotation and body.joint_of(track) == root for track in new.values())
+    own = [track for track in (*body.clip.tracks, *new.values()) if track.is_rotation and body.joint_of(track) == root]
+    turns = any(map(breaks.moves, own))
     if turns and body.clip.style.every_frame:
         for joint in (body.joints[child] for child in choosing.children(body, root)):
             if any(joint.location):

@@ -205,3 +205,20 @@ def test_the_command(tmp_path):
     ]
     run("check", result, "--loop", program=WITHOUT_EXTRAS)
     assert "at least 2" in run("loop", source, "-o", result, "--blend", 1, status=2).stderr
+
+
+def test_a_knee_that_snaps_on_a_runs_first_frame_is_no_calibration_pose():
+    frames = np.arange(21)
+    swings = np.zeros((21, 4, 3))
+    swings[:, :3, 0] = np.sin(2 * np.pi * (frames[:, None] / 20.5 + np.arange(3) / 3)) * 1.5
+    swings[1:, 3, 0] = np.linspace(0.6, 0.1, 20)
+    asset = qi.from_arrays(swings, fps=30)
+    assert [fault.kind for fault in asset.check().faults] == ["jump"]
+    report = asset.close_loop()
+    assert not report.skipped
+    assert qi.angle_between(*asset.clips[0].sample([0, 20 / 30]).rotations).max() < 1e-6
+
+
+def test_the_largest_turn_is_named_with_its_clip(data):
+    report = qi.load(data / "Knight.glb").close_loop(actions=["Death_A", "Idle"])
+    assert report.max_job_change_at.endswith(" of Death_A")

@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from quatinterp_core.formats.asset import from_arrays, load
+from tests import ufbx_reader
 
 from .gltf.files import Builder, File
 
@@ -85,3 +86,19 @@ def test_seconds_are_kept_unless_the_whole_clip_is_declared_a_loop(tmp_path, suf
     assert not report.notes
     (clip,) = asset.clips
     assert clip.sample(1.0).positions[clip.joints.index("Hips"), 0] == pytest.approx(5 * 120 / 125, abs=1e-4)
+
+
+def test_an_fbx_take_is_fitted_with_its_range_and_its_travel(data, tmp_path):
+    asset = load(data / "walk.fbx")
+    asset.close_loop()
+    asset = reloaded(asset, tmp_path / "in.fbx", loop=True)
+    (note,) = asset.resample(fps=25).notes
+    assert note.startswith("fitted the loop")
+    asset.save(tmp_path / "out.fbx")
+    (old,), (new,) = (own.values() for own in ufbx_reader.takes_of_each([tmp_path / "in.fbx", tmp_path / "out.fbx"]))
+    frames = (new.end - new.start) * 25
+    assert frames == pytest.approx(round((old.end - old.start) * 25), abs=1e-6)
+    (old,) = ufbx_reader.takes(tmp_path / "in.fbx", np.linspace(old.start, old.end, round(frames) + 1)).values()
+    moved = np.array([new.nodes[name].world[::4, :3, 3] - own.world[:, :3, 3] for name, own in old.nodes.items()])
+    assert np.abs(moved[:, [0, -1]]).max() < 1e-3
+    assert np.abs(moved).max() < 0.5  # centimetres

@@ -172,10 +172,10 @@ def test_a_bvh_plays_the_same_in_three_js(tmp_path, z_up):
 
 
 def test_hips_with_an_offset_and_a_position_get_a_warning_under_a_root_that_turns(tmp_path):
-    asset, file = walk(STRIDE, 0.8), tmp_path / "walk.bvh"
-    assert not asset.root_motion("extract").warnings
-    asset.save(file)
+    file = tmp_path / "walk.bvh"
+    walk(STRIDE, 0.8).save(file)
     file.write_text(re.sub(r"(Hips\s+\{\s+OFFSET) \S+", r"\1 0.1", file.read_text()))
+    assert not qi.load(file).root_motion("extract").warnings
     (warning,) = qi.load(file).root_motion("extract", turn=True).warnings
     assert "Hips has both an OFFSET and a position" in warning
 
@@ -266,3 +266,11 @@ def test_an_fbx_plays_the_same_in_ufbx(data, tmp_path):
     files = ufbx_reader.takes_of_each(extracted_and_merged(source), np.arange(0, 160, 7) / 120)
     versions = [{name: own.world for name, own in file["walk"].nodes.items()} for file in files]
     assert_only_the_root_moved(versions, "root", within=100 * TENTH_OF_A_MM)
+
+
+def test_the_turn_of_a_stride_along_a_curve_is_no_pop(tmp_path):
+    walk(STRIDE, 0.8).save(tmp_path / "curve.bvh")
+    assert not qi.load(tmp_path / "curve.bvh", loop=True).check().faults
+    assert not qi.load(tmp_path / "curve.bvh", loop=True).resample(fps=23.5).faults
+    on_the_spot = qi.from_arrays(hips_of(STRIDE, 0.8)[0][:, None], fps=30, loop=True)
+    assert [fault.kind for fault in on_the_spot.check().faults] == ["seam_pop"]
