@@ -15,7 +15,7 @@ from ...animation import change, modes, sampling
 from ...animation.body import UPS, Body
 from ...animation.channel import BEZIER, CONSTANT, single
 from ...animation.clip import Clip
-from ...animation.names import frame_text
+from ...animation.names import frame_text, printable
 from ...animation.steps import BAKED_WITHIN
 from ...animation.timeline import KEY_GAP
 from ...animation.track import FrameRange, Track, UnsafeError
@@ -33,6 +33,7 @@ from .seam import INSTANT, kinds_after
 
 _SHORTEST_BLEND = 2  # frames: one for the pose, and one for the velocity
 _FAR_BEYOND_THE_GAP = 1.5, np.radians(1)  # times it, and then this much more
+_NO_LOOP = np.radians(45)  # of a gap
 _SWITCH = "it is stepped, and does not end as it starts, so it switches at the seam: key the same value on both ends"
 
 
@@ -202,6 +203,18 @@ def _note_closed_locations(before: Clip, after: Clip, options: Options, run: Run
             run.note_fixed(track, pops.get(track.address, ()))
 
 
+def _warn_of_clips_that_were_no_loops(before: list[Clip], after: list[Clip], run: Run) -> None:
+    """A pack holds deaths and landings beside its cycles."""
+    for old, new in zip(before, after, strict=True):
+        pairs = [pair for pair in zip(old.rotations, new.rotations, strict=True) if pair[0] is not pair[1]]
+        gap = max((change.at(*pair, np.array([old.end])).angle for pair in pairs), default=0.0)
+        if gap > _NO_LOOP:
+            run.report.warnings.append(
+                f"{printable(old.name)}: it ended {degrees(gap):.0f}° from its first pose, and is now bent back to "
+                "that: if it is not meant to loop, choose only the clips that are (--action)"
+            )
+
+
 def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     refuse_too_many(tracks_of(clips).values(), 1.0, options.frame_range)
     run.note_body(options.root, options.up)
@@ -211,5 +224,7 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
         progress = part_of(run.progress, done, 1, len(clips))
         closed.append(clip.with_tracks({track.address: track for track in _closed(clip, options, run, progress)}))
         _note_closed_locations(clip, closed[-1], options, run)
+    if len(clips) > 1:
+        _warn_of_clips_that_were_no_loops(clips, closed, run)
     run.report.warnings += footing.slide_warnings(clips, closed, options.root, options.up)
     return closed

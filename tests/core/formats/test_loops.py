@@ -219,6 +219,8 @@ def test_a_knee_that_snaps_on_a_runs_first_frame_is_no_calibration_pose():
     assert qi.angle_between(*asset.clips[0].sample([0, 20 / 30]).rotations).max() < 1e-6
 
 
-def test_the_largest_turn_is_named_with_its_clip(data):
+def test_in_a_pack_a_clip_that_was_no_loop_is_named(data):
     report = qi.load(data / "Knight.glb").close_loop(actions=["Death_A", "Idle"])
     assert report.max_job_change_at.endswith(" of Death_A")
+    (warning,) = (own for own in report.warnings if "not meant to loop" in own)
+    assert warning.startswith("Death_A: ")
