@@ -72,6 +72,7 @@ def test_feet_stop_sliding_by_the_controls_that_drive_them(steps, controls):
     assert sliding(rig) < STILL * steps.scale
     assert changed_bones(old) - {"Hips"} == {f"{name}.{side}" for name in controls for side in "LR"}
     assert report.max_movement == pytest.approx(apart(joints(rig), before), rel=1e-3)
+    assert "units" not in report.summary
     assert left_alone(rig) == ""
 
 

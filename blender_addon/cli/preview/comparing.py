@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from quatinterp_core.animation.names import printable
+from quatinterp_core.animation.names import length_text, printable
 from quatinterp_core.jobs.report import KINDS, Fault, Report
 
 from ...files.suffixes import suffix
@@ -83,7 +83,8 @@ class Pair:
         point, sample = np.unravel_index(sizes.argmax(), sizes.shape)
         if not sizes.max():
             return None
-        amount = f"{distances.max():.3g} units" if moves else f"{degrees(turns.max()):.3g}°"
+        unit = None if self.task.converts else self.report.metres_per_unit  # a trip may change it
+        amount = length_text(distances.max(), unit) if moves else f"{degrees(turns.max()):.3g}°"
         return {"frame": float(frames[sample]), "bone": shared[point][0], "amount": amount, "share": float(sizes.max())}
 
     def _faults(self) -> list[Data]:

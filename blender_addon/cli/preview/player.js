@@ -60,7 +60,7 @@ function visit({ frame, bone }) {
 
 function marksOf({ change, faults }) {
   const where = ({ bone, frame }) => `${bone ? `${bone}, ` : ""}frame ${rounded(frame, 2)}`;
-  const left = chosenFile().changes ? "Left" : "Found";
+  const left = chosenFile().changes ? "Still there" : "Found";
   const text = (fault) => `${fault.state === "fixed" ? "Fixed" : left}: ${fault.what} (${where(fault)})`;
   const largest = change ? [{ ...change, state: "change", text: `Largest change: ${change.amount} (${where(change)})` }] : [];
   return [...largest, ...faults.map((fault) => ({ ...fault, text: text(fault) }))];

@@ -13,7 +13,7 @@ from quatinterp_core.jobs.plant.footfalls import Contacts
 from quatinterp_core.jobs.report import Report
 from quatinterp_core.jobs.running import Outcome
 
-from ..fcurves import actions
+from ..fcurves import actions, units
 from ..fcurves.actions import Key
 from ..posing import takes
 from ..posing.parts import Parts
@@ -91,7 +91,7 @@ def _plant(request: Request, parts: Parts, key: Key, cast: Cast, report: Report)
 
 def plant(request: Request) -> Steps[Outcome]:
     assert isinstance(request.options, Options)
-    report = Report(only_checks=not request.job.changes)
+    report = Report(only_checks=not request.job.changes, metres_per_unit=units.metres_per_unit(request.scene))
     chosen = takes.chosen(request, report)
     report.notes.clear()  # of props and cameras, which nobody expects to have feet
     cast = [(obj, key) for obj, keys in chosen.items() for key in keys]

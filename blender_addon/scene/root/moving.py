@@ -66,7 +66,7 @@ def _character(request: Request, obj: Object, keys: list[Key], report: Report) -
 
 
 def move(request: Request) -> Steps[Outcome]:
-    report = Report()
+    report = Report(metres_per_unit=units.metres_per_unit(request.scene))
     chosen = takes.chosen(request, report)
     for obj, keys in chosen.items():
         yield request.meter.skip(0.05)

@@ -78,7 +78,7 @@ def test_it_plays_scrubs_orbits_and_goes_to_a_mark(arm, tmp_path):
     answers = drive(*(step for own in steps.values() for step in own))
     got = dict(zip(steps, (answers[n - 1] for n in np.cumsum([len(own) for own in steps.values()])), strict=True))
     assert [got[name] for name in ("open", "scrub", "step", "fault", "mark")] == ["1", "72", "70.9", "42", "37"]
-    assert got["list"] == ["Largest change: 1.45 units (Hand, frame 37)", "Fixed: sign flip (Forearm, frame 42)"]
+    assert got["list"] == ["Largest change: 1.45 m (Hand, frame 37)", "Fixed: sign flip (Forearm, frame 42)"]
     assert len({got[name] for name in ("overlaid", "orbit", "zoom", "beside")}) == 4
     played = np.stack([in_three_js(path, "Hand", np.array([12, 36.5, 37.25]) / 24) for path in (arm, fixed)], axis=1)
     assert np.abs(places(got[12]) - played[0]).max() < 0.001
