@@ -27,6 +27,7 @@ class Largest(NamedTuple):
 
 
 _STILL = Largest()
+_TIED = 1e-9  # joints that move as one differ by so little, and the highest of them is named
 
 
 @dataclass
@@ -38,7 +39,8 @@ class Movement:
     def note(self, kind: str, sizes: Array, names: list[str], frames: Array, clip: str = "") -> None:
         """Keep the largest of `sizes`, which is `(names, frames)`, if it is the largest of its kind yet."""
         if sizes.size and sizes.max() > (getattr(self, kind) or _STILL).size:
-            name, frame = np.unravel_index(sizes.argmax(), sizes.shape)
+            first = (sizes >= (1 - _TIED) * sizes.max()).argmax()
+            name, frame = np.unravel_index(first, sizes.shape)
             where = Place(clip, names[name]).at_frame(frames[frame], bool(clip))
             setattr(self, kind, Largest(float(sizes.max()), where))
 
