@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from ..algebra import planar
 from ..algebra.checks import Array
 from .body import Body
 from .names import printable
@@ -25,6 +27,8 @@ _MIRRORED = 1.15
 _SAME_PLACE, _SHORT_OF_IT = 0.03, 0.1  # of its length
 _LONGEST_FOOT = 0.6
 _ADVICE = "name its feet (--foot)"
+
+_Apart = Callable[[int, int], float]
 
 
 @dataclass(frozen=True)
@@ -47,17 +51,22 @@ class _Chain(NamedTuple):
     length: float
 
 
-def _distances(places: Array) -> Array:
-    """`(joints, joints)`: how far apart they usually are."""
-    return np.median(np.linalg.norm(places[:, None] - places, axis=-1), axis=-1)
+def _distances(places: Array) -> _Apart:
+    """How far apart two joints usually are. Few pairs are asked for, and a control rig has a million."""
+
+    @cache
+    def apart(joint: int, other: int) -> float:
+        return float(np.median(planar.length((places[joint] - places[other]).T)))
+
+    return apart
 
 
-def _bones_above(body: Body, apart: Array, end: int) -> Iterator[tuple[int, float]]:
+def _bones_above(body: Body, apart: _Apart, end: int) -> Iterator[tuple[int, float]]:
     """Each joint from which a straight run of bones leads to `end`, and its length."""
     below, length = end, 0.0
     for joint in body.above(end)[:3]:
-        length += float(apart[joint, below])
-        if joint in body.carriers or length > _STRAIGHT * apart[joint, end]:
+        length += apart(joint, below)
+        if joint in body.carriers or length > _STRAIGHT * apart(joint, end):
             return
         yield joint, length
         below = joint
@@ -82,7 +91,7 @@ def _ball_of(body: Body, places: Array, foot: int, length: float) -> tuple[int, 
     return (foot, body.joints[foot].tip) if any(body.joints[foot].tip) else None
 
 
-def _chain_to(body: Body, apart: Array, ankle: int) -> _Chain | None:
+def _chain_to(body: Body, apart: _Apart, ankle: int) -> _Chain | None:
     """The longest two bones that end there, and are about equal."""
     chains = [
         _Chain(hip, knee, ankle, shin + thigh)
@@ -98,7 +107,7 @@ def _leg_of(body: Body, places: Array, chain: _Chain) -> Leg:
     return Leg(*chain, foot, _ball_of(body, places, foot, chain.length), body.joints[foot].name)
 
 
-def _named(body: Body, places: Array, apart: Array, name: str) -> Leg:
+def _named(body: Body, places: Array, apart: _Apart, name: str) -> Leg:
     """A toe stands for its foot, and a foot outside a leg for that leg."""
     joint = body.named(name)
     there = np.flatnonzero(np.linalg.norm(places - places[joint], axis=-1).max(axis=1) < 0.02 * body.size).tolist()
@@ -109,7 +118,7 @@ def _named(body: Body, places: Array, apart: Array, name: str) -> Leg:
     return _leg_of(body, places, chain)
 
 
-def _paired_limbs(body: Body, apart: Array) -> list[_Chain]:
+def _paired_limbs(body: Body, apart: _Apart) -> list[_Chain]:
     """The long chains below the hips that have a mirror image: legs and arms, but no tail, neck or lone control."""
     chains = filter(None, (_chain_to(body, apart, joint) for joint in body.below(body.hips)))
     long = sorted((own for own in chains if own.length > _SHORTEST_LEG * body.size), key=lambda own: -own.length)
@@ -119,7 +128,7 @@ def _paired_limbs(body: Body, apart: Array) -> list[_Chain]:
         return one.hip not in lines[other] and other.hip not in lines[one]
 
     def mirrored(one: _Chain, other: _Chain) -> bool:
-        bones = [(apart[own.hip, own.knee], apart[own.knee, own.ankle]) for own in (one, other)]
+        bones = [(apart(own.hip, own.knee), apart(own.knee, own.ankle)) for own in (one, other)]
         alike = all(max(pair) < _MIRRORED * min(pair) for pair in zip(*bones, strict=True))
         return alike and len(lines[one]) == len(lines[other]) and side_by_side(one, other)
 
