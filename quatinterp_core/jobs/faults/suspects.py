@@ -34,16 +34,27 @@ def _among_locations(tracks: list[Track], body: Body) -> list[Track]:
     return [tracks[i] for i in uneven[glitches.may_be_sudden(tracks[0].times, moves, False)]]
 
 
-def among(tracks: Sequence[Track], body: Body) -> set[Hashable]:
-    """The addresses of those rotations and locations of the body's clip that may have a spike or a cut."""
+def _large_steps(rotation: Track) -> int:
+    if rotation.steps_within(SMALLEST / 2):
+        return 0
+    quats = rotation.quats
+    return int((np.abs(planar.dot(quats[:, :-1], quats[:, 1:])) <= np.cos(SMALLEST / 4)).sum())
+
+
+def among(tracks: Sequence[Track], body: Body, with_cuts: bool = False) -> set[Hashable]:
+    """The addresses of those rotations and locations of the body's clip that may have a spike, or a cut.
+
+    A spike takes two large steps, out and back. The step from a calibration pose is only one.
+    """
     found: list[Track] = []
     plain: list[Track] = []
     for track in tracks:
         if len(track.times) < glitches.FEWEST_KEYS or track.is_still:
             continue
-        unusual = len(track.times) > _MOST_KEYS or track.guessed or filling.repeats(track) or len(track.invalid_keys())
-        if unusual or not track.steps_within(SMALLEST / 2):
-            (found if unusual else plain).append(track)
+        if track.guessed or filling.repeats(track) or len(track.invalid_keys()):
+            found.append(track)
+        elif not track.is_rotation or _large_steps(track) >= (1 if with_cuts else 2):
+            (found if len(track.times) > _MOST_KEYS else plain).append(track)
     for alike in together.with_same_times(plain):
         found += _among_rotations(alike) if alike[0].is_rotation else _among_locations(alike, body)
     return {track.address for track in found}

@@ -64,7 +64,7 @@ def plans(tracks: list[Track], body: Body, keeps_spikes: bool, frame_range: Fram
     clip = body.clip
     moving = [own for own in (*clip.tracks, *clip.fixed) if not len(own.invalid_keys()) and breaks.moves(own)]
     pauses, closed = breaks.pauses(moving, clip.fps), breaks.is_closed(moving)
-    jumps, doubtful = [], suspects.among(tracks, body)
+    jumps, doubtful = [], suspects.among(tracks, body, with_cuts=True)
     for track in tracks:
         found = glitches.found(track, body) if track.address in doubtful else Glitches.none(len(track.times))
         jumps.append(set(track.times[1:][(found.kept() if keeps_spikes else found).cuts].tolist()))
