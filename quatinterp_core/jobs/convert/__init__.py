@@ -143,7 +143,7 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     style = clips[0].style
     _refuse_unless_held(options.mode, style)
     if not style.every_frame:
-        refuse_too_many(rotations_of(clips), sampling.SPACING, None)
+        refuse_too_many(rotations_of(clips), 2 * sampling.SPACING, None)  # 600 bones of 3,000 frames pass, in 4 GB
     clips = run.without_skipped(run.repair(clips, align=True))
 
     sample = sampling.on_its_keys if style.every_frame else sampling.sampled
