@@ -14,7 +14,7 @@ from .measuring import blender, heading, quiet, row
 
 FRAMES = np.arange(1, 121)
 SCENE_ENDS = (120, 2000)
-_ROUNDS = 2
+_ROUNDS = 3
 
 
 def jobs() -> dict[str, tuple[bool, Callable[[Any], object]]]:
