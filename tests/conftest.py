@@ -20,6 +20,20 @@ pytest.register_assert_rewrite(
     "tests.motion",
 )
 
+_SLOW = (
+    "tests/addon/cli/",
+    "tests/addon/test_control_rigs.py",
+    "tests/addon/test_through_blender.py",
+    "tests/project/",
+    "tests/window/",
+)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.startswith(_SLOW):
+            item.add_marker("slow")
+
 
 @pytest.fixture(autouse=True)
 def _with_bpy(monkeypatch):

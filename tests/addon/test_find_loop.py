@@ -105,6 +105,7 @@ def test_properties_influences_and_shape_keys_close_and_the_rest_is_named():
     assert everything(lambda curve: "parent" in curve.data_path or "bbone" in curve.data_path) == left
 
 
+@pytest.mark.slow
 def test_a_control_rig_loops_in_the_world():
     """The left arm goes from FK to IK, so the switch must close with the controls."""
     rig = rigify.generate()

@@ -13,6 +13,7 @@ pytestmark = pytest.mark.usefixtures("scene")
 FRAMES = [1, 13, 25]
 
 
+@pytest.mark.slow
 def test_rigify():
     rig = rigify.generate()
     bones = rig.pose.bones

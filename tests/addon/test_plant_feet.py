@@ -271,6 +271,7 @@ def test_imported_feet_that_are_apart_from_their_legs(data):
     assert list(api.find_contacts(action)) == ["Foot.L", "Foot.R"]
 
 
+@pytest.mark.slow
 def test_rigify_in_ik_in_fk_and_through_a_switch():
     rig, steps = rigify.generate(), Steps(strides=1)
     bones, frames = rig.pose.bones, steps.frames

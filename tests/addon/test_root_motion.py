@@ -167,6 +167,7 @@ def test_what_would_play_differently_is_left_alone(fault):
     assert (len(report.skipped), report.tracks_changed, keys_of(action)) == (1, 0, old)
 
 
+@pytest.mark.slow
 def test_rigify():
     rig, frames = rigify.generate(), FRAMES[:9]
     rigify.animate(rig, frames[[0, -1]])
