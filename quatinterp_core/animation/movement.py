@@ -41,7 +41,7 @@ class Movement:
         if sizes.size and sizes.max() > (getattr(self, kind) or _STILL).size:
             first = (sizes >= (1 - _TIED) * sizes.max()).argmax()
             name, frame = np.unravel_index(first, sizes.shape)
-            where = Place(clip, names[name]).at_frame(frames[frame], bool(clip))
+            where = Place(clip, names[name]).at_frame(float(frames[frame]), bool(clip))
             setattr(self, kind, Largest(float(sizes.max()), where))
 
     def note_placements(self, skeleton: Skeleton, old: Array, new: Array, frames: Array, clip: str = "") -> Array:

@@ -213,7 +213,8 @@ class UsdSource(Source):
                 report.fixed += [Fault.at(old.place, own.kind, own.frame, own.angle) for own in mended]
                 if mended:
                     report.note_change(old.place, *reversed(matrices.change_from_blend(old, new)))
-                    report.note_repair_change(old.place, *reversed(matrices.change_from_blend(old, old)))
+                    angle, frame = matrices.change_from_blend(old, old)
+                    report.note_repair_change(old.place, frame, angle)
 
     def write(self, outcome: Outcome) -> None:
         report, changed = outcome.report, [new for _, new in outcome.changed]
