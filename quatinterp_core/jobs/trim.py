@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from ..algebra.checks import real_array
@@ -43,6 +44,18 @@ def cut_of(clip: Clip, first: float, last: float, start: float | None = None) ->
     return Cut(first, last, float(start) if start is not None else clip.start if _is_in_a_file(clip) else first)
 
 
+def _warnings(clip: Clip, low: float, high: float) -> Iterator[str]:
+    """A clip is cut within its keys, though Cycles play it on through the rest of the range."""
+    reaches_beyond = max(clip.start - low, high - clip.end) > _ROUNDING
+    is_shortened = max(low - clip.start, clip.end - high) > _ROUNDING
+    repeats = not _is_in_a_file(clip) and any(track.loop for track in (*clip.tracks, *clip.fixed))
+    if reaches_beyond and is_shortened and repeats:
+        yield (
+            f"{printable(clip.name)}: its Cycles now repeat only the keys that are kept, so it plays differently in "
+            "the rest of the range: to keep that too, first give the action a Manual Frame Range that covers it"
+        )
+
+
 def prepare(clips: list[Clip], options: Options) -> Preparation:
     if options.frame_range is None:
         raise ValueError("trim needs the frames to keep: give a frame range (--range FIRST:LAST)")
@@ -58,6 +71,7 @@ def prepare(clips: list[Clip], options: Options) -> Preparation:
         cut = cut_of(clip, first, last, None if options.start is None else options.start + late)
         if max(cut.first - clip.start, clip.end - cut.last, abs(cut.shift)) > _ROUNDING:
             preparation.reshapings[clip.address] = Reshaping(cut)
+            preparation.report.warnings += _warnings(clip, low, high)
             moved = (
                 f" as {frame_text(cut.start)} to {frame_text(last + cut.shift)}"
                 if cut.shift and not clip.style.every_frame

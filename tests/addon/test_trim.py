@@ -99,6 +99,20 @@ def test_a_short_curve_plays_on_as_it_did(mode, last):
     assert tuple(curve.range()) == (1, 36)
 
 
+@pytest.mark.parametrize("has_a_range", [False, True])
+def test_cycles_that_played_on_through_the_range_are_kept_or_named(has_a_range):
+    obj = moving()
+    action = obj.animation_data.action
+    first, last = action.frame_range
+    for curve in curves(obj):
+        curve.modifiers.new("CYCLES")
+    if has_a_range:
+        action.use_frame_range, action.frame_start, action.frame_end = True, first, last + 10
+        trim_alike(obj, pose(obj), last - 10, last + 10, last - 10)
+    else:
+        assert any("Manual Frame Range" in warning for warning in trim(obj, last - 10, last + 10, None).warnings)
+
+
 @pytest.mark.parametrize("kind", ["NOISE", "STEPPED", "FNGENERATOR", "GENERATOR"])
 def test_modifiers_move_with_the_keys(kind):
     obj = moving()
