@@ -249,7 +249,7 @@ _OF_PLANTING = (the_feet_are_planted, only_legs_get_keys, the_movement_is_what_p
 
 JOBS = (
     ClipJob(api.trim, _trim_options, (kept_curves_play_the_same, kept_frames_play_the_same, the_rest_is_cut), 0),
-    ClipJob(api.close_loop, lambda dice, scene: {"find": (0.2, 1)}, (a_stride_is_found, only_cycles_are_cut), 1),
+    ClipJob(api.close_loop, lambda dice, scene: {"find": (0.1, 1)}, (a_stride_is_found, only_cycles_are_cut), 1),
     ClipJob(api.root_motion, _root_options, (the_world_stays, the_travel_goes_where_asked), 0.6),
     ClipJob(api.plant_feet, _plant_options, _OF_PLANTING, 0.8, _steps),
 )
