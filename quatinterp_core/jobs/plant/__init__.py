@@ -112,7 +112,8 @@ def solved(
     result = given_world.copy()
     carried = sorted({joint for top in (body.hips, *(leg.foot for leg in legs)) for joint in body.below(top)})
     if planted.world is not world:  # a lap moves all joints, but a parent that stands still must not go along
-        result[carried] = planted.world[carried, own]
+        moved = sorted({*carried, *(joint for leg in legs for joint in body.below(leg.hip))})
+        result[moved] = planted.world[moved, own]
     if options.follow and closed:  # the laps before this one have carried it off
         result[carried, :, :3, 3] -= (start - world)[body.hips, offset, :3, 3]
     return legs, Planted(result, planted.stances[own], too_far, planted.lifted[own]), closed

@@ -233,3 +233,10 @@ def test_a_knee_that_is_locked_a_little_backwards_bends_forwards():
     reached = qi.rotate(thigh, knee) + qi.rotate(shin, ankle - knee)
     assert np.linalg.norm(reached - limb.target, axis=1)[:25].max() < 0.002
     assert (qi.rotate(thigh, knee)[:25, 2] > 0.05).all()
+
+
+def test_named_legs_are_planted_though_they_do_not_hang_from_the_named_root(walk):
+    asset = asset_of(walk)
+    before = slide(walk, asset)
+    asset.plant_feet(feet=["LeftFoot", "RightFoot"], root="LowerBack")
+    assert slide(walk, asset) < before / 2
