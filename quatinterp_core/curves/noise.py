@@ -15,8 +15,8 @@ from ..algebra import planar
 from ..algebra.checks import Array
 
 FEWEST_KEYS = 12  # fewer cannot tell noise from motion
+FEWEST_TO_JUDGE = 21  # fewer may be one quick, keyed move with no calm part, which shows no noise
 
-_FEWEST_STEPS = 20  # fewer may be one quick, keyed move with no calm part, which shows no noise
 _CLEAN = np.radians(0.09)  # on each axis, at up to 30 keys a second; at a higher rate less shows as jitter
 _SHORT = 36  # steps; so few may all lie in one fast move
 _CALM_SHARE = 0.3
@@ -53,8 +53,6 @@ def jitter(moves: Array, known: Array, rate: float) -> Array:
 
     Noise is there in the calm parts too, and on every axis. Fast motion is not.
     """
-    if moves.shape[1] < _FEWEST_STEPS:
-        return np.zeros(moves.shape[2])
     fourth = np.diff(moves, 3, axis=1) / np.sqrt(70)
     usable = sliding_window_view(known, 4, axis=0).all(axis=-1)
     if moves.shape[1] < _SHORT:

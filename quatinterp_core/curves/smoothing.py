@@ -93,7 +93,9 @@ class Samples:
 
     def jitter(self, rate: float) -> Array:
         """For each track, 1 or more if it is noisy. `rate` is the usual steps in a second."""
-        return noise.jitter(*self.moves(), rate) if len(self.times) >= noise.FEWEST_KEYS else 0 * self.values[0, 0]
+        if len(self.times) < noise.FEWEST_TO_JUDGE:
+            return np.zeros(self.weights.shape[1])
+        return noise.jitter(*self.moves(), rate)
 
 
 def _running_product(steps: Array) -> Array:

@@ -16,7 +16,7 @@ from ...animation.timeline import KEY_GAP
 from ...animation.track import Track, runs
 from ..faults import detect
 
-STILL = 1e-6  # values that vary by less do not move
+STILL = 1e-6  # a smaller step repeats a pose
 
 _ROUNDING = 1e-5  # what an exporter's float32 matrices add to a track that stands still
 _CALIBRATION = 2.0  # the body's step out of a calibration pose is at least so many times its next ones
