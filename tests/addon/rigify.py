@@ -34,10 +34,21 @@ def generate():
     finally:
         addon_utils.disable("rigify", default_set=True)
         bpy.app.handlers.load_post[:] = on_load  # Rigify leaves one behind, which fails without it
+        _take_scene_from_context()
     bpy.data.objects.remove(bpy.data.objects["metarig"])
     rig = bpy.data.objects["rig"]
     _skin(rig)
     return rig
+
+
+def _take_scene_from_context():
+    """In Blender 4.2, reading `context.layer_collection`, as Rigify does, makes the scene the context's owner for good.
+
+    Once another file is loaded that scene is freed, and the glTF importer and exporter, which set
+    `context.window.scene`, write to it and may crash. `tool_settings` sets the owner too, so read it with no scene.
+    """
+    with bpy.context.temp_override(scene=None):
+        _ = bpy.context.tool_settings
 
 
 def _skin(rig):

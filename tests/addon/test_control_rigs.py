@@ -65,3 +65,7 @@ def test_a_heel_roll_carries_further_than_its_own_bone(rig):
     before = rigify.places(frames)
     api.reduce(rig, distance=DISTANCE)
     assert moved_since(before, frames).max() <= DISTANCE
+
+
+def test_generating_the_rig_leaves_no_freed_scene_for_a_later_export(rig):
+    assert bpy.context.window.id_data in (None, bpy.context.window_manager)
