@@ -110,6 +110,21 @@ def _would_clash(frame: float) -> str:
     return f"its strips would blend the long way round, near frame {frame:.0f}: bake them into one action first"
 
 
+def repaired(
+    track: Track,
+    spins: bool = False,
+    frame_range: FrameRange | None = None,
+    baked_only: bool = False,
+    align: bool = False,
+) -> tuple[Track, list[Fault]]:
+    """The track with its faults mended, spelled to suit whatever reads its numbers; and those faults."""
+    mended, faults = repair.repaired(track, spins, frame_range, baked_only)
+    if not (faults and track.readings):
+        return mended, faults
+    mended, clashes = blending.anchored(track, mended, faults, align)
+    return mended, faults + clashes
+
+
 class Run:
     """One job at work."""
 
@@ -189,10 +204,7 @@ class Run:
         """The clips with their faults mended. With `align` the job aligns blends next, so a repair may change them."""
         for track in watched(rotations_of(clips), self.preparing):
             try:
-                mended, faults = repair.repaired(track, spins, self._frame_range, baked_only)
-                if faults and track.readings:
-                    mended, clashes = blending.anchored(track, mended, faults, align)
-                    faults += clashes
+                mended, faults = repaired(track, spins, self._frame_range, baked_only, align)
             except UnsafeError as reason:
                 self.skip(track, reason)
                 continue

@@ -222,3 +222,14 @@ def test_keying_a_quaternions_last_component_brings_no_new_clash(scene):
     assert [fault.kind for fault in api.check(scene).errors] == ["strip_clash"]
     api.align_actions(scene)
     assert not api.check(scene).errors
+
+
+def test_a_cycle_gains_no_frame_that_a_skipped_curve_would_only_hold():
+    quats = Z(30 * np.sin(2 * np.pi * np.arange(24) / 24))
+    quats[12:] *= -1
+    obj = keyed(range(24), quats)
+    curves(obj)[3].modifiers.new("NOISE")
+    before = everything()
+    report = api.close_loop(obj)
+    assert everything() == before and not report.notes
+    assert "leaves out its repeated frame" in report.warnings[0] and "bake it first" in report.warnings[0]

@@ -116,11 +116,7 @@ def test_a_frame_range_repairs_only_the_faults_within_it():
     assert z_at(obj, 2, 6) == pytest.approx([-165, 35], abs=0.01)
 
 
-def test_align_a_transition_between_strips():
-    obj = empty()
-    push_down(key(obj, [0, 10], [Z(10)] * 2))
-    track = obj.animation_data.nla_tracks[0]
-    push_down(key(obj, [0, 10], [-Z(30)] * 2), 20, track)
+def add_transition():
     window = bpy.context.window_manager.windows[0]
     area = window.screen.areas[0]
     area.type = "NLA_EDITOR"
@@ -128,9 +124,28 @@ def test_align_a_transition_between_strips():
     with bpy.context.temp_override(window=window, area=area):
         bpy.ops.nla.select_all(action="SELECT")
         bpy.ops.nla.transition_add()
+
+
+def test_align_a_transition_between_strips():
+    obj = empty()
+    push_down(key(obj, [0, 10], [Z(10)] * 2))
+    push_down(key(obj, [0, 10], [-Z(30)] * 2), 20, obj.animation_data.nla_tracks[0])
+    add_transition()
     assert z_at(obj, 15) == pytest.approx([-160], abs=0.01)
     api.align_actions(obj)
     assert z_at(obj, 15) == pytest.approx([20], abs=0.01)
+
+
+@pytest.mark.parametrize("job", [api.fix_flips, api.resample])
+def test_a_transition_into_a_strip_that_blends_in_gains_no_turn(job):
+    """It fades the first strip out to the rest pose, so that strip's last key must keep its spelling."""
+    obj = keyed(range(6), [80, 140, -160, -100, -40, 20], mode="XYZ")
+    push_down(obj)
+    push_down(key(obj, [0, 10], np.radians([(0, 0, 30)] * 2)), 15, obj.animation_data.nla_tracks[0]).blend_in = 4
+    add_transition()
+    assert z_at(obj, 7.5, 10) == pytest.approx([15, 10], abs=0.01)
+    assert kinds(job(obj).fixed) == [("euler_wrap", 2)]
+    assert z_at(obj, 7.5, 10) == pytest.approx([15, 10], abs=0.01)
 
 
 def test_align_a_combined_strip_at_part_influence():

@@ -115,12 +115,19 @@ def _in_force(strips: list[NlaStrip], n: int, frames: Array) -> Array:
 
 
 def _transition(before: NlaStrip, strip: NlaStrip, after: NlaStrip, progress: Array) -> list[Layer]:
-    """The last pose of one strip, and the first of the next fading in over it. Each keeps its influence there."""
+    """The last pose of one strip, and the first of the next fading in over it. Each keeps its influence there.
+
+    Where the next has less than full influence, as when it blends in, the first must fade out by itself.
+    """
+    outgoing = _strip_layers([before], 0, np.full(len(progress), before.frame_end))
+    incoming = _strip_layers([after], 0, np.full(len(progress), after.frame_start))
+    covered = progress * max((layer.influence[0] for layer in incoming), default=1.0)
+    remaining = np.divide(1 - progress, 1 - covered, out=np.ones(len(progress)), where=covered < 1)
     layers = []
-    for neighbour, edge, is_incoming in ((before, before.frame_end, False), (after, after.frame_start, True)):
-        for layer in _strip_layers([neighbour], 0, np.full(len(progress), edge)):
+    for own, share, is_incoming in ((outgoing, remaining, False), (incoming, progress, True)):
+        for layer in own:
             side = Side(strip, progress, is_incoming, float(layer.influence[0]))
-            layers.append(replace(layer, influence=layer.influence * (progress if is_incoming else 1), side=side))
+            layers.append(replace(layer, influence=layer.influence * share, side=side))
     return layers
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from math import ceil
+from math import ceil, floor
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -60,10 +60,18 @@ def _plays_for_ever(block: ID, data: AnimData) -> bool:
     return data.action is not None and any(map(actions.reaches_beyond_its_keys, actions.curves_in(data.action)))
 
 
+def _beside_strips(data: AnimData, scene: Scene) -> list[tuple[float, float]]:
+    """The scene's frames on either side of each of several layers: without that one, the others show new poses."""
+    ranges = stack.frame_ranges(data) if len(data.nla_tracks) else []
+    beside = [frame for first, last in ranges for frame in (ceil(first) - 1, floor(last) + 1)]
+    return [(frame, frame) for frame in beside if len(ranges) > 1 and scene.frame_start <= frame <= scene.frame_end]
+
+
 def whole_frames(blocks: Iterable[ID], scene: Scene, stretch: Stretch = UNCHANGED) -> Array:
     """Those on which the data-blocks move, once they are stretched. What never stops has the scene's range too."""
     animated = {block: data for block in blocks if (data := getattr(block, "animation_data", None))}
     ranges = [own for data in animated.values() for own in stack.frame_ranges(data)]
+    ranges += [own for data in animated.values() for own in _beside_strips(data, scene)]
     if not ranges or any(_plays_for_ever(block, data) for block, data in animated.items()):
         ranges.append((scene.frame_start, scene.frame_end))
     return np.unique(np.concatenate([np.arange(np.floor(stretch(a)), np.ceil(stretch(b)) + 1) for a, b in set(ranges)]))

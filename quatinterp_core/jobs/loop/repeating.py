@@ -13,29 +13,44 @@ from ...animation.clip import Clip
 from ...animation.names import counted, frame_text, printable
 from ...animation.reshaping import Cut, Reshaping
 from ...animation.timeline import KEY_GAP
-from ...animation.track import Track
+from ...animation.track import Track, UnsafeError
 from ..faults import seams
 from ..faults.travel import Lap
 from ..preparing import Preparation
+from ..running import repaired
 from . import corrected_keys
 from .closing import Closing
 from .correction import Correction
 from .seam import by_pose, points_at
 
 
+def _obstacle(clip: Clip) -> str:
+    """Why some of what moves could not be carried on into a new frame, or an empty string."""
+    if not all(track.is_still for track in clip.fixed):
+        return "to add that frame, loop all of its bones together"
+    for track in clip.tracks:
+        try:
+            if track.read_only and not track.is_still:
+                raise UnsafeError(track.read_only)
+            if track.is_rotation:
+                repaired(track)
+        except UnsafeError as reason:
+            return f"in {track.place}, {reason}"
+    return ""
+
+
 def lengthen(bodies: list[Body], named: bool, preparation: Preparation) -> None:
     """Have a frame added to each clip that lacks one."""
     short = [body.clip for body in bodies if seams.one_frame_short(body, named)]
     for clip in short:
-        if all(track.is_still for track in clip.fixed):
-            preparation.reshapings[clip.address] = Reshaping(Cut(clip.start, clip.end + 1, clip.start))
-            added = f"as frame {frame_text(clip.end + 1)}"
-        else:
+        if obstacle := _obstacle(clip):
             preparation.left_out.add(clip.address)
             preparation.report.warnings.append(
-                f"{printable(clip.name)} only leaves out its repeated frame, and was left as it is: to add that "
-                "frame, loop all of its bones together"
+                f"{printable(clip.name)} only leaves out its repeated frame, and was left as it is: {obstacle}"
             )
+        else:
+            preparation.reshapings[clip.address] = Reshaping(Cut(clip.start, clip.end + 1, clip.start))
+            added = f"as frame {frame_text(clip.end + 1)}"
     if count := len(preparation.reshapings):
         where = added if len(bodies) == 1 else f"to {counted(count, 'clip')}"
         preparation.report.notes.append(f"added the repeated frame that was left out, {where}")

@@ -215,7 +215,7 @@ def loops_are_closed_or_named(trial):
             track[0]
         ):
             together = [own for own in trial.old_keys if own[0] == track[0] and (own in trial.now or "loc" in own[2])]
-            keys = np.concatenate([trial.keys(own) for own in together])
+            keys = np.concatenate([tracks.keyed_frames(trial.new_keys[own]) for own in together])
             gap = degrees_apart(*tracks.own_poses(curves[track], mode, np.array([keys.min(), keys.max()])))
             frames_held[loops_are_closed_or_named.__name__] += 1
             if not gap <= SAME:

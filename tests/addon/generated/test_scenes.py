@@ -29,6 +29,8 @@ def test_jobs_keep_their_promises(first):
         pytest.param(699, id="a conversion's movement counts its automatic handles"),
         pytest.param(1011, id="a distance gives up on a track that fades in"),
         pytest.param(2040, id="a repaired track with one keyed angle takes another order"),
+        pytest.param(2867, id="a spin that gains its repeated frame is closed on that frame"),
+        pytest.param(2971, id="a change shows only once the strip beneath has ended"),
     ],
 )
 def test_scenes_that_few_seeds_give(seed):

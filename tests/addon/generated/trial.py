@@ -62,6 +62,8 @@ class Trial:
         self.new_check = api.check(scene)
         if self.ratio != 1:
             self._drop_timeless_tracks()
+        if any(note.startswith("added the repeated frame") for note in self.report.notes):
+            self._drop_added_frames()
 
     def hand_over(self):
         """Give the next job the tracks under their present names."""
@@ -74,6 +76,13 @@ class Trial:
         for track in constrained - self.changed:
             for takes in (self.before, self.after, self._rehearsal[1]):
                 takes.pop(track, None)
+
+    def _drop_added_frames(self):
+        """A clip that gained its repeated frame had no pose of its own there to compare with."""
+        for take in self.after.values():
+            for track, frames in self.changed_layers(take):
+                if tracks.keyed_frames(self.new_keys[track])[-1] > self.keys(track)[-1]:
+                    take.undefined = take.undefined | (frames > self.keys(track)[-1])
 
     def _stretched(self, frames):
         return self._anchor + (frames - self._anchor) * self.ratio
