@@ -185,6 +185,7 @@ def reduce(
     tolerance: float | None = None,
     *,
     distance: float | str | None = None,
+    steady_feet: bool = True,
     bones: Names = None,
     frame_range: FrameRange | None = None,
     copy: bool = False,
@@ -194,9 +195,9 @@ def reduce(
 
     With `distance`, no joint, bone tip or mesh vertex moves further than that in the world, and locations and scales
     are reduced too. It is in scene units, or text such as "2mm" or "0.5%" of the skeleton's size. Give either limit,
-    or both.
+    or both. With `steady_feet`, a foot that is down is held more closely, which takes more keys.
     """
-    options = _reduce.Options(tolerance=tolerance, distance=distance, frame_range=frame_range)
+    options = _reduce.Options(tolerance=tolerance, distance=distance, steady_feet=steady_feet, frame_range=frame_range)
     return _steps("reduce", options, target, bones, copy, progress)
 
 

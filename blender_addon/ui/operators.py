@@ -138,6 +138,11 @@ class QUATINTERP_OT_reduce(scope.ScopeSettings, Asks, bpy.types.Operator):
         precision=4,
         step=0.1,
     )
+    steady_feet: BoolProperty(  # type: ignore[valid-type]
+        name="Steady Feet",
+        description="Hold a foot more closely while it is on the ground, so that it does not shimmer. Takes more keys",
+        default=True,
+    )
 
     def invoke(self, context: Context, event: Event) -> Status:
         if not self.properties.is_property_set("limit") and not _is_passed(self, "distance"):
@@ -158,6 +163,7 @@ class QUATINTERP_OT_reduce(scope.ScopeSettings, Asks, bpy.types.Operator):
             layout.prop(self, "tolerance")
         if self.limit != "ANGLE":
             layout.prop(self, "distance")
+            layout.prop(self, "steady_feet")
         forms.draw_scope(layout, self)
 
     def work(self, context: Context, progress: Progress) -> Steps[api.Report]:
@@ -169,6 +175,7 @@ class QUATINTERP_OT_reduce(scope.ScopeSettings, Asks, bpy.types.Operator):
             target,
             None if self.limit == "DISTANCE" else self.tolerance,
             distance=None if self.limit == "ANGLE" else self.distance,
+            steady_feet=self.steady_feet,
             frame_range=scope.frame_range(self, target),
             copy=self.copy,
             progress=progress,

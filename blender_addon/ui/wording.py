@@ -23,6 +23,7 @@ LABELS = {
     "--keyed-only": "Keyed Only",
     "--length": "Shortest and Longest",
     "--loop": "add a Cycles modifier",
+    "--loose-feet": "turn off Steady Feet",
     "--method": "Method",
     "--range": "Selected Keys' Range",
     "--root": "Root",

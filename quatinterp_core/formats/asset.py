@@ -96,15 +96,19 @@ class Asset:
         distance: float | str | None = None,
         cubic: bool = False,
         quantize: bool = False,
+        steady_feet: bool = True,
         actions: Names = None,
         bones: Names = None,
     ) -> Report:
         """Keep few keys: linear ones, or cubic if `cubic`. With `quantize`, glTF's rotations take 16 bits.
 
         With `tolerance`, no bone turns by more radians than that. With `distance`, locations and scales are reduced
-        too, and no joint or vertex moves further: in the file's units, or as in "2mm" or "0.5%".
+        too, and no joint or vertex moves further: in the file's units, or as in "2mm" or "0.5%". With `steady_feet`,
+        a foot that is down is held more closely, which takes more keys.
         """
-        options = reduce.Options(tolerance=tolerance, distance=distance, cubic=cubic, quantize=quantize)
+        options = reduce.Options(
+            tolerance=tolerance, distance=distance, cubic=cubic, quantize=quantize, steady_feet=steady_feet
+        )
         return apply(self, JOBS["reduce"], options, actions, bones).report
 
     def remove_spikes(self, *, actions: Names = None, bones: Names = None) -> Report:

@@ -1,6 +1,7 @@
 """Rotation keys left by reducing to a distance, beside the best single angle that moves no point further."""
 
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -50,10 +51,10 @@ def best_angle(clips: list[Clip], millimetres: float) -> tuple[int, float]:
 
 
 def main(data: Path) -> None:
-    heading("clip", "worst movement, mm", "keys, to a distance", "keys, to an angle", "angle", "share")
+    heading("clip", "feet", "worst movement, mm", "keys, to a distance", "keys, to an angle", "angle", "share")
     for name, distances in (*((name, (1, 5, 10)) for name in CLIPS), ("Knight.glb", (5,))):
         clips = repaired_clips(data / name)
-        for distance in distances:
-            keys, movement = reduced(clips, reduce.Options(distance=f"{distance}mm"))
+        for feet, distance in product(("steady", "loose"), distances):
+            keys, movement = reduced(clips, reduce.Options(distance=f"{distance}mm", steady_feet=feet == "steady"))
             by_angle, angle = best_angle(clips, movement)
-            row(name, f"{movement:.2f}", f"{keys:,}", f"{by_angle:,}", f"{angle:.3f}°", f"{keys / by_angle:.2f}")
+            row(name, feet, f"{movement:.2f}", f"{keys:,}", f"{by_angle:,}", f"{angle:.3f}°", f"{keys / by_angle:.2f}")

@@ -36,6 +36,12 @@ def test_planted_feet_stay_still_when_reduced(data, tmp_path, name):
     assert_still_planted(before, heads(rig), up=2)
 
 
+def test_loose_feet_take_fewer_keys(data, tmp_path):
+    loose = api.reduce(imported(data / WALKS[0], tmp_path), distance="5mm", steady_feet=False)
+    steady = api.reduce(imported(data / WALKS[0], tmp_path), distance="5mm")
+    assert loose.keys_after < steady.keys_after
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("name", WALKS)
 def test_planted_feet_stay_still_in_a_reduced_fbx(data, tmp_path, name):

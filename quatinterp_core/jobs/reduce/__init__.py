@@ -25,6 +25,9 @@ class Options(BaseOptions):
     )
     cubic: bool = option(False, CUBIC_HELP)
     quantize: bool = option(False, "in glTF, store rotations in 16 bits, within the same limits")
+    steady_feet: bool = option(
+        True, "with --distance, let a foot that is down move as far as any point, for fewer keys", flag="--loose-feet"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -90,7 +93,9 @@ def run(clips: list[Clip], options: Options, run: Run) -> list[Clip]:
     tolerance = options.tolerance and options.tolerance - quantizes * quantizing.LARGEST_ANGLE
     apart = [shared_times.set_aside(clip) for clip in clips]
     if options.distance is not None:
-        limits = by_distance.Limits(options.distance, tolerance, options.frame_range, style, quantizes)
+        limits = by_distance.Limits(
+            options.distance, tolerance, options.frame_range, style, quantizes, options.steady_feet
+        )
         reduced = by_distance.reduced(apart, limits, run)
     else:
         assert tolerance

@@ -47,6 +47,7 @@ class Limits:
     frame_range: FrameRange | None
     style: Style
     quantizes: bool
+    steady_feet: bool
 
 
 def _collapsed(track: Track) -> Track:
@@ -101,7 +102,7 @@ class _Reduction:
         rounding = 1e-6 * float(np.abs(self._bodies[0].places).max()) + limits.quantizes * _UNNORMALISED * self._size
         self._distance = max(distance - rounding, distance / 2)
         self._slack = np.where(np.concatenate(self._on_frame), 1.0, _BETWEEN_FRAMES)
-        self._feet = feet.shares(self._bodies[0], clips, frames, walkers, distance)
+        self._feet = feet.shares(self._bodies[0], clips, frames, walkers, distance) if limits.steady_feet else {}
         self._quantizes = limits.quantizes
         self.tracks: Tracks = {}
 

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import quatinterp_core as qi
-from quatinterp_core.jobs.reduce import feet
 from tests.agreement.readers import ThreeJs
 from tests.strides import FPS, WALKS, assert_still_planted, slide_warnings, stillness, stride
 
@@ -24,23 +23,21 @@ def reduced(path, **options):
 @pytest.mark.long
 @pytest.mark.parametrize(("cubic", "growth"), [(False, 1.2), (True, 1.6)])
 @pytest.mark.parametrize("name", WALKS)
-def test_planted_feet_stay_still_for_few_more_keys(data, tmp_path, monkeypatch, name, cubic, growth):
+def test_planted_feet_stay_still_for_few_more_keys(data, tmp_path, name, cubic, growth):
     given, result = tmp_path / "given.glb", tmp_path / "result.glb"
     stride(data / name).save(given)
     asset, report = reduced(given, distance="5mm", cubic=cubic)
     asset.save(result)
     assert_still_planted(*in_three_js(given, result), up=1)
-    monkeypatch.setattr(feet, "shares", lambda *_: {})
-    plain = reduced(given, distance="5mm", cubic=cubic)[1].keys_after
-    assert report.keys_after < growth * plain
+    plain = reduced(given, distance="5mm", cubic=cubic, steady_feet=False)[1].keys_after
+    assert plain < report.keys_after < growth * plain
 
 
 @pytest.mark.long
 @pytest.mark.parametrize(("name", "actions"), [("game/Fox.glb", "*Walk"), ("Knight.glb", "Lie_Idle")])
-def test_a_body_that_is_not_on_two_legs_is_reduced_as_any_other(data, monkeypatch, name, actions):
+def test_a_body_that_is_not_on_two_legs_is_reduced_as_any_other(data, name, actions):
     report = reduced(data / name, distance="0.3%", actions=actions)[1]
-    monkeypatch.setattr(feet, "shares", lambda *_: {})
-    assert reduced(data / name, distance="0.3%", actions=actions)[1].to_dict() == report.to_dict()
+    assert reduced(data / name, distance="0.3%", actions=actions, steady_feet=False)[1].to_dict() == report.to_dict()
 
 
 @pytest.mark.parametrize("name", WALKS)

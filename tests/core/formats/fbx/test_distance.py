@@ -5,7 +5,6 @@ import pytest
 
 import quatinterp_core as qi
 from quatinterp_core.formats.fbx.source import open_fbx
-from quatinterp_core.jobs.reduce import feet
 from tests import node, ufbx_reader
 
 SAUSAGES = ["fbx/maya_game_sausage_7500_binary_combined.fbx", "fbx/motionbuilder_sausage_rrss_7700_binary.fbx"]
@@ -54,10 +53,9 @@ def walk(data, tmp_path_factory):
     return output, report, 0.005 / open_fbx(output).metres_per_unit
 
 
-def test_a_capture_gets_small(data, walk, tmp_path, monkeypatch):
+def test_a_capture_gets_small(data, walk, tmp_path):
     output, report, _ = walk
-    monkeypatch.setattr(feet, "shares", lambda *_: {})
-    with_loose_feet = reduced(data / "walk.fbx", tmp_path, distance="5mm")[1].keys_after
+    with_loose_feet = reduced(data / "walk.fbx", tmp_path, distance="5mm", steady_feet=False)[1].keys_after
     assert with_loose_feet < report.keys_before / 10
     assert report.keys_after < 1.15 * with_loose_feet
     assert (report.bytes_before, report.bytes_after) == ((data / "walk.fbx").stat().st_size, output.stat().st_size)
