@@ -14,6 +14,7 @@ from bpy.types import Scene
 from quatinterp_core import gltf
 from quatinterp_core.animation import movement
 from quatinterp_core.formats.asset import Asset
+from quatinterp_core.formats.asset import load as load_asset
 from quatinterp_core.formats.bvh import text
 from quatinterp_core.formats.gltf.source import open_gltf
 from quatinterp_core.jobs.report import Fault
@@ -76,7 +77,9 @@ def _bvh(path: Path, intent: Intent) -> Loaded:
     scene, document = _current_scene(), text.read(path.read_bytes(), intent.settings.encoding)
     _set_rate(scene, document.bvh.fps)
     bvh_scene.import_bvh(document.bvh, path.stem)
-    return Loaded(scene, warnings=document.warnings)
+    found = load_asset(path, encoding=intent.settings.encoding).check()
+    respelled = [fault for fault in found.errors if fault.kind in ("euler_wrap", "gimbal_jump")]
+    return Loaded(scene, respelled, document.warnings)
 
 
 def _fbx(path: Path, intent: Intent) -> Loaded:

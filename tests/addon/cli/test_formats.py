@@ -67,6 +67,12 @@ def test_fixing_a_bvh_changes_only_the_wrap(tmp_path, out):
     assert joints.bvh_layout(out / "clip.bvh") == joints.bvh_layout(source)
 
 
+def test_a_wrap_that_the_importer_mends_is_listed(tmp_path, out):
+    (fault,) = report("fix", small_bvh(tmp_path / "clip.bvh"), "-o", out / "clip.blend")["fixed"]
+    assert (fault["kind"], fault["bone"], fault["frame"]) == ("euler_wrap", "Hips", 3)
+    assert report("check", out / "clip.blend")["faults"] == []
+
+
 def test_a_blend_is_fixed_in_place_by_action_name(scene, tmp_path):
     for name in ("Wave", "Nod"):
         keyed([1, 3], Z([10, 20]) * [[1], [-1]]).animation_data.action.name = name
