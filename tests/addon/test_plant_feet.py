@@ -297,3 +297,16 @@ def test_rigify_in_ik_in_fk_and_through_a_switch():
         assert changed_bones(old) - {"torso"} == {f"{name}.{side}" for name in controls for side in "LR"}
         assert report.max_movement == pytest.approx(apart(rigify.places(frames), before), rel=1e-3)
         assert left_alone(rig) == ""
+
+
+def test_a_flip_between_sparse_keys_is_not_baked_in():
+    rig = stepper()
+    for curve in curves(rig, 'Foot.L"].rotation'):
+        points = curve.keyframe_points
+        for point in points[-1:]:
+            point.co_ui.y *= -1
+        for _ in range(2):
+            points.remove(points[-2])
+    assert "sign flip at Foot.L" in left_alone(rig)
+    api.fix_flips(rig)
+    done(rig)

@@ -6,7 +6,7 @@ from quatinterp_blender import api
 
 import quatinterp_core as qi
 from tests.addon import rigify
-from tests.addon.scenes import bpy, curves, empty, key, watch
+from tests.addon.scenes import bpy, curves, empty, everything, key, watch
 
 pytestmark = pytest.mark.usefixtures("scene")
 
@@ -183,3 +183,15 @@ def test_rigify():
     done(rig, "remove")
     torso = place(rig, "torso", frames)
     assert apart(torso[-1, :2], torso[0, :2]) < 1e-4
+
+
+def test_a_flip_between_sparse_keys_is_not_baked_in():
+    rig = walker()
+    for curve in curves(rig, "rotation_quaternion"):
+        curve.keyframe_points.clear()
+    key(rig.pose.bones["Hips"], FRAMES[::6], qi.from_rotvec(np.outer([0, 0.3, 0.6], (0, 0, 1))) * [[1], [1], [-1]])
+    before = everything()
+    (skip,) = api.root_motion(rig, "extract", turn=True).skipped
+    assert "sign flip at Hips, frame 13" in skip.reason and everything() == before
+    api.fix_flips(rig)
+    assert api.root_motion(rig, "extract", turn=True).tracks_changed

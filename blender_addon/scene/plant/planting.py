@@ -83,6 +83,7 @@ def _plant(request: Request, parts: Parts, key: Key, cast: Cast, report: Report)
             take = Take(request, parts, key, _options_for(obj, key, request.options, cast))
         report.contacts |= {prefix + foot: spans for foot, spans in take.contacts.items()}
         if take.has_work and request.job.changes:
+            takes.refuse_long_flips(parts, key, take.placed)
             takes.add(report, takes.rewritten(request, parts, key, edit, take.placed, take.perform))
         else:
             report.tracks += len({curve.data_path for curve in actions.curves_by_slot(key[0])[key[1]]})

@@ -7,12 +7,14 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from quatinterp_core.animation.track import UnsafeError
-from quatinterp_core.jobs.report import Report, Skipped
+from quatinterp_core.jobs.faults import repair
+from quatinterp_core.jobs.report import KINDS, Report, Skipped
 
 from ..fcurves import actions, saved_changes
 from ..fcurves.actions import Key
 from ..fcurves.edit import Edit
 from ..request import Request
+from ..rig.bones_as_joints import Rigs
 from ..tracks import selecting
 from .parts import Parts
 from .playing import alone
@@ -78,6 +80,17 @@ def _refuse_unless_free(request: Request, parts: Parts, key: Key, placed: Iterab
     for use in mix if any(use.key == key for use in mix) else ():
         if placing & _paths(use.key):
             raise UnsafeError(f"the NLA mixes it with {use.action.name}, which moves the body too: bake them first")
+
+
+def refuse_long_flips(parts: Parts, key: Key, among: set[int]) -> None:
+    """A flip between sparse keys whips round over whole frames. Keyed on each of those, no repair would find it."""
+    paths = {parts.paths(part)[1] for part in among}
+    for track in Rigs().other_tracks(parts.obj, *key, _paths(key) - paths):
+        between_frames = repair.find(track, baked_only=True)[1]
+        for fault in repair.find(track)[1]:
+            if fault not in between_frames:
+                found = f"{KINDS[fault.kind].label} at {fault.at_frame(fault.frame)}"
+                raise UnsafeError(f"new keys would bake in a fault ({found}): run Fix All (fix) first")
 
 
 def rewritten(

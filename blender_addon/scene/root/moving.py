@@ -48,6 +48,8 @@ def _character(request: Request, obj: Object, keys: list[Key], report: Report) -
             with alone(obj, key):
                 take = Take(parts, key, options, request.scene)
             if take.plan.goals:
+                turned = set(take.plan.goals) if options.turn or options.mode == "merge" else set()
+                takes.refuse_long_flips(parts, key, turned.union(*(parts.leaders[part] for part in take.plan.goals)))
                 beside = [part for part in range(len(parts.owners)) if take.hips not in parts.leaders[part]]
                 placed = beside if take.plan.carry is not None else []  # the other modes are checked to play the same
                 done.append((key, take, edit, takes.rewritten(request, parts, key, edit, placed, take.perform)))
