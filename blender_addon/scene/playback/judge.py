@@ -51,7 +51,7 @@ def repaired_only(selection: Selection, outcome: Outcome) -> Iterator[None]:
 
 
 def _frames_alone(selection: Selection, outcome: Outcome) -> dict[Hashable, Array]:
-    """The quarter frames of each changed rotation that nothing plays now, and that only modifiers complete."""
+    """The quarter frames of each changed rotation that nothing plays now, and whose curves only Blender can tell."""
     found = {}
     for address, track in tracks_of(outcome.clips).items():
         binding = selection.by_address[address]

@@ -138,8 +138,9 @@ def may_fall_out_of_step(selection: Selection) -> list[Object]:
 
 
 def modified_alone(binding: Binding, selection: Selection) -> bool:
-    """Whether nothing plays the track now, and modifiers have a part in what it would play."""
-    return not players(binding, selection) and has_modifiers(binding)
+    """Whether nothing plays the track now, and modifiers or easings have a part in what it would play."""
+    eased = any(channel.easings for channel in binding.track.keyed)  # an elastic one does not scale with its keys
+    return not players(binding, selection) and (eased or has_modifiers(binding))
 
 
 def _plays_as_keyed(old: Track, new: Track, selection: Selection) -> bool:

@@ -123,8 +123,17 @@ class Solver:
                 self._move(world, leg.foot, turn, left_behind)
         return world
 
+    def _stands_still(self, world: Array) -> bool:
+        """Whether every foot that is down stays where it is in the world, so that there is nothing to follow."""
+        ground = self.ground(world)
+        if ground.velocity.any() or not ground.stances.any():
+            return False
+        return not any(pins.slide or pins.too_far for pins in self._pins(world, ground))
+
     def following(self, given: Array) -> Array:
         """With the hips carried along by the standing feet. Their contacts show better each time."""
+        if self._stands_still(given):
+            return given
         world, below = given.copy(), self._body.below(self._body.hips)
         for _ in range(4):
             drift = self._body.on_the_ground(self.ground(world).drift)

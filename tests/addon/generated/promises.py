@@ -43,12 +43,14 @@ def check_changes_nothing(trial):
 
 def the_rest_is_untouched(trial):
     """Skipped tracks and other channels stay bit for bit, and what no changed track feeds plays as it did."""
+    spiked = {tracks.name_of(fault) for fault in trial.report.fixed if fault.kind == "spike"}
     for track in sorted(trial.changed):
-        if track in trial.skipped or track not in trial.built.modes:
+        if track in trial.skipped or track not in trial.built.modes.keys() | spiked:
             yield f"{label(track)} was changed, though it is {'skipped' if track in trial.skipped else 'no rotation'}"
     for subject, old in trial.before.items():
         if not trial.changed_layers(old):
-            yield from held(the_rest_is_untouched, subject, trial.after[subject], old, True, ROUNDING)
+            may_move = any(action in old.names and name == "location" for action, _, name in spiked)
+            yield from held(the_rest_is_untouched, subject, trial.after[subject], old, True, ROUNDING, may_move)
 
 
 def fix_moves_no_keyed_pose(trial):

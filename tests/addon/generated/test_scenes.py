@@ -31,6 +31,8 @@ def test_jobs_keep_their_promises(first):
         pytest.param(2040, id="a repaired track with one keyed angle takes another order"),
         pytest.param(2867, id="a spin that gains its repeated frame is closed on that frame"),
         pytest.param(2971, id="a change shows only once the strip beneath has ended"),
+        pytest.param(5257, id="an elastic easing that nothing plays is measured by Blender"),
+        pytest.param(5534, id="planted feet leave nothing to follow"),
     ],
 )
 def test_scenes_that_few_seeds_give(seed):

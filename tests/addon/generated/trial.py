@@ -147,7 +147,8 @@ class Trial:
         """What the job's own change starts from. None if it mended only some of the faults that were rehearsed."""
         if self._only_repairs:
             return self.after
-        if not (self.report.fixed or self.report.max_repair_change):  # a fault that comes back is not listed as fixed
+        repairs = [fault for fault in self.report.fixed if fault.kind != "spike"]
+        if not (repairs or self.report.max_repair_change):  # a fault that comes back is not listed as fixed
             return self.before
         if not self._rehearsal:
             return self.repaired
