@@ -74,12 +74,10 @@ class _Rewriting:
         self._error_gains: dict[Hashable, float] = {}
         self._distances: dict[Key, float] = {}  # that each action is held to
         self._warnings: list[str] = []
-        clips = (
-            self._read_with_points()
-            if options.allowed_movement
-            else as_clips.read(selection, scene, bool(options.vectors))
-        )
-        self._clips = [clip.as_loop() if request.loop else clip for clip in clips]
+        if options.allowed_movement:
+            self._clips = [clip.as_loop() if request.loop else clip for clip in self._read_with_points()]
+        else:
+            self._clips = as_clips.read(selection, scene, bool(options.vectors), request.loop)
 
     def _read_with_points(self) -> list[Clip]:
         assert self._options.allowed_movement

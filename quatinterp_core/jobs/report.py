@@ -178,6 +178,8 @@ class Report:
     contacts: dict[str, list[tuple[float, float]]] = field(default_factory=dict)  # each foot's frames on the ground
     speeds: dict[str, float] = field(default_factory=dict)  # after removing root motion: by clip, in units a second
     metres_per_unit: float | None = None  # for the lengths in its text, if the file has a unit
+    max_property_change: float = 0.0  # of a shape key, morph weight or custom property, as a plain number
+    max_property_change_at: str = ""
 
     def note_mode(self, place: Place, mode: str) -> None:
         self.modes[" / ".join(filter(None, (place.object, place.bone))) or place.action] = mode
@@ -201,6 +203,10 @@ class Report:
         if angle > self.max_repair_change:
             self.max_repair_change, self.max_repair_change_at = float(angle), place.at_frame(frame, with_clip)
 
+    def note_property_change(self, place: Place, frame: float, size: float) -> None:
+        if size > self.max_property_change:
+            self.max_property_change, self.max_property_change_at = float(size), f"{place}, frame {frame_text(frame)}"
+
     def _changes(self) -> list[str]:
         """What the repair did to the motion, and what the job did."""
         parts, amounts = [], []
@@ -215,6 +221,9 @@ class Report:
             parts.append(f"{'beyond that, ' * len(parts)}the motion changed by up to {' and '.join(amounts)}")
         if self.max_pixels:
             parts.append(f"the picture slides by up to {self.max_pixels:.3g} pixels ({self.max_pixels_at})")
+        if self.max_property_change:
+            size, where = self.max_property_change, self.max_property_change_at
+            parts.append(f"a shape key or property changed by up to {size:.3g} ({where})")
         apart = "apart from the invalid keys, " * any(fault.kind == "invalid_key" for fault in self.fixed)
         return parts or [f"{apart}the motion is unchanged"]
 

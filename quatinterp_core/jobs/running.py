@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from ..algebra.checks import Array
-from ..animation import change, together
+from ..animation import change, modes, together
 from ..animation.change import Change
 from ..animation.clip import Clip
 from ..animation.track import FrameRange, Track, UnsafeError
@@ -286,6 +288,16 @@ class Run:
             if track.played_mode != before[address].played_mode:
                 report.note_mode(track.place, clips[0].style.named(track.mode))
 
+    def _note_property_changes(self, before: Tracks, kept: Tracks) -> None:
+        """What these do to a mesh is not in the movement."""
+        for address, new in kept.items():
+            if new.mode == modes.NUMBERS and new is not before[address]:
+                old = self.made_valid.get(address, before[address])
+                keys = np.union1d(old.times, new.times)
+                frames = np.interp(np.arange(4 * len(keys) - 3) / 4, np.arange(len(keys)), keys)
+                sizes = np.nan_to_num(np.abs(new.play(frames) - old.play(frames))).max(axis=0)
+                self.report.note_property_change(new.place, float(frames[sizes.argmax()]), sizes.max())
+
     def finish(self, clips: list[Clip], counts_keys: bool = True) -> Outcome:
         progress = part(self._progress, _WORKED if counts_keys else 0, 1)
         before, after = tracks_of(self._before.clips), tracks_of(clips)
@@ -310,4 +322,5 @@ class Run:
         spikes = not (self.context.checks_as_stored and outcome.rewrites)
         self.report.faults += self._faults_left(fitted, kept, spikes, part(progress, 0.5, 1))
         self._fill_report(before, kept, outcome.changes, counts_keys)
+        self._note_property_changes(before, kept)
         return outcome

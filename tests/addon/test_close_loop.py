@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from quatinterp_blender import api
 
 import quatinterp_core as qi
+from tests.addon.generated.walker import Gait, walker
 from tests.addon.scenes import (
     armature,
     bpy,
@@ -233,3 +234,27 @@ def test_a_cycle_gains_no_frame_that_a_skipped_curve_would_only_hold():
     report = api.close_loop(obj)
     assert everything() == before and not report.notes
     assert "leaves out its repeated frame" in report.warnings[0] and "bake it first" in report.warnings[0]
+
+
+def test_a_closed_shape_key_is_not_called_unchanged():
+    bpy.ops.mesh.primitive_cube_add()
+    face = bpy.context.object
+    face.shape_key_add()
+    smile = face.shape_key_add(name="Smile")
+    for frame in range(21):
+        smile.value = 0.3 + 0.2 * np.sin(frame / 20 * 2 * np.pi) + frame / 50
+        smile.keyframe_insert("value", frame=frame)
+    frames = np.arange(81) / 4
+    before = watch(frames, lambda: smile.value)
+    report = api.close_loop(face)
+    change = np.abs(watch(frames, lambda: smile.value) - before).max()
+    assert report.max_property_change == pytest.approx(change, abs=1e-5)
+    assert "unchanged" not in str(report) and "changed by up to 0.4" in str(report) and "Smile" in str(report)
+
+
+@pytest.mark.parametrize("job", [api.fix_flips, api.resample, lambda rig: api.change_fps(bpy.context.scene, 48)])
+def test_no_job_calls_the_turn_of_a_repeated_walk_a_pop(job):
+    rig = walker(Gait(strides=1, turn=0.4))
+    push_down(rig).repeat = 2
+    assert api.check(rig).faults == []
+    assert job(rig).faults == []

@@ -85,7 +85,7 @@ def _clips(selection: selecting.Selection, scene: Scene, loop: bool, at_switches
     selection.bindings[:] = [
         replace(own, track=track) for own, track in zip(selection.bindings, selection.with_tracks(in_step), strict=True)
     ]
-    return [clip.as_loop() if loop else clip for clip in as_clips.read(selection, scene, whole=False)]
+    return as_clips.read(selection, scene, whole=False, loop=loop)
 
 
 def change_rate(request: Request) -> Steps[Outcome]:

@@ -76,13 +76,16 @@ def by_lead(selection: Selection) -> dict[Key, list[Binding]]:
     return found
 
 
-def read(selection: Selection, scene: Scene, whole: bool) -> list[Clip]:
-    rigs, clips = Rigs() if whole else None, []
+def read(selection: Selection, scene: Scene, whole: bool, loop: bool = False) -> list[Clip]:
+    """With `loop`, all are taken as loops. A loop is always read whole, since only the body tells a pop from a turn."""
+    rigs, clips = Rigs(), []
     for key, bindings in by_lead(selection).items():
-        uses = selection.uses.get(key, bindings[0].uses)
-        clip = clip_on(key, [use.owner for use in uses], tuple(own.track for own in bindings), scene, rigs)
+        uses, tracks = selection.uses.get(key, bindings[0].uses), tuple(own.track for own in bindings)
+        repeats = loop or any(track.loop or track.seams for track in tracks)
+        clip = clip_on(key, [use.owner for use in uses], tracks, scene, rigs if whole or repeats else None)
         start, end = selection.spans.get(key, (clip.start, clip.end))
-        clips.append(replace(clip, start=start, end=end))
+        clip = replace(clip, start=start, end=end)
+        clips.append(clip.as_loop() if loop else clip)
     return clips
 
 
