@@ -12,6 +12,7 @@ import pytest
 
 import quatinterp_core as qi
 from tests.addon.cli.command import rows_of_bvh, run
+from tests.addon.cli.test_preview import files_in
 from tests.motion import degrees_apart
 
 FOREARM = """
@@ -112,13 +113,26 @@ def test_the_batch_script_of_a_clone(blender, folder):
     assert not qi.load(folder / "smooth.glb").check().faults
 
 
-def test_a_python_without_bpy_finds_it(blender, folder, forearm):
+def without_bpy(blender):
+    """The command line, from a copy of the project that this Blender can read."""
     start = (
         "import runpy, sys; sys.modules['bpy'] = None; runpy.run_path(sys.argv.pop(1))['load']()\n"
         "from quatinterp_blender.cli.main import main; sys.exit(main())"
     )
-    python = [sys.executable, "-c", start, blender.checkout / "scripts" / "checkout.py"]
+    return [sys.executable, "-c", start, blender.checkout / "scripts" / "checkout.py"]
+
+
+def test_a_python_without_bpy_finds_it(blender, folder, forearm):
+    python = without_bpy(blender)
     on_path = {"PATH": f"{blender.program.parent}{os.pathsep}{os.environ['PATH']}", "TMPDIR": str(folder)}
     done = run("fix", "arm.blend", "-o", "fixed.blend", program=python, cwd=folder, env=os.environ | on_path)
     assert "fixed 1 sign flip" in done.stdout
     assert fastest_turn(forearm("fixed.blend")[1]) < 15
+
+
+def test_a_named_blender_plays_a_blend_for_the_preview(blender, folder):
+    named, page = ("--blender", blender.program), folder / "page.html"
+    arguments = "fix", "arm.blend", "-o", "previewed.blend", *named, "--preview", page
+    run(*arguments, program=without_bpy(blender), cwd=folder, env=os.environ | {"TMPDIR": str(folder)})
+    (file,) = files_in(page)
+    assert file["clips"] and "Forearm" in json.dumps(file["clips"])

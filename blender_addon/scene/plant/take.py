@@ -11,11 +11,11 @@ from quatinterp_core.algebra.checks import Array
 from quatinterp_core.algebra.conversions import from_matrix, from_rotvec, to_matrix, to_rotvec
 from quatinterp_core.animation.body import Body
 from quatinterp_core.animation.legs import soles
-from quatinterp_core.animation.names import counted, frame_text
+from quatinterp_core.animation.names import frame_text
 from quatinterp_core.animation.selection import matches, patterns
 from quatinterp_core.animation.track import UnsafeError
 from quatinterp_core.jobs import plant
-from quatinterp_core.jobs.plant import footfalls
+from quatinterp_core.jobs.plant import doubts, footfalls
 from quatinterp_core.jobs.report import Report
 from quatinterp_core.jobs.smooth import spaces
 
@@ -74,13 +74,8 @@ class Take:
         self.contacts = {
             leg.name: footfalls.as_spans(own, frames) for leg, own in zip(self._legs, planted.stances.T, strict=True)
         }
-        self.warnings = [
-            f"{self._name}: left {counted(len(planted.too_far), 'contact')} in which the foot goes too far to be "
-            f"pinned ({leg.name}, frame {frame_text(frames[row])}): if it is not meant to glide, let the body follow "
-            "(--follow)"
-            for leg, row in planted.too_far[:1]
-        ]
         self._share = spaces.share_in_range(frames, options.frame_range, 2 * plant.FADE * clip.fps)
+        self.warnings = list(doubts.warnings(self._name, self._legs, frames, figure.placed, planted, self._share))
         self._follows, self._wanted = options.follow, self._closed(planted.world) if closed else planted.world
         change = np.abs(self._wanted - figure.placed)[..., :3, :] @ (*[0.1 * figure.size] * 3, 1.0)
         self._moved = change.max(axis=-1) * self._share > _UNMOVED * figure.size

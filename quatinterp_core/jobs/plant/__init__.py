@@ -11,7 +11,7 @@ from ...animation import modes, movement
 from ...animation.body import UPS, Body
 from ...animation.clip import Clip
 from ...animation.legs import Leg, legs_of, soles
-from ...animation.names import counted, frame_text, printable
+from ...animation.names import counted, printable
 from ...animation.selection import patterns
 from ...animation.track import Track, UnsafeError
 from ..options import ROOT_HELP, UP_HELP, BaseOptions, option
@@ -20,7 +20,7 @@ from ..reduce import lengths
 from ..report import Skipped
 from ..running import Run, Tracks
 from ..smooth import breaks, spaces
-from . import footfalls, leg_keys
+from . import doubts, footfalls, leg_keys
 from .solving import Planted, Solver, middle_lap, three_laps
 
 _TOLERANCE = "0.28%"  # 5 mm on a body of 1.8 m
@@ -133,9 +133,8 @@ def _planted(body: Body, options: Options, run: Run, prefix: str) -> list[Track]
         raise UnsafeError("it has no skeleton")
     world = body.world(frames)
     legs, planted, closed = solved(body, frames, world, options, leg_keys.track_of(body, body.hips, False) is not None)
-    tracks = []
+    tracks, share = [], spaces.share_in_range(frames, options.frame_range, 2 * FADE * clip.fps)
     if not np.array_equal(planted.world, world):
-        share = spaces.share_in_range(frames, options.frame_range, 2 * FADE * clip.fps)
         tracks = leg_keys.keyed(body, legs, frames, world, planted.world, share, closed)
     run.report.contacts |= {
         prefix + leg.name: footfalls.as_spans(own, frames) for leg, own in zip(legs, planted.stances.T, strict=True)
@@ -145,13 +144,7 @@ def _planted(body: Body, options: Options, run: Run, prefix: str) -> list[Track]
             f"{printable(clip.name)}: its hips never move, so its feet are only steadied: "
             "for them to stay where they are put, let the body follow (--follow)"
         )
-    if planted.too_far:
-        leg, frame = planted.too_far[0]
-        run.report.warnings.append(
-            f"{printable(clip.name)}: left {counted(len(planted.too_far), 'contact')} in which the foot goes too far "
-            f"to be pinned ({printable(leg.name)}, frame {frame_text(frames[frame])}): if it is not meant to "
-            "glide, let the body follow (--follow)"
-        )
+    run.report.warnings += doubts.warnings(clip.name, legs, frames, world, planted, share)
     return tracks
 
 

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -240,3 +241,14 @@ def test_named_legs_are_planted_though_they_do_not_hang_from_the_named_root(walk
     before = slide(walk, asset)
     asset.plant_feet(feet=["LeftFoot", "RightFoot"], root="LowerBack")
     assert slide(walk, asset) < before / 2
+
+
+def test_a_knee_that_turns_far_is_named(data):
+    def knee_warnings(name):
+        asset = qi.load(data / name)
+        report = asset.plant_feet()
+        return [own for own in report.warnings if "its knee turns by" in own], np.degrees(report.max_job_change)
+
+    (warning,), largest = knee_warnings("from_video.bvh")
+    assert float(re.search(r"by (\d+)°", warning)[1]) == pytest.approx(largest, abs=1.5)
+    assert knee_warnings("cmu_12_01.bvh")[0] == []
