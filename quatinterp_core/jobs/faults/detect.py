@@ -118,11 +118,13 @@ def half_turns(track: Track, frame_range: FrameRange | None = None) -> list[Faul
 
 def _sudden_steps(track: Track) -> list[Fault]:
     """Half turns and jumps."""
-    start, end = track.quats[:, :-1], track.quats[:, 1:]
-    between_frames = np.diff(track.times) < _SUB_FRAME  # such steps may add up to a large one
-    if (planar.dot(start, end) > np.cos(_JUMP_ANGLE / 2)).all() and not between_frames.any():
-        return []
-    return half_turns(track) + _jumps_in(track, (planar.rotation_angle(start, end) > _JUMP_ANGLE) | between_frames)
+    angles, widths = planar.rotation_angle(track.quats[:, :-1], track.quats[:, 1:]), np.diff(track.times)
+    # Steps between frames may add up to a large one.
+    frames = np.floor(track.times[:-1])
+    in_each_frame = np.bincount(frames.searchsorted(frames), angles * (widths <= BAKED_WITHIN), minlength=1)
+    if in_each_frame.max() <= _JUMP_ANGLE:
+        return half_turns(track)
+    return half_turns(track) + _jumps_in(track, (angles > _JUMP_ANGLE) | (widths < _SUB_FRAME))
 
 
 def _spins(track: Track) -> list[Fault]:
