@@ -435,4 +435,4 @@ def aim(
     frames = frames if frames is None or isinstance(frames, str) else list(frames)
     tolerance = positive("tolerance", tolerance)
     yield 0.0
-    return aiming.key_aim(scene or bpy.context.scene, obj, targets, frames, axis, cyclic, tolerance)
+    return (yield from aiming.key_aim(scene or bpy.context.scene, obj, targets, frames, axis, cyclic, tolerance))

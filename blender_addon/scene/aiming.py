@@ -20,8 +20,9 @@ from .fcurves import actions, saved_changes
 from .fcurves.edit import Edit
 from .playback.frames import whole_frames
 from .playback.points import Points
-from .playback.stage import record
+from .playback.stage import Recording, play
 from .playback.turns import Rotations
+from .progress import Meter, Steps
 from .rig import bones_as_joints
 from .rig.dependencies import Relations
 from .tracks import selecting, to_curves
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
     from mathutils import Quaternion
 
 AXES = ("X", "Y", "Z", "-X", "-Y", "-Z")
+
+_SAMPLES_IN_A_STEP = 16
 
 
 def _frames(scene: Scene, frames: Like, count: int) -> Array:
@@ -51,7 +54,9 @@ def _frames(scene: Scene, frames: Like, count: int) -> Array:
     return frames
 
 
-def _observe(scene: Scene, obj: Object, targets: list[Object], frames: Array, samples: Array) -> tuple[Array, Array]:
+def _observe(
+    scene: Scene, obj: Object, targets: list[Object], frames: Array, samples: Array
+) -> Steps[tuple[Array, Array]]:
     """The world direction to each target at its frame, and the rotation of the object's own space at each sample."""
     import bpy
 
@@ -73,7 +78,10 @@ def _observe(scene: Scene, obj: Object, targets: list[Object], frames: Array, sa
         directions = [
             evaluated(t, f).matrix_world.translation - evaluated(obj, f).matrix_world.translation for t, f in pairs
         ]
-        spaces = [space(frame) for frame in samples] if obj.parent else [(1.0, 0.0, 0.0, 0.0)]
+        spaces: list[Any] = [] if obj.parent else [(1.0, 0.0, 0.0, 0.0)]
+        for start in range(0, len(samples), _SAMPLES_IN_A_STEP) if obj.parent else ():
+            yield start / len(samples)
+            spaces += map(space, samples[start : start + _SAMPLES_IN_A_STEP])
     finally:
         scene.frame_set(now[0], subframe=now[1])
     for target, direction in zip(targets, directions, strict=True):
@@ -109,6 +117,9 @@ def _keyed_track(edit: Edit, obj: Object, frame: float) -> selecting.Binding:
         saved_changes.refuse_unless_saved(obj, name)
         if obj.animation_data and (action := obj.animation_data.action) and (why := actions.why_read_only(action, ())):
             raise ValueError(f"the rotation of {obj.name} cannot be keyed: {why}")
+        edit.on_failure(setattr, obj, name, getattr(obj, name)[:])  # no old keys would put it back
+        if not obj.animation_data:
+            edit.on_failure(obj.animation_data_clear)
         data = obj.animation_data or obj.animation_data_create()
         assert data
         had_action = data.action is not None
@@ -145,7 +156,7 @@ def _tweak_warnings(obj: Object, frames: Array) -> list[str]:
 
 def key_aim(
     scene: Any, obj: Object, targets: list[Object], frames: Like, axis: str | None, cyclic: bool, tolerance: float
-) -> Report:
+) -> Steps[Report]:
     from mathutils import Vector
 
     axis = axis or ("-Z" if obj.type in ("CAMERA", "LIGHT") else "Y")
@@ -154,8 +165,8 @@ def key_aim(
         raise ValueError(f"targets must be two or more objects other than {obj.name}")
     targets = targets + targets[:1] * cyclic
     frames = _frames(scene, frames, len(targets))
-    samples = aim.sample_frames(frames)
-    directions, spaces = _observe(scene, obj, targets, frames, samples)
+    samples, meter = aim.sample_frames(frames), Meter()
+    directions, spaces = yield from meter.follow(_observe(scene, obj, targets, frames, samples), 0.3)
     if cyclic and not np.allclose(directions[0], directions[-1], atol=1e-5):
         raise ValueError(f"for a loop, {obj.name} and {targets[0].name} must end where they start")
     upright: Any = Vector(directions[0]).to_track_quat(axis, "Y" if "Z" in axis else "Z")  # type: ignore[arg-type]
@@ -167,7 +178,9 @@ def key_aim(
     followers = relations.followers([obj])
     points, rotations = Points(followers, scene), Rotations([obj])
     whole = np.union1d(whole_frames(relations.leaders(followers), scene), np.round(samples))
-    before, places = record(rotations, samples), record(points, whole)
+    old_turns, new_turns = Recording(rotations, samples), Recording(rotations, samples)
+    old_places, new_places = Recording(points, whole), Recording(points, whole)
+    yield from meter.follow(play({old_turns: True, old_places: True}), 0.5)
     with Edit() as edit:
         old = _keyed_track(edit, obj, frames[0])
         if old.track.mode == modes.ANY_EULER:
@@ -178,11 +191,13 @@ def key_aim(
         looped = replace(old.track, loop="repeat" * cyclic)
         track, report = aim.keyed(looped, times[forwards], quats[forwards], forced[forwards], tolerance)
         to_curves.write_track(edit, old, track)
-    obj.update_tag()  # or an action that is new beside NLA strips does not play
-    for turn in rotations.turns(before, record(rotations, samples)):
+        edit.publish()
+        obj.update_tag()  # or an action that is new beside NLA strips does not play
+        yield from meter.follow(play({new_turns: True, new_places: True}), 1)
+    for turn in rotations.turns(old_turns, new_turns):
         report.note_change(turn.place, samples[turn.angles.argmax()], turn.angles.max())
     report.max_job_change, report.max_job_change_at = report.max_change, report.max_change_at
-    points.distances(places, record(points, whole), moved := Movement())
+    points.distances(old_places, new_places, moved := Movement())
     measuring.note_movement(report, moved)
     report.warnings += _tweak_warnings(obj, frames)
     if any(not constraint.mute for constraint in obj.constraints):

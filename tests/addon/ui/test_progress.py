@@ -74,3 +74,17 @@ def test_raising_at_any_point_changes_nothing(name):
             assert everything(obj) == untouched
     assert isinstance(report, dict if name == "find_contacts" else api.Report)
     assert shares and shares == sorted(shares) and 0 <= shares[0] <= shares[-1] <= 1
+
+
+@pytest.mark.parametrize("steps_done", range(1, 9))
+def test_a_cancelled_aim_leaves_an_object_that_had_no_keys_as_it_was(steps_done):
+    scene, camera = bpy.context.scene, target((0, 0, 0))
+    camera.parent, camera.rotation_euler = keyed([1, 20], Z([0, 40])), (0.25, 0.5, 0.75)
+    untouched = everything(camera)
+    steps = api.aim.steps(camera, [target((5, 0, 0)), target((0, 5, 0))], [1, 20])
+    for _ in range(steps_done):
+        next(steps)
+        bpy.context.view_layer.update()  # as Blender does, to redraw
+    steps.close()
+    assert everything(camera) == untouched and len(bpy.data.scenes) == 1 and scene.frame_subframe == 0
+    assert camera.rotation_euler[:] == (0.25, 0.5, 0.75) and camera.animation_data is None
