@@ -124,6 +124,8 @@ class PyBvh:
 
     def timelines(self, paths):
         rows = [np.arange(own.frame_count) * own.frame_time for own in map(self._read, paths)]
+        if np.array_equal(rows[-1][:-1], rows[0]):  # a loop has gained its repeated frame, which had no pose before
+            rows[-1] = rows[0]
         return [Timeline(0.0, rows[0][-1], np.unique(np.concatenate(rows)))]
 
     def _blended(self, bvh, rows, seconds):
