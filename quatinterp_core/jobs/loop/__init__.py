@@ -68,6 +68,7 @@ class Options(BaseOptions):
 @dataclass(frozen=True, kw_only=True)
 class _Prepared(Options):
     lengthened: frozenset[Hashable] = frozenset()  # the addresses of the clips that were given a frame to fill in
+    are_cut: bool = False  # each clip to its cycle, which is then the loop, whatever a strip still repeats
 
 
 def _ends(track: Track, clip: Clip, frame_range: FrameRange | None) -> FrameRange:
@@ -141,13 +142,14 @@ def _closed(clip: Clip, options: Options, run: Run, progress: Progress) -> Itera
     lap = cache(lambda first, last: Lap(body, first, last, options.root is not None))
     jumps = breaks.cuts_of_clip(clip, [breaks.jumps(track) for track in clip.rotations if not track.is_still])
     ends = options.frame_range or (clip.start, clip.end)
+    frame_range = ends if isinstance(options, _Prepared) and options.are_cut else options.frame_range
     fine = set() if jumps else screening.looping_already(clip, *ends)
     for done, track in enumerate(clip.tracks):
         if track.is_still or track.address in fine:
             continue
         progress(done / len(clip.tracks))
         try:
-            first, last = _ends(track, clip, options.frame_range)
+            first, last = _ends(track, clip, frame_range)
             if _needs_no_closing(track, first, last):
                 continue
             _refuse_unless_closable(track, first, last, jumps)
@@ -175,7 +177,7 @@ def _closed(clip: Clip, options: Options, run: Run, progress: Progress) -> Itera
 def prepare(clips: list[Clip], options: Options) -> Preparation:
     bodies = [Body(clip, options.root, options.up) for clip in clips]
     if options.find:
-        preparation = Preparation(replace(options, find=False, length=None, frame_range=None))
+        preparation = Preparation(_Prepared(blend=options.blend, root=options.root, up=options.up, are_cut=True))
         finding.cut_to_cycles(bodies, options.length, options.frame_range, preparation)
         return preparation
     preparation = Preparation(options)
