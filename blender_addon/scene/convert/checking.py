@@ -40,7 +40,8 @@ def fading(owner: Owner, frames: Array, around: Surroundings) -> Array:
     name = modes.property_name(owner.mode)
     for path in [owner.path(name)] if owner.bone else [name, f"delta_{name}"]:
         mix = around.mix(owner.obj, path)
-        if any(role.offset for role in mix.roles.values()) or any(f.upper.blend_type != "REPLACE" for f in mix.fades):
+        kinds = {layer.blend_type for layer in stack.layers if layer.key in mix.roles and layer.influence.any()}
+        if kinds - {"REPLACE"} or any(role.offset for role in mix.roles.values()):
             return np.zeros(len(frames), bool)
         for fade in mix.fades:
             first, last = stack.frames[fade.samples][[0, -1]]

@@ -62,7 +62,8 @@ def _only_repeats(binding: Binding, new: Track) -> bool:
     """Whether every lap of the old and the new curves plays just what their keys do, so that one lap tells all."""
     laps = {(channel.times[0], channel.times[-1]) for channel in (*binding.track.keyed, *new.keyed)}
     same_curves = len(new.keyed) == len(binding.track.keyed)
-    return len(laps) == 1 and same_curves and all(map(_repeats_for_ever, _curves_of(binding)))
+    on_quarters = all(4 * frame % 1 == 0 for lap in laps for frame in lap)  # or each lap is seen at other moments
+    return len(laps) == 1 and on_quarters and same_curves and all(map(_repeats_for_ever, _curves_of(binding)))
 
 
 def _is_plain(binding: Binding, new: Track | None, obj: Object, selection: Selection) -> bool:

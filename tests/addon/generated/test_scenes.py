@@ -33,6 +33,9 @@ def test_jobs_keep_their_promises(first):
         pytest.param(2971, id="a change shows only once the strip beneath has ended"),
         pytest.param(5257, id="an elastic easing that nothing plays is measured by Blender"),
         pytest.param(5534, id="planted feet leave nothing to follow"),
+        pytest.param(1158, id="a found cycle is closed at its own end, though its strip repeats more"),
+        pytest.param(8181, id="each lap of a loop between frames is measured"),
+        pytest.param(7394, id="a fade does not excuse the Combine layer above it"),
     ],
 )
 def test_scenes_that_few_seeds_give(seed):
