@@ -26,6 +26,15 @@ def _frames_of_split_easings(channel: Channel, t: Array, spacing: float) -> Arra
     return np.concatenate([t, *(spacing * count for count in counts)])
 
 
+def splits_an_easing_outside(old: Channel, new: Channel, first: float, last: float) -> bool:
+    """Whether `new` has put keys into an easing of `old`, before `first` or after `last`."""
+    if not old.easings:
+        return False
+    added = new.times[~_has_key(old, new.times) & (new.times > old.times[0]) & (new.times < old.times[-1])]
+    outside = added[(added < first) | (added > last)]
+    return bool((old.interpolation[old.segments(outside)] > BEZIER).any())
+
+
 def with_keys_at(channel: Channel, t: Array, easing_spacing: float = 0.25) -> Channel:
     """The same curve, keyed at the frames `t` too."""
     t = t[~_has_key(channel, t)]

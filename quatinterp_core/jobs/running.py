@@ -13,6 +13,7 @@ from ..algebra.checks import Array
 from ..animation import change, modes, together
 from ..animation.change import Change
 from ..animation.clip import Clip
+from ..animation.editing import splits_an_easing_outside
 from ..animation.track import FrameRange, Track, UnsafeError
 from .faults import blending, detect, repair
 from .faults.blending import Blend
@@ -23,6 +24,10 @@ from .report import KINDS, Fault, Report, Skipped
 
 MOST_KEYS = 50_000_000
 _PREPARED, _WORKED = 0.1, 0.8  # the progress after the repairs, and after the job's own work
+_SPLIT_EASING = (
+    "the range ends inside an easing. Outside the range, that now has a key on every quarter frame, and plays a "
+    "little differently between those: to keep it as it is, end the range on a key"
+)
 
 Tracks = dict[Hashable, Track]
 """By address."""
@@ -259,6 +264,12 @@ class Run:
                     if kept[address] is not before[address]:
                         self.skip(kept[address], _would_clash(blend.frame))
 
+    def _warn_of_split_easings(self, before: Tracks, kept: Tracks, frame_range: FrameRange) -> None:
+        for address, new in kept.items():
+            pairs = zip(before[address].channels, new.channels, strict=False)
+            if any(old and own and splits_an_easing_outside(old, own, *frame_range) for old, own in pairs):
+                self.warn(new, [_SPLIT_EASING])
+
     def _changes(self, before: Tracks, kept: Tracks, on_keys: bool, progress: Progress) -> dict[Hashable, Change]:
         changed = [address for address, old in before.items() if kept[address] is not old and old.is_rotation]
         unknown = [address for address in changed if address not in self.measured]
@@ -304,6 +315,8 @@ class Run:
         together.survey(after.values())
         self._skip_new_errors(before, after, part(progress, 0, 0.2))
         kept = self._kept(before, after)
+        if self._frame_range:
+            self._warn_of_split_easings(before, kept, self._frame_range)
         on_keys = self._before.ratio != 1 or any(clip.style.any_time for clip in clips)
         pairs = zip(self._before.clips, clips, strict=True)
         fitted = [replace(old, start=new.start, end=new.end) for old, new in pairs]  # a loop may change its length

@@ -96,10 +96,19 @@ def test_a_frame_range_leaves_the_rest_as_it_played(rng, mode, interpolation, to
     # Part of an easing can be kept on whole frames only.
     outside = QUARTERS[((QUARTERS <= 15) | (QUARTERS >= 42)) & ((QUARTERS % 1 == 0) | (interpolation != "BOUNCE"))]
     before = play(obj, outside)
-    api.resample(obj, frame_range=(15, 42), tolerance=tolerance)
+    report = api.resample(obj, frame_range=(15, 42), tolerance=tolerance)
+    assert any("ends inside an easing" in warning for warning in report.warnings) == (interpolation == "BOUNCE")
     assert degrees_apart(play(obj, outside), before).max() < 1e-3
     assert [frame for frame in frames_of(obj) if frame < 11 or frame > 42] == [1, 54]
     assert tolerance or set(range(15, 43)) <= set(frames_of(obj))
+
+
+def test_a_range_that_ends_on_keys_splits_no_easing(rng):
+    obj = keyed(FRAMES, gentle(rng), "BOUNCE")
+    outside = np.arange(1, 11, 0.1)
+    before = play(obj, outside)
+    assert api.resample(obj, frame_range=(11, 42), keep_easing=True).warnings == []
+    assert degrees_apart(play(obj, outside), before).max() < 1e-3
 
 
 @pytest.mark.parametrize("step", [0.25, 3])
