@@ -27,6 +27,9 @@ _LIVELY = 0.4  # of the clip's liveliest stretch of that length: a cycle moves a
 _PAUSE = 0.35  # of a cycle's mean speed: a slower seam is a pause
 _WORST = 0.45  # of the gap over the motion, beyond which it is no cycle
 _NEARLY_AS_GOOD = 2.0  # a cycle with this much more gap is still better than several of them in a row
+_SHORTER = 0.7  # of a cycle's length: one that is shorter than this is not the same cycle
+_MEETS = 0.05  # of the gap over the motion: ends that are so near were made to meet
+_EASES = 0.1  # seconds in which a keyed cycle may slow down at each end, without that being a pause
 _LISTED = 4
 _BLOCK = 256  # frames
 
@@ -93,10 +96,21 @@ def _scores(body: Body, frames: Array, positions: Array, velocities: Array, lags
     )
 
 
-def cycles(body: Body, lengths: tuple[float, float], frame_range: FrameRange | None) -> list[Cycle]:
-    """The best first, and then others that differ from it."""
-    clip, (low, high) = body.clip, frame_range or (-np.inf, np.inf)
-    frames = np.arange(ceil(max(clip.start, low) - 1e-3), floor(min(clip.end, high) + 1e-3) + 1.0)
+def _as_one_cycle(body: Body, lengths: tuple[float, float], start: float, end: float) -> Cycle | None:
+    """If these frames were keyed as a cycle. Its velocities need not match: closing it sees to those."""
+    clip, steps = body.clip, round(end - start)
+    if steps < 3 or not body.joints or not lengths[0] * clip.fps - 1e-3 <= end - start <= lengths[1] * clip.fps + 1e-3:
+        return None
+    positions, _ = _poses(body, np.linspace(start, end, steps + 1))
+    gap, motion = float(np.linalg.norm(positions[-1] - positions[0])), np.sqrt((positions**2).sum(axis=1).mean())
+    speeds, reach = np.linalg.norm(np.diff(positions, axis=0), axis=1), ceil(_EASES * clip.fps - 1e-3)
+    flows = (speeds[:reach].mean() + speeds[-reach:].mean()) / 2 > _PAUSE * speeds.mean()
+    is_a_cycle = flows and motion > _LEAST_MOTION * body.size and gap <= _MEETS * motion
+    return Cycle(clip.name, float(start), float(end), gap) if is_a_cycle else None
+
+
+def _best_matches(body: Body, lengths: tuple[float, float], start: float, end: float) -> list[Cycle]:
+    clip, frames = body.clip, np.arange(ceil(start - 1e-3), floor(end + 1e-3) + 1.0)
     lags = np.arange(
         max(ceil(lengths[0] * clip.fps - 1e-3), 3), min(floor(lengths[1] * clip.fps + 1e-3), len(frames) - 1) + 1
     )
@@ -108,13 +122,22 @@ def cycles(body: Body, lengths: tuple[float, float], frame_range: FrameRange | N
     while len(found) < _LISTED and scores.min() <= _WORST:
         first, column = np.unravel_index(scores.argmin(), scores.shape)
         good = min(_NEARLY_AS_GOOD * scores[first, column] + 0.02, _WORST)
-        while (shorter := scores[:, : lags.searchsorted(0.7 * lags[column])]).min(initial=np.inf) <= good:
+        while (shorter := scores[:, : lags.searchsorted(_SHORTER * lags[column])]).min(initial=np.inf) <= good:
             first, column = np.unravel_index(shorter.argmin(), shorter.shape)
         lag = int(lags[column])
         gap = float(np.linalg.norm(positions[first + lag] - positions[first]))
         found.append(Cycle(clip.name, float(frames[first]), float(frames[first + lag]), gap))
         scores[max(first - lag // 4, 0) : first + lag // 4 + 1, np.abs(lags - lag) <= lag // 4] = np.inf
     return found
+
+
+def cycles(body: Body, lengths: tuple[float, float], frame_range: FrameRange | None) -> list[Cycle]:
+    """The best first, and then others that differ from it."""
+    low, high = frame_range or (-np.inf, np.inf)
+    start, end = max(body.clip.start, low), min(body.clip.end, high)
+    whole, found = _as_one_cycle(body, lengths, start, end), _best_matches(body, lengths, start, end)
+    holds_a_shorter_one = found and found[0].last - found[0].first < _SHORTER * (end - start)
+    return [whole] if whole and not holds_a_shorter_one else found
 
 
 def _frames_text(cycle: Cycle) -> str:
@@ -127,18 +150,19 @@ def cut_to_cycles(
     """Have each clip cut to its best cycle. One that has none is left out; if none has any, that is an error."""
     shortest, longest = lengths or _USUAL_LENGTHS
     reason = (
-        f"has no cycle of {shortest:g} to {longest:g} s: give other lengths (--length), or trim it to the frames that "
-        "you want and loop those. If it is one cycle already, loop it without finding one (--find)"
+        f"cycle of {shortest:g} to {longest:g} s: give other lengths (--length), or trim it to the frames that you "
+        "want and loop those. To loop all of it, do so without finding a cycle (--find)"
     )
     report = preparation.report
     for body in bodies:
         clip, found = body.clip, cycles(body, (shortest, longest), frame_range)
         if not found:
             preparation.left_out.add(clip.address)
-            report.warnings.append(f"{printable(clip.name)} {reason}")
+            report.warnings.append(f"{printable(clip.name)} has no {reason}")
             continue
         best, *others = found
-        preparation.reshapings[clip.address] = Reshaping(trim.cut_of(clip, best.first, best.last))
+        if (best.first, best.last) != (clip.start, clip.end):
+            preparation.reshapings[clip.address] = Reshaping(trim.cut_of(clip, best.first, best.last))
         report.cycles += found
         seconds = (best.last - best.first) / clip.fps
         gap = length_text(best.gap, clip.metres_per_unit, 2)
@@ -147,4 +171,4 @@ def cut_to_cycles(
     if len(report.notes) > 1:
         report.notes[:] = [f"found a cycle in {len(report.notes):,} clips"]
     if bodies and not report.cycles:
-        raise ValueError(report.warnings[0] if len(bodies) == 1 else f"each clip {reason}")
+        raise ValueError(report.warnings[0] if len(bodies) == 1 else f"no clip has a {reason}")

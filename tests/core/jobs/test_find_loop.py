@@ -60,6 +60,34 @@ def test_a_clip_with_no_cycle_says_so_and_stays(phases):
     assert asset.clips[0].end == pytest.approx(3.3)
 
 
+def test_a_keyed_cycle_that_eases_at_its_ends_is_kept_whole():
+    steps = np.concatenate([[0, 0.2, 0.6], np.ones(20), [0.6, 0.2]])
+    asset = walk(np.cumsum(steps) / steps.sum())
+    (cycle,) = asset.close_loop(find=True).cycles
+    assert (cycle.first, cycle.last, asset.clips[0].end) == (0, 24, pytest.approx(0.8))
+
+
+def test_a_move_between_two_rests_is_no_cycle_though_its_ends_meet():
+    with pytest.raises(ValueError, match="has no cycle"):
+        walk(np.interp(np.arange(60), [20, 30, 40], [0, 0.25, 0])).close_loop(find=(1, 4))
+
+
+def test_of_a_closed_clip_with_two_strides_one_is_kept():
+    best = walk(np.arange(67) / 33).close_loop(find=True).cycles[0]
+    assert best.last - best.first == 33
+
+
+@pytest.mark.parametrize(
+    ("name", "actions", "count"),
+    [("Knight.glb", ["Walking*", "Running*"], 8), ("game/run.fbx", None, 1), ("game/Trex.fbx", "*Walk", 1)],
+)
+def test_the_cycles_of_a_game_pack_are_found_whole(data, name, actions, count):
+    asset = qi.load(data / name)
+    lengths = [clip.end for clip in asset.clips]
+    assert len(asset.close_loop(find=True, actions=actions).cycles) == count
+    assert [clip.end for clip in asset.clips] == lengths
+
+
 def test_memory_grows_in_line_with_the_frames():
     peaks = []
     for count in (1000, 10_000):
