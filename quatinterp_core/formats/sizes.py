@@ -13,7 +13,7 @@ def note(report: Report, before: int, after: int, comparable: bool = True) -> No
     """In place of any earlier sizes. Files of different kinds are not `comparable`."""
     report.bytes_before, report.bytes_after = before, after
     report.warnings[:] = [warning for warning in report.warnings if not warning.startswith(_GREW)]
-    if comparable and after > before:
+    if comparable and report.tracks_changed and after > before:  # padding alone may add a few bytes
         report.warnings.append(
             f"{_GREW} {after - before:,} bytes, since its curves no longer share their key times, or cubic keys "
             "are larger: use a distance (--distance), linear keys, or in glTF 16 bits (--quantize)"

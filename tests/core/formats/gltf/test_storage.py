@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from quatinterp_core import gltf
+from quatinterp_core.formats import sizes
+from quatinterp_core.jobs.report import Report
 from tests.core.formats.gltf.files import Builder, File, encoded, flipped
 from tests.motion import Z, degrees_apart
 
@@ -190,3 +192,12 @@ def test_mutated_bytes_give_only_clean_errors(tmp_path, rng):
         (tmp_path / "mutant.glb").write_bytes(data)
         outcomes.append(_outcome(tmp_path / "mutant.glb", tmp_path / "scrap.glb"))
     assert min(outcomes.count("refused"), outcomes.count("done")) > 30
+
+
+def test_padding_is_not_taken_for_keys_that_grew():
+    report = Report()
+    sizes.note(report, 1000, 1004)
+    assert not report.warnings
+    report.tracks_changed = 1
+    sizes.note(report, 1000, 1004)
+    assert "grew by 4 bytes" in report.warnings[0]
