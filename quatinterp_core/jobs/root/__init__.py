@@ -23,6 +23,7 @@ from .preparing import involved, prepare
 __all__ = ["MODES", "Options", "prepare", "run"]
 
 _MOST_NAMED = 3  # clips in one note
+_SHOWS = 0.005  # of the body's size: angles that blend this far off pass near gimbal lock
 
 
 def _refuse_new_faults(old: Track, new: Track) -> None:
@@ -95,9 +96,14 @@ def _done(clip: Clip, options: Options, run: Run, left: dict[str, list[str]]) ->
     report.notes.append(f"{name} {planned.note}")
     if planned.speed is not None:
         report.speeds[clip.name] = planned.speed
-    if error > 2 * NEAR * body.size:
-        length = length_text(error, clip.metres_per_unit, 2)
-        report.notes.append(f"between frames, the new keys of {name} are off by up to {length}")
+    off = f"between frames, the new keys of {name} are off by up to {length_text(error, clip.metres_per_unit, 2)}"
+    if clip.style.every_frame and error > _SHOWS * body.size > 0:
+        report.warnings.append(
+            f"{off}, which shows in motion blur or slow motion: first give its angles a better order "
+            "(convert --mode BEST_EULER)"
+        )
+    elif error > 2 * NEAR * body.size:
+        report.notes.append(off)
     if not clip.style.every_frame and any(track.cuts.any() and not track.is_still for track in tracks):
         report.notes.append(f"in the new keys of {name}, the jump of a stepped key takes {STEP:g} of a frame")
     report.warnings += [f"{name}: {warning}" for warning in _warnings(planned, new)]

@@ -47,7 +47,7 @@ def body_of(clip: Clip, hips: str | None, up: str | None) -> Body:
     if hips is not None or not body.joints or not _is_called_root(body, body.hips):
         return body
     heights = body.world(np.linspace(clip.start, clip.end, _LOOKS))[body.hips, :, :3, 3] @ body.up
-    half = len(body.below(body.hips)) / 2
+    half = len(body.below(body.hips)[1:]) / 2
     carrying = [child for child in children(body, body.hips) if len(body.below(child)) > half]
     if carrying and np.ptp(heights) <= _STILL * body.size:
         return Body(clip, body.joints[carrying[0]].name, up)

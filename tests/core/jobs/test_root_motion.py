@@ -126,6 +126,28 @@ def test_the_root_of_a_body_that_falls_is_not_taken_for_its_hips():
     assert asset.root_motion("merge").tracks_changed
 
 
+def test_a_lone_object_gives_its_travel_to_a_new_root():
+    quats, places = hips_of(STRIDE)
+    asset = qi.from_arrays(quats[:, None], places, fps=30, parents=[-1], offsets=[[0, 0, 0]], names=["Box"])
+    assert "has its travel on root now, and no longer on Box" in str(asset.root_motion("extract"))
+    root, box = positions(asset).swapaxes(0, 1)
+    assert root[-1] - root[0] == pytest.approx((0, 0, 1.2), abs=1e-5)
+    assert box == pytest.approx(places, abs=1e-5)
+
+
+def test_a_bvh_that_is_left_near_gimbal_lock_gets_a_warning_that_helps(tmp_path):
+    frames, source = np.arange(60), tmp_path / "turn.bvh"
+    _, places = hips_of(frames / 30, turn=3.0)
+    headings = qi.from_rotvec(np.outer(1.55 + frames / 10, UP))  # Y is the file's middle axis
+    poses = np.tile([1.0, 0, 0, 0], (60, 6, 1))
+    poses[:, 0] = qi.multiply(headings, qi.from_rotvec(np.outer(0.2 * np.sin(frames), (1, 1, 1))))
+    qi.from_arrays(poses, places, fps=30, parents=PARENTS, offsets=OFFSETS).save(source)
+    assert "BEST_EULER" in " ".join(qi.load(source).root_motion("extract", turn=True).warnings)
+    advised = qi.load(source)
+    advised.convert("BEST_EULER")
+    assert not advised.root_motion("extract", turn=True).warnings
+
+
 def test_bad_requests_change_nothing():
     asset = walk(STRIDE)
     before = positions(asset)
