@@ -258,3 +258,15 @@ def test_no_job_calls_the_turn_of_a_repeated_walk_a_pop(job):
     push_down(rig).repeat = 2
     assert api.check(rig).faults == []
     assert job(rig).faults == []
+
+
+@pytest.mark.parametrize("step", [1, 6])
+def test_a_manual_range_that_leaves_out_the_repeated_key_bends_nothing(step):
+    keys, frames = np.arange(1, 26, step), np.arange(4, 101) / 4
+    obj = keyed(keys, Z(30 * np.sin(2 * np.pi * (keys - 1) / 24 + 0.5)))
+    action = obj.animation_data.action
+    action.use_frame_range, action.frame_start, action.frame_end = True, 1, 24
+    before = play(obj, frames)
+    report = api.close_loop(obj)
+    assert np.degrees(qi.angle_between(play(obj, frames), before)).max() < 1e-4
+    assert action.frame_end == 25 and "added the repeated frame" in str(report)

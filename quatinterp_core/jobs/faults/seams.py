@@ -72,10 +72,32 @@ def _unit(track: Track, body: Body) -> float:
     return (body.size_for(track) or 1.0) if track.mode == modes.LOCATION else 1.0
 
 
+def _moving(clip: Clip) -> list[Track]:
+    return [track for track in (*clip.tracks, *clip.fixed) if not track.is_still and not len(track.invalid_keys())]
+
+
+def repeats_just_after(body: Body, named: bool = False) -> bool:
+    """Whether the keys make a cycle, whose last frame the clip's range leaves out so as not to render it twice."""
+    clip, moving, after = body.clip, _moving(body.clip), body.clip.end + 1
+    if not moving or abs(max(track.times[-1] for track in moving) - after) > KEY_GAP:
+        return False
+    if not all(track.times[0] > clip.start - KEY_GAP and _repeats_whole(track, clip) for track in moving):
+        return False
+    lap, frames = Lap(body, clip.start, after, named), np.array([clip.end, clip.start, after])
+    gaps = [
+        planar.length(steps_between(_points(track, frames), track.is_rotation)) / _unit(track, body)
+        for track in moving
+        if not lap.travel_of(track).is_any
+    ]
+    at_the_end, just_after = np.max([(0, 0), *gaps], axis=0)
+    return bool(just_after <= SEAM_WITHIN and just_after + ROUNDING < at_the_end)
+
+
 def one_frame_short(body: Body, named: bool = False) -> set[Hashable]:
     """If the clip is a cycle without its repeated frame, the addresses of the tracks that flow on into their start."""
-    clip, length = body.clip, round(body.clip.end - body.clip.start)
-    moving = [track for track in (*clip.tracks, *clip.fixed) if not track.is_still and not len(track.invalid_keys())]
+    clip, length, moving = body.clip, round(body.clip.end - body.clip.start), _moving(body.clip)
+    if repeats_just_after(body, named):
+        return {track.address for track in moving}
     if not 4 <= length <= _MOST_FRAMES or abs(clip.end - clip.start - length) > KEY_GAP:
         return set()
     if not (_may_lack_a_frame(moving) and all(_repeats_whole(track, clip) for track in moving)):

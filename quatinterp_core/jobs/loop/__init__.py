@@ -182,9 +182,8 @@ def prepare(clips: list[Clip], options: Options) -> Preparation:
         return preparation
     preparation = Preparation(options)
     if options.frame_range is None:
-        repeating.lengthen(bodies, options.root is not None, preparation)
-    if preparation.reshapings:
-        preparation.options = _Prepared(**vars(options), lengthened=frozenset(preparation.reshapings))
+        lengthened = repeating.lengthen(bodies, options.root is not None, preparation)
+        preparation.options = _Prepared(**vars(options), lengthened=lengthened)
     return preparation
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from ...algebra import planar
@@ -39,10 +41,10 @@ def _obstacle(clip: Clip) -> str:
     return ""
 
 
-def lengthen(bodies: list[Body], named: bool, preparation: Preparation) -> None:
-    """Have a frame added to each clip that lacks one."""
-    short = [body.clip for body in bodies if seams.one_frame_short(body, named)]
-    for clip in short:
+def lengthen(bodies: list[Body], named: bool, preparation: Preparation) -> frozenset[Hashable]:
+    """Have a frame added to each clip that lacks one. Returns the addresses of those that have no keys for it yet."""
+    short = [body for body in bodies if seams.one_frame_short(body, named)]
+    for clip in (body.clip for body in short):
         if obstacle := _obstacle(clip):
             preparation.left_out.add(clip.address)
             preparation.report.warnings.append(
@@ -54,6 +56,7 @@ def lengthen(bodies: list[Body], named: bool, preparation: Preparation) -> None:
     if count := len(preparation.reshapings):
         where = added if len(bodies) == 1 else f"to {counted(count, 'clip')}"
         preparation.report.notes.append(f"added the repeated frame that was left out, {where}")
+    return frozenset(body.clip.address for body in short if not seams.repeats_just_after(body, named))
 
 
 def _on_keys(track: Track, frames: list[float]) -> Array:

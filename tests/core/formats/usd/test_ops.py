@@ -216,3 +216,14 @@ def test_a_loop_closes_plain_numbers_and_names_the_rest(tmp_path):
     asset.save(tmp_path / "out.usda")
     played = Played(tmp_path / "out.usda")
     assert played.stage.GetAttributeAtPath("/Spinner.size").Get(24) == pytest.approx(1, abs=1e-5)
+
+
+def test_a_turntable_whose_range_leaves_out_its_repeated_sample_is_not_bent(tmp_path):
+    angles = sampled("float3 xformOp:rotateXYZ", [(0, 15.0 * own, 0) for own in FRAMES])
+    source = written(tmp_path / "in.usda", prim("Table", "rotateXYZ", angles), header=HEADER.replace("= 24", "= 23", 1))
+    assert [fault.kind for fault in qi.load(source, loop=True).check().faults] == ["missing_repeat"]
+    asset = qi.load(source)
+    assert "the motion is unchanged" in str(asset.close_loop())
+    asset.save(tmp_path / "out.usda")
+    assert differences(source, tmp_path / "out.usda") == {("/", "endTimeCode")}
+    assert travel(tmp_path / "out.usda", "Table") == pytest.approx(360, abs=1e-3)
