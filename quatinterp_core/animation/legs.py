@@ -6,11 +6,11 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from math import dist
 from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra import planar
 from ..algebra.checks import Array
 from .body import Body
 from .names import printable
@@ -53,10 +53,12 @@ class _Chain(NamedTuple):
 
 def _distances(places: Array) -> _Apart:
     """How far apart two joints usually are. Few pairs are asked for, and a control rig has a million."""
+    rows = places.tolist()  # for so few numbers at a time, NumPy's calls cost more than the sums
 
     @cache
     def apart(joint: int, other: int) -> float:
-        return float(np.median(planar.length((places[joint] - places[other]).T)))
+        ranked = sorted(map(dist, rows[joint], rows[other]))
+        return (ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
 
     return apart
 

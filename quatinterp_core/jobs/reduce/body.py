@@ -21,6 +21,7 @@ _GOLDEN = (1 + 5**0.5) / 2
 _AXES = np.array([np.roll((0, side, _GOLDEN), n) for side in (1, -1) for n in range(3)], np.float32)
 _MOST_POINTS = 2 * len(_AXES) + 1
 _SAMPLES_AT_ONCE = 1 << 16
+_POSES_AT_ONCE = 1 << 13  # joints times samples, so that their matrices stay in the cache
 _NO_ROTATION = np.array([[1.0], [0.0], [0.0], [0.0]])
 
 
@@ -157,11 +158,13 @@ class Body:
         in_full = any(joint.inherits != "whole" for joint in joints) and (poses.scales != 1).any()
         if in_full:
             world[:] = self._skeleton.world(poses)[:, :, :3].transpose(0, 2, 3, 1)
+        ordered, size = sorted(changed), _POSES_AT_ONCE // local.shape[-1] + 1
+        for part in (ordered[start : start + size] for start in range(0, len(ordered), size)):
+            own = Skeleton(tuple(joints[index] for index in part)).local(Poses(*(values[part] for values in poses)))
+            local[part] = own[:, :, :3].transpose(0, 2, 3, 1)
+            self._tick()
         for index in self._layout.descendants(changed):
             parent = joints[index].parent
-            if index in changed:
-                own = Poses(*(values[index : index + 1] for values in poses))
-                local[index] = Skeleton((joints[index],)).local(own)[0, :, :3].transpose(1, 2, 0)
             if parent < 0:
                 world[index] = local[index]
             elif not in_full:
