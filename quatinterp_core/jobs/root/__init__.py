@@ -98,10 +98,7 @@ def _done(clip: Clip, options: Options, run: Run, left: dict[str, list[str]]) ->
         report.speeds[clip.name] = planned.speed
     off = f"between frames, the new keys of {name} are off by up to {length_text(error, clip.metres_per_unit, 2)}"
     if clip.style.every_frame and error > _SHOWS * body.size > 0:
-        report.warnings.append(
-            f"{off}, which shows in motion blur or slow motion: first give its angles a better order "
-            "(convert --mode BEST_EULER)"
-        )
+        report.warnings.append(f"{off}, which shows in motion blur or slow motion: convert the BVH to BEST_EULER first")
     elif error > 2 * NEAR * body.size:
         report.notes.append(off)
     if not clip.style.every_frame and any(track.cuts.any() and not track.is_still for track in tracks):
