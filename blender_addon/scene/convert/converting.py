@@ -268,20 +268,20 @@ class _Conversion:
         woken = [owner.obj for step in steps if step.work.wakes for owner in step.work.group.owners]
         yield from judge.play_before(selection, outcome, watched, frames, also=woken, extra=readers)
         given = {track.address: track for track in selection.tracks}
-        old_clashes = checking.clashes_by_owner(blending.faults(given, as_clips.context(selection).blends))
+        old_clashes = blending.faults(given, as_clips.context(selection).blends)
         copies = self._write(edit, steps, outcome)
         aligned = self._align(edit, steps)
         yield from judge.play_after(copies)
         moved = {Owner(own.obj, own.bone): own.angles for own in judge.turns()}
         rejected = [step for step in steps if not self._holds(step, meant, moved, copies)]
-        clashes = checking.clashes_by_owner(aligned.report.faults)
-        rejected += [step for step in steps if not self._blends_no_worse(step, old_clashes, clashes)]
+        before, after = map(checking.clashes_by_owner, (old_clashes, aligned.report.faults))
+        rejected += [step for step in steps if not self._blends_no_worse(step, before, after)]
         if rejected or not self._readers_hold(steps, meant, readers):
             edit.take_back()
             return None
         reporting.add_errors(outcome, steps)
         measuring.note_movement(outcome.report, judge.movement()[0])
-        reporting.add_blends(outcome.report, aligned.report)
+        reporting.add_blends(outcome.report, steps, old_clashes, aligned)
         judge.report_turns()
         return outcome, steps
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from quatinterp_core.animation import modes
 from quatinterp_core.animation.change import Change
@@ -47,9 +47,14 @@ class Step:
         return self.mode != self.work.mode or bool(self.changed)
 
 
-def add_blends(report: Report, aligned: Report) -> None:
-    report.faults += [fault for fault in aligned.faults if fault.kind == "strip_clash"]
-    report.warnings += aligned.warnings
+def add_blends(report: Report, steps: list[Step], old_clashes: list[Fault], aligned: Outcome) -> None:
+    """Aligning is a repair where the strips clashed already. Elsewhere it only spells the new keys."""
+    mended = {replace(fault, channel="") for fault in aligned.report.fixed}
+    report.fixed += [fault for fault in old_clashes if replace(fault, channel="") in mended]
+    converted = {new.place for step in steps for _, new in step.changed}
+    report.tracks_changed += sum(new.place not in converted for _, new in aligned.changed)
+    report.faults += [fault for fault in aligned.report.faults if fault.kind == "strip_clash"]
+    report.warnings += aligned.report.warnings
 
 
 def add_errors(outcome: Outcome, steps: list[Step]) -> None:
