@@ -140,7 +140,7 @@ def _closed(clip: Clip, options: Options, run: Run, progress: Progress) -> Itera
     body = Body(clip, options.root, options.up)
     flows = cache(lambda first, last: screening.flows_as_a_body(clip, first, last))
     lap = cache(lambda first, last: Lap(body, first, last, options.root is not None))
-    jumps = breaks.cuts_of_clip(clip, [breaks.jumps(track) for track in clip.rotations if not track.is_still])
+    jumps = breaks.jumps_of_the_body(clip)
     ends = options.frame_range or (clip.start, clip.end)
     frame_range = ends if isinstance(options, _Prepared) and options.are_cut else options.frame_range
     fine = set() if jumps else screening.looping_already(clip, *ends)

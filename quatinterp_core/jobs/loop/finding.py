@@ -79,9 +79,7 @@ def _scores(body: Body, frames: Array, positions: Array, velocities: Array, lags
     def mean(values: Array) -> Array:
         return (_sums(values)[lasts] - _sums(values)[firsts]) / lags
 
-    cuts = np.array(
-        sorted(breaks.cuts_of_clip(clip, [breaks.jumps(track) for track in clip.rotations if not track.is_still]))
-    )
+    cuts = np.array(sorted(breaks.jumps_of_the_body(clip)))
     near_a_cut = np.abs(frames[:, None] - cuts + 0.5).min(axis=1, initial=np.inf) <= max(clip.fps / 30, 1)
     whole = (firsts + lags < count) & (mean(near_a_cut) == 0) & ~near_a_cut[lasts]
     motion = (

@@ -14,12 +14,14 @@ from ...animation.body import Body
 from ...animation.clip import Clip
 from ...animation.names import counted, frame_text, printable
 from ...animation.reshaping import Cut, Reshaping
+from ...animation.steps import BAKED_WITHIN
 from ...animation.timeline import KEY_GAP
 from ...animation.track import Track, UnsafeError
 from ..faults import seams
 from ..faults.travel import Lap
 from ..preparing import Preparation
 from ..running import repaired
+from ..smooth import breaks
 from . import corrected_keys
 from .closing import Closing
 from .correction import Correction
@@ -30,6 +32,8 @@ def _obstacle(clip: Clip) -> str:
     """Why some of what moves could not be carried on into a new frame, or an empty string."""
     if not all(track.is_still for track in clip.fixed):
         return "to add that frame, loop all of its bones together"
+    if (jump := min(breaks.jumps_of_the_body(clip), default=np.inf)) <= clip.start + BAKED_WITHIN:
+        return f"it jumps at frame {frame_text(jump)}, so correct its first frame or trim that off"
     for track in clip.tracks:
         try:
             if track.read_only and not track.is_still:

@@ -123,7 +123,7 @@ def frames_of(body: Body) -> Array:
     """Without a calibration pose on the first."""
     clip = body.clip
     frames = np.unique(np.clip(movement.whole_frames(clip.start, clip.end), clip.start, clip.end))
-    cuts = breaks.cuts_of_clip(clip, [breaks.jumps(track) for track in clip.rotations if not track.is_still])
+    cuts = breaks.jumps_of_the_body(clip)
     return frames[1:] if len(frames) > 1 and frames[1] in cuts else frames
 
 

@@ -61,6 +61,11 @@ def cuts_of_clip(clip: Clip, jumps: list[set[float]]) -> set[float]:
     return {frame for frame, count in counts.items() if count >= _MANY_BONES or (calibrates and frame in second_keys)}
 
 
+def jumps_of_the_body(clip: Clip) -> set[float]:
+    """The `cuts_of_clip` that all its rotations show."""
+    return cuts_of_clip(clip, [jumps(track) for track in clip.rotations if not track.is_still])
+
+
 def breaks(track: Track, jumps: set[float]) -> Array:
     """For each segment."""
     widest = _WIDEST * max(sampling.usual_step(track), 1)
