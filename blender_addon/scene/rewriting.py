@@ -119,7 +119,7 @@ class _Rewriting:
         selection = self._selection
         changed = {new.address: new for _, new in outcome.changed}
         objects = reach.worth_playing([selection.by_address[address] for address in changed], selection, changed)
-        frames = quarter_frames(objects, self._scene) if objects else np.zeros(0)
+        frames = quarter_frames(self._influences.relations.leaders(objects), self._scene) if objects else np.zeros(0)
         if objects and not self._options.allowed_movement:  # its many tries share one recording of every frame
             repairs = [(selection.by_address[address].track, new) for address, new in outcome.baseline.items()]
             reached = reach.frames_changed(outcome.changed + repairs, selection, frames)

@@ -122,9 +122,10 @@ def retime(request: Request, fps: float) -> Steps[Outcome]:
 
     watched = reach.worth_playing(selection.bindings, selection, {}) + reach.may_fall_out_of_step(selection)
     watched = [obj for obj in dict.fromkeys(watched) if obj in blocks]
-    frames = quarter_frames(watched, scene, stretch)
+    influences = Influences(selection.around)
+    frames = quarter_frames(influences.relations.leaders(watched), scene, stretch)
     frames = _without_waits(outcome, selection, watched, frames)
-    judge = Judge(scene, Influences(selection.around), meter, stretch=stretch)
+    judge = Judge(scene, influences, meter, stretch=stretch)
     yield from judge.play_before(selection, outcome, watched, frames, also=watched)
     of_the_range = timing.stretch_scene(edit, scene, blocks, stretch, fps)
     report.warnings += warnings + stepped

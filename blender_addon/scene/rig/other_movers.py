@@ -64,6 +64,11 @@ def _has_plain_curves(key: Key) -> bool:
     return True
 
 
+def _is_known_exactly(track: Track) -> bool:
+    """An elastic easing does not scale with its keys, so its samples are wrong once those have changed."""
+    return track.played_mode != modes.ANY_EULER and not any(channel.easings for channel in track.keyed)
+
+
 def _listed(names: list[str]) -> str:
     more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
     return ", ".join(names[:_MOST_NAMES]) + more
@@ -120,7 +125,7 @@ class Influences:
         keys = {*cast.values(), *(key for obj in bystanders for key in self._heard(obj))}
         if not all(map(self._has_plain_curves, keys)) or any(map(self._moves_apart_from_its_rig, objects)):
             return False
-        return not any(track.played_mode == modes.ANY_EULER for track in tracks)
+        return all(map(_is_known_exactly, tracks))
 
     def _unmeasured(self, cast: Cast) -> Iterator[tuple[str, str]]:
         for obj in self.relations.followers(cast):

@@ -36,6 +36,10 @@ def test_jobs_keep_their_promises(first):
         pytest.param(1158, id="a found cycle is closed at its own end, though its strip repeats more"),
         pytest.param(8181, id="each lap of a loop between frames is measured"),
         pytest.param(7394, id="a fade does not excuse the Combine layer above it"),
+        pytest.param(21249, id="a conversion lists the clash that it mends"),
+        pytest.param(21304, id="a cycle that jumps at its start gains no frame"),
+        pytest.param(22264, id="a driven object is played for as long as what drives it moves"),
+        pytest.param(22703, id="the movement of a changed easing is measured by Blender"),
     ],
 )
 def test_scenes_that_few_seeds_give(seed):
