@@ -16,7 +16,7 @@ def counted(count: int, noun: str) -> str:
 def length_text(length: float, metres_per_unit: float | None, digits: int = 3) -> str:
     """In mm, cm or m, if the file has a unit."""
     if not metres_per_unit:
-        return f"{length:.{digits}g} units"
+        return f"{float(f'{length:.{digits}g}'):,g} units"
     metres = float(f"{length * metres_per_unit:.{digits}g}")
     scale, unit = (1000, "mm") if metres < 0.01 else (100, "cm") if metres < 1 else (1, "m")
     return f"{metres * scale:g} {unit}"

@@ -101,7 +101,14 @@ def test_what_is_skipped_is_called_what_it_is():
 
 @pytest.mark.parametrize(
     ("length", "unit", "text"),
-    [(0.0042, 1, "4.2 mm"), (82.24, 0.01, "82.2 cm"), (0.99999, 1, "1 m"), (1234, 1, "1230 m"), (3, None, "3 units")],
+    [
+        (0.0042, 1, "4.2 mm"),
+        (82.24, 0.01, "82.2 cm"),
+        (0.99999, 1, "1 m"),
+        (1234, 1, "1230 m"),
+        (3, None, "3 units"),
+        (2364, None, "2,360 units"),
+    ],
 )
 def test_lengths_have_a_unit_if_the_file_has(length, unit, text):
     assert length_text(length, unit) == text
