@@ -168,6 +168,12 @@ class Track:
         """In frames. Infinite for a single key."""
         return float((self.times[1:] - self.times[:-1]).min(initial=np.inf))
 
+    @cached_property
+    def usual_step(self) -> float:
+        """The median of its steps, in frames."""
+        widths = np.sort(self.times[1:] - self.times[:-1])
+        return float(widths[(len(widths) - 1) // 2] + widths[len(widths) // 2]) / 2
+
     def steps_within(self, angle: float) -> bool:
         """Whether these are quaternions that turn by less than `angle` from each key to the next, signs included."""
         return self.mode == modes.QUATERNION and self._least_agreement > cos(angle / 2)

@@ -103,7 +103,7 @@ def _moved(channel: Channel, keys: Array, shifts: Array, left_tilts: Array, righ
     new.values[keys] += shifts
     new.left_values[keys] += shifts + left_tilts * (channel.left_times - channel.times)[keys]
     new.right_values[keys] += shifts + right_tilts * (channel.right_times - channel.times)[keys]
-    curved = np.pad(channel.interpolation[:-1] == BEZIER, 1)
+    curved = np.concatenate([[False], channel.interpolation[:-1] == BEZIER, [False]])
     new.shaped[keys] |= curved[keys] | curved[keys + 1]
     return new
 

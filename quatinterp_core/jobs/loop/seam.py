@@ -104,7 +104,7 @@ class Seam:
     def corners_inside(self, track: Track) -> Array:
         """The same at each of its other keys, `(components, keys)`. It is zero beside a cut."""
         inside = np.flatnonzero((track.times > self.first) & (track.times < self.last))
-        keys, cuts = track.times[inside], np.pad(track.cuts, 1)
+        keys, cuts = track.times[inside], np.concatenate([[False], track.cuts, [False]])
         if not len(keys):
             return np.zeros((len(self.corner(track)), 0))
         if sampling.is_baked(track) or track.is_polyline:

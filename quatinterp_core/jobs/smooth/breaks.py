@@ -10,7 +10,7 @@ import numpy as np
 
 from ...algebra import planar
 from ...algebra.checks import Array
-from ...animation import modes, sampling, steps
+from ...animation import modes, steps
 from ...animation.clip import Clip
 from ...animation.timeline import KEY_GAP
 from ...animation.track import Track, runs
@@ -68,7 +68,7 @@ def jumps_of_the_body(clip: Clip) -> set[float]:
 
 def breaks(track: Track, jumps: set[float]) -> Array:
     """For each segment."""
-    widest = _WIDEST * max(sampling.usual_step(track), 1)
+    widest = _WIDEST * max(track.usual_step, 1)
     found = track.cuts | (np.diff(track.times) > widest) | among(track.times[1:], jumps)
     if modes.angle_rows(track.mode):  # a spin that is too fast for its poses to show
         found |= steps.whole_turns(track.values[modes.angle_rows(track.mode)].T).any(axis=1)
