@@ -21,6 +21,7 @@ _TALLER = 1.3  # than along Y, for another axis to be up
 _MOVES = 0.002  # of its size: a location that varies by less is a bone's fixed offset
 _INSIDE = 0.35  # of its size from its middle; a root on the ground is further
 _UPSIDE_DOWN = -0.5  # the cosine of a tilt beyond which a body has no heading
+_ROUNDING = 1e-6  # of a location: a smaller path is no motion
 _BLOCK = 1 << 16  # joints times frames, posed at a time
 
 
@@ -209,4 +210,5 @@ class Body:
         if self.clip.skeleton and joint is not None and self.clip.skeleton.sizes[joint]:
             return float(self.clip.skeleton.sizes[joint])
         low, high = np.quantile(location.values, (0.1, 0.9), axis=1)
-        return float((high - low).max())
+        size = float((high - low).max())
+        return size if size > _ROUNDING * (1 + np.abs(high).max()) else 0.0

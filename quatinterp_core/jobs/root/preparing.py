@@ -36,7 +36,8 @@ def _movements(before: Body, after: Body, root: str | None) -> Iterator[tuple[fl
     """How far each joint's points move on whole frames, and where. Of the root, only its vertices count."""
     clip, indices = before.clip, _by_name(after)
     frames = movement.whole_frames(clip.start, clip.end, 1.0, clip.origin)
-    old, new, least = before.world(frames), after.world(frames), NEAR * before.size
+    old, new = before.world(frames), after.world(frames)
+    least = NEAR * (before.size or np.abs(old[..., :3, :]).max())  # a lone object has no size
     for name, index in _by_name(before).items():
         joint = before.joints[index]
         points = joint.points if joint.name == root else joint.all_points

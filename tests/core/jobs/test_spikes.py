@@ -147,3 +147,11 @@ def test_the_glitches_of_the_dance_are_mended(data):
 @pytest.mark.parametrize("name", ["cmu_12_01.bvh", "Knight.glb"])
 def test_a_clean_walk_and_keyed_attacks_have_no_spikes(data, name):
     assert spikes_in(data / name) == set()
+
+
+@pytest.mark.parametrize(("scale", "kinds"), [(1.0, ["spike"]), (1e-18, [])])
+def test_rounding_in_the_location_of_a_lone_object_is_no_spike(scale, kinds):
+    path = np.outer(np.sin(np.arange(40) / 8), (1, 0, 0))
+    path[20, 0] += 3
+    asset = qi.from_arrays(np.tile([1.0, 0, 0, 0], (40, 1, 1)), scale * path, fps=30)
+    assert [fault.kind for fault in asset.check().faults] == kinds
