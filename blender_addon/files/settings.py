@@ -28,7 +28,7 @@ class Intent:
 
 
 def warn_if_nothing_matched(report: Report, settings: Settings) -> None:
-    if not report.tracks and not report.skipped:
+    if not (report.tracks or report.skipped or report.notes):
         filtered = settings.actions or settings.bones
         report.warnings.append(
             "no rotation curve matches --action and --bone: check those names"

@@ -83,3 +83,8 @@ def test_cycles_that_play_together_each_start_at_once(out):
     bpy.ops.wm.save_as_mainfile(filepath=str(out / "two.blend"))
     done("loop", out / "two.blend", out / "out.glb", find=True)
     assert [(clip.start, clip.end) for clip in qi.load(out / "out.glb").clips] == [pytest.approx((0, 0.5))] * 2
+
+
+def test_a_clip_that_is_left_as_it_is_is_not_said_to_have_no_keys(out):
+    report = done("root", walk(out, ".blend"), out / "out.blend", mode="merge")
+    assert "left as it is" in str(report) and not report.warnings
