@@ -65,6 +65,7 @@ class Clip:
     metres_per_unit: float | None = None
     unmeasured: tuple[str, ...] = ()  # warnings of what moves its points, besides its tracks and skeleton
     address: Hashable = None  # where its source keeps it
+    part_of: Clip | None = None  # the whole character's, where each of its objects has a clip of its own
 
     @property
     def rotations(self) -> list[Track]:

@@ -1,5 +1,7 @@
 """Finding a cycle in Blender, and closing the properties and shape keys that play with a loop."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -50,6 +52,23 @@ def test_the_cycle_is_cut_out_of_everything_and_closed():
     after = watch(range(int(best.first), int(best.last) + 1), look)
     np.testing.assert_allclose(after[0], after[-1], atol=1e-5)
     np.testing.assert_allclose(after[:, :3], before[int(best.first) : int(best.last) + 1, :3], atol=0.03)
+
+
+def test_a_character_of_parented_objects_is_cut_to_one_cycle():
+    parts = [empty(name=name) for name in ("Body", "Arm", "Hand", "Ring")]
+    for parent, child in pairwise(parts):
+        child.parent, child.location = parent, (0, 1, 0)
+    key(parts[0], FRAMES, qi.from_rotvec(swings(0)), "BEZIER")
+    key(parts[1], FRAMES, qi.from_rotvec(swings(1)), "BEZIER")
+    frames = np.arange(1, 80)
+    key(parts[2], frames, qi.from_rotvec(np.outer(0.4 * np.sin(4 * np.pi * frames / PERIOD), (1, 0, 0))), "BEZIER")
+    key(parts[3], (1, 2), qi.from_rotvec([(0, 0, 0.1), (0, 0, 0.1)]), "BEZIER")
+    before = watch(range(80), lambda: parts[3].matrix_world.translation[:])
+    best = loop(bpy.context.scene, find=True).cycles[0]
+    assert best.last - best.first == PERIOD
+    assert {tuple(curve.range()) for part in parts[:3] for curve in curves(part)} == {(best.first, best.last)}
+    after = watch(range(int(best.first), int(best.last) + 1), lambda: parts[3].matrix_world.translation[:])
+    np.testing.assert_allclose(after, before[int(best.first) : int(best.last) + 1], atol=0.06)
 
 
 @pytest.mark.parametrize("spare", [False, True])

@@ -15,17 +15,31 @@ from .. import rewriting
 from ..fcurves.actions import Key
 from ..progress import Steps
 from ..request import Request
+from ..rig import playing_together
 from ..rig.bones_as_joints import Rigs
-from ..tracks import as_clips, selecting
+from ..tracks import as_clips, as_world_clips, selecting
 from ..tracks.selecting import Selection
 from . import takes
 from .takes import Take
 
 if TYPE_CHECKING:
-    from bpy.types import Action
+    from bpy.types import Action, Scene
 
 Takes = dict[Hashable, Take]
 """By the address of the clip."""
+
+
+def _as_parts(clips: list[Clip], selection: Selection, scene: Scene) -> list[Clip]:
+    """Those that play together on the objects of one hierarchy are told of the clip that they make up."""
+    by_address, bindings = {clip.address: clip for clip in clips}, selection.by_key
+    chosen = {key: own for key, own in bindings.items() if key in by_address}
+    casts = playing_together.find(chosen) if len(chosen) > 1 else []
+    shared = [cast for cast in casts if len(chosen.keys() & cast.values()) > 1]
+    for keys, whole in as_world_clips.for_measuring(shared, chosen, scene) if shared else ():
+        parts = [by_address[key] for key in keys]
+        whole = replace(whole, start=min(part.start for part in parts), end=max(part.end for part in parts))
+        by_address |= {part.address: replace(part, part_of=whole) for part in parts}
+    return list(by_address.values())
 
 
 def _read(request: Request, selection: Selection) -> tuple[Takes, list[Clip]]:
@@ -36,6 +50,7 @@ def _read(request: Request, selection: Selection) -> tuple[Takes, list[Clip]]:
         takes.whole_clip(take, tuple(own.track for own in chosen.get(take.lead, ())), request.scene, rigs)
         for take in found
     ]
+    clips = _as_parts(clips, selection, request.scene)
     return {take.lead: take for take in found}, [clip.as_loop() if request.loop else clip for clip in clips]
 
 

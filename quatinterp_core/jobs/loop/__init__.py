@@ -174,14 +174,24 @@ def _closed(clip: Clip, options: Options, run: Run, progress: Progress) -> Itera
         yield closed
 
 
+def _by_character(clips: list[Clip]) -> list[tuple[Clip, list[Clip]]]:
+    """Each whole clip, with those that it is made of."""
+    found: dict[int, tuple[Clip, list[Clip]]] = {}
+    for clip in clips:
+        whole = clip.part_of or clip
+        found.setdefault(id(whole), (whole, []))[1].append(clip)
+    return list(found.values())
+
+
 def prepare(clips: list[Clip], options: Options) -> Preparation:
-    bodies = [Body(clip, options.root, options.up) for clip in clips]
     if options.find:
         preparation = Preparation(_Prepared(blend=options.blend, root=options.root, up=options.up, are_cut=True))
-        finding.cut_to_cycles(bodies, options.length, options.frame_range, preparation)
+        characters = [(Body(whole, options.root, options.up), parts) for whole, parts in _by_character(clips)]
+        finding.cut_to_cycles(characters, options.length, options.frame_range, preparation)
         return preparation
     preparation = Preparation(options)
     if options.frame_range is None:
+        bodies = [Body(clip, options.root, options.up) for clip in clips]
         lengthened = repeating.lengthen(bodies, options.root is not None, preparation)
         preparation.options = _Prepared(**vars(options), lengthened=lengthened)
     return preparation

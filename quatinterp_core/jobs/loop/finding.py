@@ -12,6 +12,7 @@ import numpy as np
 
 from ...algebra.checks import Array, Like, real_array
 from ...animation.body import Body
+from ...animation.clip import Clip
 from ...animation.names import frame_text, length_text, printable
 from ...animation.reshaping import Reshaping
 from ...animation.track import FrameRange
@@ -143,24 +144,28 @@ def _frames_text(cycle: Cycle) -> str:
 
 
 def cut_to_cycles(
-    bodies: list[Body], lengths: tuple[float, float] | None, frame_range: FrameRange | None, preparation: Preparation
+    characters: list[tuple[Body, list[Clip]]],
+    lengths: tuple[float, float] | None,
+    frame_range: FrameRange | None,
+    preparation: Preparation,
 ) -> None:
-    """Have each clip cut to its best cycle. One that has none is left out; if none has any, that is an error."""
+    """Have the clips that move each body cut to its best cycle, or else left out. If none has any, that is an error."""
     shortest, longest = lengths or _USUAL_LENGTHS
     reason = (
         f"cycle of {shortest:g} to {longest:g} s: give other lengths (--length), or trim it to the frames that you "
         "want and loop those. To loop all of it, do so without finding a cycle (--find)"
     )
     report = preparation.report
-    for body in bodies:
+    for body, parts in characters:
         clip, found = body.clip, cycles(body, (shortest, longest), frame_range)
         if not found:
-            preparation.left_out.add(clip.address)
+            preparation.left_out.update(part.address for part in parts)
             report.warnings.append(f"{printable(clip.name)} has no {reason}")
             continue
         best, *others = found
-        if (best.first, best.last) != (clip.start, clip.end):
-            preparation.reshapings[clip.address] = Reshaping(trim.cut_of(clip, best.first, best.last))
+        for part in parts:
+            if (best.first, best.last) != (part.start, part.end):
+                preparation.reshapings[part.address] = Reshaping(trim.cut_of(part, best.first, best.last))
         report.cycles += found
         seconds = (best.last - best.first) / clip.fps
         gap = length_text(best.gap, clip.metres_per_unit, 2)
@@ -168,5 +173,5 @@ def cut_to_cycles(
         report.notes.append(note + f" (next best: {', '.join(map(_frames_text, others))})" * bool(others))
     if len(report.notes) > 1:
         report.notes[:] = [f"found a cycle in {len(report.notes):,} clips"]
-    if bodies and not report.cycles:
-        raise ValueError(report.warnings[0] if len(bodies) == 1 else f"no clip has a {reason}")
+    if characters and not report.cycles:
+        raise ValueError(report.warnings[0] if len(characters) == 1 else f"no clip has a {reason}")
