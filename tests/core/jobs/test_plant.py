@@ -132,10 +132,10 @@ def test_sitting_lying_and_jumping_are_not_harmed(data):
     assert not any("may be a foot" in own.reason for own in report.skipped)
 
 
-def three_laps(clip, joints):
+def three_laps(clip, joints, hips=0):
     """Of a stride that travels straight on."""
     places = clip.sample(np.linspace(clip.start, clip.end, round((clip.end - clip.start) * clip.fps) + 1)).positions
-    stride = places[-1, 0] - places[0, 0]
+    stride = places[-1, hips] - places[0, hips]
     return np.concatenate([places[:-1, joints] + lap * stride for lap in range(3)]), np.ptp(places[..., 1])
 
 
@@ -143,7 +143,7 @@ def three_laps(clip, joints):
     ("name", "feet"),
     [("cmu_12_01.bvh", FEET), ("capture/xsens_walk.bvh", ["LeftAnkle", "LeftToe", "RightAnkle", "RightToe"])],
 )
-def test_a_found_stride_stays_closed_and_is_planted_over_its_seam(data, name, feet):
+def test_a_found_stride_stays_closed_and_is_planted_over_its_seam(data, tmp_path, name, feet):
     asset = qi.load(data / name)
     asset.close_loop(find=True)
     (clip,) = asset.clips
@@ -167,6 +167,17 @@ def test_a_found_stride_stays_closed_and_is_planted_over_its_seam(data, name, fe
     assert widest(three_laps(clip, joints)[0]) < 0.005 < widest(before)
     assert np.degrees(qi.angle_between(*clip.sample([clip.start, clip.end]).rotations[:, 1:])).max() < 0.01
     assert asset.plant_feet().tracks_changed == 0
+
+    poses = clip.sample(np.arange(round(clip.end * clip.fps) + 1) / clip.fps)
+    metres = poses.locations * 1.8 / height
+    game = qi.from_arrays(poses.rotations, metres, fps=clip.fps, parents=clip.parents, names=clip.joints)
+    game.save(tmp_path / "stride.glb")
+    game = qi.load(tmp_path / "stride.glb")
+    report = game.reduce(distance="5mm")
+    assert report.keys_after < report.keys_before / 2
+    (reduced,) = game.clips
+    hips, *soles = (reduced.joints.index(own) for own in (clip.joints[0], *feet))
+    assert widest(three_laps(reduced, soles, hips)[0] * height / 1.8) < 0.01
 
 
 def test_feet_outside_their_legs_stay_at_the_ends_of_those(data):
